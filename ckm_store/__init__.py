@@ -1,0 +1,1 @@
+"""Clusters that stay put while a table grows."""

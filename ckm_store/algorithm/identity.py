@@ -1,0 +1,59 @@
+"""Lasting cluster ids."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ckm_store.algorithm.events import Center, Change
+from ckm_store.algorithm.sketch import Sketch
+from ckm_store.spaces.base import Points
+
+
+def carry_ids(
+    sketch: Sketch,
+    old: Sequence[Center],
+    old_points: Points,
+    new_ids: Sequence[int],
+    version: int,
+    fresh_id: int,
+) -> tuple[tuple[Center, ...], tuple[Change, ...]]:
+    """The new version's centers and changes. Fresh cluster ids count up from `fresh_id`."""
+    new_points = sketch.points[sketch.slots(new_ids)]
+    old_ids, staying = {center.point_id for center in old}, set(new_ids)
+    opened = [position for position, point_id in enumerate(new_ids) if point_id not in old_ids]
+    closed = [position for position, center in enumerate(old) if center.point_id not in staying]
+    forebears = _forebears(sketch, old_points, new_points, closed, opened) if opened and closed else {}
+
+    centers = [center for center in old if center.point_id in staying]
+    changes = [
+        Change(old[position].cluster_id, "closed", old[position].point_id, None, None)
+        for position in closed
+        if position not in forebears.values()
+    ]
+    for position in opened:
+        point_id = new_ids[position]
+        if (forebear := forebears.get(position)) is None:
+            change = Change(fresh_id, "opened", None, point_id, None)
+            fresh_id += 1
+        else:
+            distance = float(sketch.space.distances(old_points[[forebear]], new_points[[position]])[0, 0])
+            change = Change(old[forebear].cluster_id, "moved", old[forebear].point_id, point_id, distance)
+        changes.append(change)
+        centers.append(Center(change.cluster_id, point_id, version))
+    return tuple(sorted(centers)), tuple(sorted(changes))
+
+
+def _forebears(
+    sketch: Sketch, old_points: Points, new_points: Points, closed: list[int], opened: list[int]
+) -> dict[int, int]:
+    """For each opened center, the heaviest closed one of whose weight it takes more than half."""
+    before, _ = sketch.space.nearest(sketch.points, old_points)
+    after, _ = sketch.space.nearest(sketch.points, new_points)
+    claims = []
+    for position in closed:
+        members = before == position
+        taken = np.bincount(after[members], sketch.weights[members], len(new_points))
+        heir = int(taken.argmax())
+        if heir in opened and 2 * taken[heir] > np.cumsum(taken)[-1]:
+            claims.append((taken[heir], heir, position))
+    return {heir: position for _, heir, position in sorted(claims)}

@@ -1,0 +1,110 @@
+"""The default policy: a swap-optimal solution on one Meyerson sketch, warm-started at each review."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ckm_store.algorithm.batch import Batch
+from ckm_store.algorithm.cost import powered
+from ckm_store.algorithm.meyerson import route, shrink
+from ckm_store.algorithm.policy import EpochReport, NewPhase, Outcome, Parameter, Policy
+from ckm_store.algorithm.randomness import uniforms
+from ckm_store.algorithm.swap_search import fill_greedily, swap_search
+from ckm_store.spaces.base import Floats, Ints, Points
+
+_PHASE_GROWTH = 6.0
+_STATE = ("proposal", "facility_cost", "phase_cost", "review_at", "published_cost", "proposal_cost")
+
+
+class LocalSearch(Policy):
+    default_slack = 0.05
+
+    proposal: list[int]
+    facility_cost = 0.0  # 0 keeps every distinct point, until the sketch first fills
+    phase_cost: float
+    review_at: float
+    # Both costs are carried forward point by point, so that the damper's bound holds after each.
+    published_cost: float
+    proposal_cost: float
+
+    @classmethod
+    def parameters(cls, k: int) -> dict[str, Parameter]:
+        return {
+            "sketch_size": Parameter(max(600, min(30 * k, 2500), 3 * k), 2 * k, 10_000, whole=True),
+            "review_growth": Parameter(0.02, 0, 10),
+        }
+
+    def state(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _STATE}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        for name in _STATE:
+            setattr(self, name, state[name])
+
+    def begin(self, seq: int) -> NewPhase:
+        sketch = self.sketch
+        start = fill_greedily(sketch.all_costs(), sketch.weights, self.damper.slots, self.settings.k)
+        self.proposal = sketch.ids[start].tolist()
+        self._review()
+        return self._start_phase(seq, "policy started")
+
+    def absorb(self, batch: Batch, first_seq: int) -> Outcome:
+        sketch = self.sketch
+        batch = batch[: min(max(16, first_seq // 32), 4096)]  # work past the next review would be wasted
+        draws = uniforms(self.settings.seed, "sketch", first_seq, len(batch))
+        routes = route(sketch, batch, draws * self.facility_cost)
+        touched, which = np.unique(routes.slots, return_inverse=True)
+        hosts = np.concatenate([sketch.points[touched[touched < len(sketch)]], batch.points[routes.opened]])
+        weights = batch.weights[: len(which)]
+        published = self._running(self.published_cost, self.damper.slots, hosts, which, weights)
+        proposed = self._running(self.proposal_cost, sketch.slots(self.proposal), hosts, which, weights)
+
+        due = (published > self.review_at) | (published > self.damper.bound * proposed)
+        due[routes.opened[max(0, 2 * self._size - len(sketch) - 1) :]] = True
+        last = int(due.argmax()) if due.any() else len(due) - 1
+        routes.commit(sketch, batch, last + 1)
+        self.published_cost, self.proposal_cost = float(published[last]), float(proposed[last])
+        if not due[last]:
+            return Outcome(last + 1)
+
+        changed, phase = self._review(), None
+        if len(sketch) >= 2 * self._size:
+            phase = self._start_phase(first_seq + last, "sketch full")
+        elif self.proposal_cost > _PHASE_GROWTH * self.phase_cost:
+            phase = self._start_phase(first_seq + last, "cost grew sixfold")
+        return Outcome(last + 1, "cost passed the slack", EpochReport() if changed else None, phase)
+
+    @property
+    def _size(self) -> int:
+        return int(self.settings.parameters["sketch_size"])
+
+    def _running(self, cost: float, centers: Ints, hosts: Points, which: Ints, weights: Floats) -> Floats:
+        """The centers' cost on the sketch after each arrival."""
+        _, distances = self.sketch.space.nearest(hosts, self.sketch.points[centers])
+        added = weights * powered(distances, self.settings.power)[which]
+        return np.cumsum(np.append(cost, added))[1:]
+
+    def _review(self) -> bool:
+        sketch = self.sketch
+        proposal, _ = swap_search(sketch.all_costs(), sketch.weights, sketch.slots(self.proposal), 0.0)
+        self.proposal = sketch.ids[proposal].tolist()
+        changed = self.damper.follow(proposal)
+        self._measure()
+        return changed
+
+    def _measure(self) -> None:
+        self.published_cost = self.sketch.cost(self.damper.slots)
+        self.proposal_cost = self.sketch.cost(self.sketch.slots(self.proposal))
+        self.review_at = self.published_cost * (1 + self.settings.parameters["review_growth"])
+
+    def _start_phase(self, seq: int, reason: str) -> NewPhase:
+        sketch = self.sketch
+        if len(sketch) >= 2 * self._size:
+            pinned = np.union1d(self.damper.slots, sketch.slots(self.proposal))
+            draws = uniforms(self.settings.seed, "shrink", 0, len(sketch), lane=seq)
+            least = max(self.facility_cost, self.proposal_cost / (4 * self._size))
+            self.facility_cost = shrink(sketch, pinned, draws, least, self._size)
+            self._measure()
+        self.phase_cost = self.proposal_cost
+        return NewPhase(reason, self.proposal_cost)

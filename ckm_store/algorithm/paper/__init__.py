@@ -1,0 +1,1 @@
+"""Consistent k-Clustering for General Metrics, procedure by procedure."""

@@ -1,0 +1,79 @@
+"""The policies by name, and the settings that each accepts."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Real
+
+from ckm_store.algorithm.local_search import LocalSearch
+from ckm_store.algorithm.policy import Parameter, Policy
+from ckm_store.algorithm.settings import Settings
+from ckm_store.errors import AlgorithmError, InputError, shown
+from ckm_store.limits import MAX_K, MAX_POWER
+
+POLICY_NAMES = ("local-search", "paper", "paper-tuned", "resolve")
+
+_ENGINE_PARAMETERS = {
+    "epoch_length": Parameter(50_000, 1, 10**9, whole=True),
+    "settle": Parameter(0.75, 0, 1),
+}
+
+
+def policy_class(name: str, revision: int | None = None) -> type[Policy]:
+    """The policy at a stored revision, or at its newest."""
+    if name not in POLICY_NAMES:
+        raise InputError(f"There is no policy {shown(name)}. Choose from {', '.join(POLICY_NAMES)}.")
+    found: type[Policy] = LocalSearch
+    if name != "local-search":  # these load SciPy
+        from ckm_store.algorithm.paper.policies import POLICIES
+
+        found = POLICIES[name]
+    if revision not in (None, found.revision):
+        raise AlgorithmError(f"This ckm does not have revision {revision} of policy {name}. Upgrade ckm.")
+    return found
+
+
+def resolve_settings(
+    k: int,
+    *,
+    metric: str = "euclidean",
+    policy: str = "local-search",
+    slack: float | None = None,
+    power: float = 1.0,
+    seed: int = 0,
+    parameters: Mapping[str, float] | None = None,
+    scales: Sequence[float] | None = None,
+    graph: str | None = None,
+) -> Settings:
+    """Check the settings and fill in the defaults. The metric and its scales are the space's to check."""
+    k = int(_checked("k", k, Parameter(1, 1, MAX_K, whole=True)))
+    chosen = policy_class(policy)
+    known = _ENGINE_PARAMETERS | chosen.parameters(k)
+    given = dict(parameters or {})
+    if unknown := [name for name in given if name not in known]:
+        raise InputError(
+            f"Policy {policy} has no parameter {shown(unknown[0])}. It has {', '.join(sorted(known))}."
+        )
+    return Settings(
+        k=k,
+        metric=metric,
+        policy=policy,
+        slack=_checked("slack", chosen.default_slack if slack is None else slack, Parameter(0, 0, 1000)),
+        power=_checked("power", power, Parameter(1, 1, MAX_POWER)),
+        seed=int(_checked("seed", seed, Parameter(0, 0, 2**53, whole=True))),
+        parameters={
+            name: _checked(name, given.get(name, it.default), it) for name, it in sorted(known.items())
+        },
+        revision=chosen.revision,
+        scales=None if scales is None else tuple(float(scale) for scale in scales),
+        graph=graph,
+    )
+
+
+def _checked(name: str, value: object, allowed: Parameter) -> float:
+    number = float(value) if isinstance(value, Real) and abs(value) < 1e300 else math.nan  # type: ignore[operator]
+    if not allowed.least <= number <= allowed.most or (allowed.whole and not number.is_integer()):
+        kind = "a whole number" if allowed.whole else "a number"
+        raise InputError(
+            f"{name} is {shown(value)}; it must be {kind} from {allowed.least:,.16g} to {allowed.most:,.16g}."
+        )
+    return number

@@ -1,0 +1,98 @@
+"""The weighted points that stand in for the stream."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ckm_store.algorithm.cost import powered, total
+from ckm_store.spaces.base import Floats, Ints, Points, Space
+
+_BLOCK_ROWS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class SketchRows:
+    """All that is stored of a sketch. The points themselves are read again by id."""
+
+    ids: Ints
+    weights: Floats
+    notes: Floats
+
+
+class Sketch:
+    """The only points that the engine holds. A point's slot is its index here.
+
+    Policies write `weights` and `notes` in place. `notes` has a row of finite numbers per point, for a
+    policy's own use. A point of weight 0 is held, but is no part of the instance being clustered.
+    """
+
+    def __init__(self, space: Space, power: float) -> None:
+        self.space = space
+        self.power = power
+        self.ids: Ints = np.empty(0, np.int64)
+        self.points: Points = np.empty(0)
+        self.weights: Floats = np.empty(0)
+        self.notes: Floats = np.empty((0, 0))
+        self._slot_of: dict[int, int] = {}
+        self.release()
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def rows(self) -> SketchRows:
+        return SketchRows(self.ids, self.weights.copy(), self.notes.copy())
+
+    def slots(self, ids: Iterable[int]) -> Ints:
+        return np.array([self._slot_of[point_id] for point_id in ids], np.int64)
+
+    def reset_notes(self, columns: int) -> None:
+        self.notes = np.zeros((len(self), columns))
+
+    def append(self, ids: Ints, points: Points, weights: Floats) -> None:
+        """Add points at the end, with zeros for notes."""
+        if not len(ids):
+            return
+        self._slot_of.update(zip(ids.tolist(), range(len(self), len(self) + len(ids)), strict=True))
+        self.points = np.concatenate([self.points, points]) if len(self) else points.copy()
+        self.ids = np.concatenate([self.ids, ids])
+        self.weights = np.concatenate([self.weights, weights])
+        self.notes = np.concatenate([self.notes, np.zeros((len(ids), self.notes.shape[1]))])
+
+    def keep(self, slots: Ints) -> None:
+        """Drop all other points. `slots` ascend, and include the published centers."""
+        cached = slots[slots < self._cached]
+        self._costs[: len(cached), : len(cached)] = self._costs[np.ix_(cached, cached)]
+        self._cached = len(cached)
+        self.ids, self.points = self.ids[slots], self.points[slots]
+        self.weights, self.notes = self.weights[slots], self.notes[slots]
+        self._slot_of = {point_id: slot for slot, point_id in enumerate(self.ids.tolist())}
+
+    def costs_from(self, slots: Ints) -> Floats:
+        """distance ** power from each of `slots` to every point."""
+        if self._cached == len(self):
+            return self._costs[slots, : len(self)]
+        return powered(self.space.distances(self.points[slots], self.points), self.power)
+
+    def cost(self, centers: Ints) -> float:
+        return total(self.weights, self.costs_from(centers).min(axis=0))
+
+    def all_costs(self) -> Floats:
+        """distance ** power between all pairs, cached. Rows may run on past len(self): ignore the rest."""
+        size = len(self)
+        if size > len(self._costs):
+            grown = np.empty((size + size // 4,) * 2)
+            grown[: self._cached, : self._cached] = self._costs[: self._cached, : self._cached]
+            self._costs = grown
+        for start in range(self._cached, size, _BLOCK_ROWS):
+            stop = min(start + _BLOCK_ROWS, size)
+            block = powered(self.space.distances(self.points[start:stop], self.points[:stop]), self.power)
+            self._costs[start:stop, :stop] = block
+            self._costs[:stop, start:stop] = block.T
+        self._cached = size
+        return self._costs[:size]
+
+    def release(self) -> None:
+        """Free the cache. No result changes."""
+        self._costs: Floats = np.empty((0, 0))
+        self._cached = 0

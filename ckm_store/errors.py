@@ -1,0 +1,33 @@
+"""The errors that ckm raises. Each message names the cause and the remedy."""
+
+
+class CkmError(Exception):
+    """Base of every error that ckm raises on purpose."""
+
+    exit_code = 2
+
+
+class InputError(CkmError, ValueError):
+    """A setting, file or value can't be used as given."""
+
+
+class AlgorithmError(CkmError):
+    """A clustering can't go on: its solver failed, its metric misbehaved or it outgrew its policy."""
+
+
+class DamageError(CkmError):
+    """The stored record is not what the worker wrote."""
+
+    exit_code = 1
+
+
+class DatabaseError(CkmError):
+    """The database can't be reached or used."""
+
+    exit_code = 3
+
+
+def shown(value: object, width: int = 40) -> str:
+    """A user's value, quoted and cut to fit in a message."""
+    text = repr(value[: width + 1] if isinstance(value, str | bytes) else value)
+    return text if len(text) <= width + 2 else text[:width] + "…"

@@ -1,0 +1,1 @@
+"""Users' files and tables, read as rows for `points`."""

@@ -1,0 +1,1 @@
+"""Metric spaces: read a value, measure distances."""

@@ -1,0 +1,47 @@
+"""What the rest of ckm needs from a metric space."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Points = NDArray[Any]  # one point per entry of axis 0; only its space knows what is inside
+
+_BLOCK_CELLS = 1 << 20
+
+
+@dataclass(frozen=True)
+class Parsed:
+    points: Points  # the good values, in order
+    problems: dict[int, str]  # index of each bad value -> a reason that a person can act on
+
+
+class Space(ABC):
+    """Reads values and measures distances. A result never depends on what else is in the call."""
+
+    @abstractmethod
+    def parse(self, values: Sequence[object], like: Points | None = None) -> Parsed:
+        """Read stored values: text, or whatever else a database let in. Never raises for a bad one.
+
+        Where points must agree in shape, `like` sets it; if that is empty, the first good value does.
+        """
+
+    @abstractmethod
+    def distances(self, a: Points, b: Points) -> Floats:
+        """The len(a) by len(b) matrix. Symmetric to the last bit, and exactly 0 between equal points."""
+
+    def nearest(self, a: Points, b: Points) -> tuple[Ints, Floats]:
+        """Each row's first minimum in `distances(a, b)`, as index and distance, in bounded memory."""
+        index = np.empty(len(a), np.int64)
+        distance = np.empty(len(a))
+        step = max(1, _BLOCK_CELLS // len(b))
+        for start in range(0, len(a), step):
+            block = self.distances(a[start : start + step], b)
+            index[start : start + step] = block.argmin(axis=1)
+            distance[start : start + step] = block.min(axis=1)
+        return index, distance

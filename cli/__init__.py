@@ -1,0 +1,1 @@
+"""The `ckm` command: parse, call the library, print."""
