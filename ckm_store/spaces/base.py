@@ -1,16 +1,22 @@
 """What the rest of ckm needs from a metric space."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ckm_store.limits import MAX_POINT_COST
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Points = NDArray[Any]  # one point per entry of axis 0; only its space knows what is inside
+
+# How columns or Python objects become a value. "vector_or_text": one column is text, several are a vector.
+ValueKind = Literal["vector", "set", "text", "vector_or_text"]
 
 _BLOCK_CELLS = 1 << 20
 
@@ -45,3 +51,12 @@ class Space(ABC):
             index[start : start + step] = block.argmin(axis=1)
             distance[start : start + step] = block.min(axis=1)
         return index, distance
+
+    def coordinates(self, points: Points) -> Floats | None:
+        """A row of numbers for each point, to draw it by, or None where points have no such thing."""
+        return None
+
+
+def longest_distance(power: float) -> float:
+    """A distance whose cost is within the limit. It is a power of ten, so that every machine agrees."""
+    return float(10 ** int(round(math.log10(MAX_POINT_COST)) / power))

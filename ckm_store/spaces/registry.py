@@ -1,0 +1,151 @@
+"""Metrics by name. A metric's module is imported only when it is asked for, to keep start-up quick."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+from ckm_store.errors import InputError, shown
+from ckm_store.limits import MAX_DIMENSION, MAX_NAME_CHARS, MAX_POWER
+from ckm_store.spaces.base import Space, ValueKind
+from ckm_store.spaces.custom import CustomMetric, CustomSpace
+
+ENTRY_POINT_GROUP = "ckm.metrics"
+_KINDS: dict[str, ValueKind] = {
+    "euclidean": "vector",
+    "manhattan": "vector",
+    "chebyshev": "vector",
+    "haversine": "vector",
+    "cosine": "vector",
+    "angular": "vector",
+    "hamming": "vector_or_text",
+    "jaccard": "set",
+    "levenshtein": "text",
+    "graph": "text",
+}
+METRIC_NAMES = tuple(_KINDS)
+SCALABLE_METRICS = ("euclidean", "manhattan", "chebyshev", "cosine", "angular")
+
+_custom: dict[str, CustomMetric] = {}
+
+
+def register_metric(
+    name: str,
+    distance: Callable[[Any, Any], float],
+    *,
+    parse: Callable[[str], Any] | None = None,
+    kind: Literal["vector", "set", "text"] = "text",
+) -> None:
+    """Make a metric of your own known to this process. Registering a name again replaces it.
+
+    `distance` takes two parsed values. `parse` takes the stored text, and raises ValueError to reject a row.
+    Without it, a value is a str, a NumPy array or a frozenset, according to `kind`.
+    """
+    if not (isinstance(name, str) and 0 < len(name) <= MAX_NAME_CHARS and name.isprintable()):
+        raise InputError(f"a metric's name must be 1 to {MAX_NAME_CHARS} printable characters: {shown(name)}")
+    if name.strip().lower() in _KINDS:
+        raise InputError(f"metric {name!r} is built in and can't be replaced; choose another name")
+    if not callable(distance) or not (parse is None or callable(parse)):
+        raise InputError(f"metric {name!r} needs functions for distance and parse")
+    if kind not in ("vector", "set", "text"):
+        raise InputError(f"metric {name!r} has kind {shown(kind)}; choose 'vector', 'set' or 'text'")
+    _custom[name] = CustomMetric(name, distance, parse, kind)
+
+
+def value_kind(metric: str) -> ValueKind:
+    """How a file's columns, or Python objects, become a value under this metric."""
+    return _KINDS.get(metric) or _custom_metric(metric).kind
+
+
+def make_space(
+    metric: str,
+    *,
+    power: float = 1.0,
+    scales: Sequence[float] | None = None,
+    edges: Sequence[tuple[str, str, float]] | None = None,
+) -> Space:
+    """The space of a metric. `power` only sets how large a value may be."""
+    custom = None if metric in _KINDS else _custom_metric(metric)
+    if not 1 <= power <= MAX_POWER:
+        raise InputError(f"power is {shown(power)}; it must be from 1 to {MAX_POWER:g}")
+    if scales is not None:
+        _check_scales(metric, scales)
+    if edges is not None and metric != "graph":
+        raise InputError(f"metric {metric!r} takes no edges; use --metric graph, or leave out --graph")
+    if custom:
+        return CustomSpace(custom, power)
+    match metric:
+        case "euclidean" | "manhattan" | "chebyshev":
+            from ckm_store.spaces.vectors import Chebyshev, Euclidean, Manhattan
+
+            norm = {"euclidean": Euclidean, "manhattan": Manhattan, "chebyshev": Chebyshev}[metric]
+            return norm(power, scales)
+        case "haversine" | "cosine" | "angular":
+            from ckm_store.spaces.spheres import Angular, Cosine, Haversine
+
+            return {"haversine": Haversine, "cosine": Cosine, "angular": Angular}[metric](scales)
+        case "hamming":
+            from ckm_store.spaces.hamming import Hamming
+
+            return Hamming()
+        case "jaccard":
+            from ckm_store.spaces.sets import Jaccard
+
+            return Jaccard()
+        case "levenshtein":
+            from ckm_store.spaces.strings import Levenshtein
+
+            return Levenshtein()
+    if edges is None or not len(edges):
+        raise InputError(
+            "metric 'graph' needs edges; give --graph EDGES.csv, with header source,target,length"
+        )
+    from ckm_store.spaces.graph import Graph
+
+    return Graph(edges, power)
+
+
+def _check_scales(metric: str, scales: Sequence[float]) -> None:
+    if metric not in SCALABLE_METRICS:
+        raise InputError(
+            f"metric {metric!r} takes no column scales; leave out --scales and --standardize, or use one of"
+            f" {', '.join(SCALABLE_METRICS)}"
+        )
+    if not 0 < len(scales) <= MAX_DIMENSION:
+        raise InputError(f"there are {len(scales):,} scales; give one per column, {MAX_DIMENSION:,} at most")
+    for column, scale in enumerate(scales, 1):
+        try:
+            usable = math.isfinite(scale) and scale > 0
+        except (TypeError, OverflowError):
+            usable = False
+        if not usable:
+            raise InputError(f"scale {column} is {shown(scale)}; each must be a positive, finite number")
+
+
+def _custom_metric(name: str) -> CustomMetric:
+    if name not in _custom:
+        _load_entry_point(name)
+    return _custom[name]
+
+
+def _load_entry_point(name: str) -> None:
+    """The name may come from a database. It only picks among what is installed, and is never imported."""
+    from importlib.metadata import entry_points
+
+    installed = {entry.name: entry for entry in entry_points(group=ENTRY_POINT_GROUP)}
+    if name not in installed:
+        raise InputError(
+            f"unknown metric {shown(name)}; choose from {', '.join(_KINDS | _custom | installed)}. For a metric"
+            " of your own, call ckm_store.register_metric(name, distance) in this process, or install a package"
+            f" with an entry point of that name in the group {ENTRY_POINT_GROUP}"
+        )
+    try:
+        distance = installed[name].load()
+    except Exception as error:
+        raise InputError(
+            f"metric {name!r} can't be loaded from {installed[name].value}: {type(error).__name__}: {error};"
+            " repair or reinstall its package"
+        ) from error
+    if name not in _custom:  # its module may have registered it
+        register_metric(
+            name, distance, parse=getattr(distance, "parse", None), kind=getattr(distance, "kind", "text")
+        )

@@ -1,0 +1,101 @@
+"""Spaces of directions and of places on Earth. A point is a unit vector.
+
+Distances come from the chord between two points, which unlike a dot product is accurate when they are close.
+"""
+
+import math
+
+import numpy as np
+
+from ckm_store.spaces import kernels
+from ckm_store.spaces.base import Floats, Points
+from ckm_store.spaces.trigonometry import chords_to_arcs, places_to_directions
+from ckm_store.spaces.vectors import VectorSpace, oversized
+
+EARTH_RADIUS_KM = 6371.0088
+_NEARLY_OPPOSITE = 3.1  # radians
+
+
+def _squared_lengths(vectors: Floats) -> Floats:
+    return np.cumsum(vectors * vectors, axis=1)[:, -1].copy()  # cumsum fixes the order of the sum
+
+
+class _Directions(VectorSpace):
+    fold = kernels.SUM_OF_SQUARES
+
+    def _faults(self, vectors: Floats) -> dict[int, str]:
+        reason = "value is a zero vector, which has no direction; leave it out or use the euclidean metric"
+        zeros = dict.fromkeys(np.flatnonzero(~vectors.any(axis=1)).tolist(), reason)
+        return zeros | oversized(vectors, float(np.finfo(np.float64).max))  # a scale can overflow one
+
+    def _points(self, vectors: Floats) -> Points:
+        if not len(vectors):
+            return vectors
+        vectors /= np.abs(vectors).max(axis=1, keepdims=True)  # so that no length overflows or vanishes
+        vectors /= np.sqrt(_squared_lengths(vectors))[:, None]
+        return vectors
+
+
+class Cosine(_Directions):
+    def _finish(self, totals: Floats) -> Floats:
+        totals /= 2
+        return np.minimum(totals, 2.0, out=totals)
+
+
+class Angular(_Directions):
+    radius = 1.0
+
+    def distances(self, a: Points, b: Points) -> Floats:
+        arcs = super().distances(a, b)
+        far = self.radius * _NEARLY_OPPOSITE
+        if arcs.size and arcs.max() > far:
+            # Here the chord hardly changes with the angle, so measure from the opposite point instead.
+            rows, columns = np.divmod(np.flatnonzero(arcs > far), len(b))
+            step = 1 + (1 << 20) // a.shape[1]
+            for start in range(0, len(rows), step):
+                ours, theirs = rows[start : start + step], columns[start : start + step]
+                rest = self._finish(_squared_lengths(a[ours] + b[theirs]))
+                arcs[ours, theirs] = np.maximum(self.radius * math.pi - rest, np.nextafter(far, np.inf))
+        return arcs
+
+    def _finish(self, totals: Floats) -> Floats:
+        chords_to_arcs(totals.reshape(-1), self.radius)
+        return totals
+
+    def _unsure(self, distance: Floats, before: Floats) -> Points:
+        return super()._unsure(distance, before) | (distance > self.radius * _NEARLY_OPPOSITE)
+
+
+class Haversine(Angular):
+    radius = EARTH_RADIUS_KM
+
+    def coordinates(self, points: Points) -> Floats:
+        x, y, z = points.reshape(-1, 3).T
+        radians = np.column_stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
+        return np.round(np.degrees(radians), 10)
+
+    def _dimension(self, like: Points | None) -> int:
+        return 2
+
+    def _wrong_dimension(self, found: int, wanted: int | None) -> str:
+        return f"value has dimension {found}, but haversine takes 2: latitude then longitude, in degrees"
+
+    def _faults(self, vectors: Floats) -> dict[int, str]:
+        outside = (np.abs(vectors[:, 0]) > 90) | (vectors[:, 1] < -180) | (vectors[:, 1] > 360)
+        return {row: _place_problem(*vectors[row].tolist()) for row in np.flatnonzero(outside).tolist()}
+
+    def _points(self, vectors: Floats) -> Points:
+        directions = np.empty((len(vectors), 3))
+        places_to_directions(vectors, directions)
+        return directions
+
+
+def _place_problem(latitude: float, longitude: float) -> str:
+    if abs(latitude) <= 90:
+        return (
+            f"longitude {longitude} is out of range (-180 to 360); give latitude then longitude, in degrees"
+        )
+    problem = f"latitude {latitude} is out of range (-90 to 90)"
+    if abs(longitude) <= 90 and -180 <= latitude <= 360:
+        return f"{problem}; the longitude seems to come first, so swap them: latitude then longitude"
+    return f"{problem}; give latitude then longitude, in degrees"
