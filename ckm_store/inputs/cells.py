@@ -1,0 +1,97 @@
+"""What one cell holds: nothing, a number as some country writes it, a list, or text."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from decimal import Decimal
+from numbers import Real
+from typing import Literal
+
+Holding = Literal["nothing", "number", "list", "text"]
+
+_MISSING = re.compile(r"|-+|\?|\.|n/?a|[+-]?nan|[+-]?inf(inity)?|null|none|<na>|\\n|#n/a|#[\w/]+[!?]", re.I)
+_SIGNS = str.maketrans("−–－＋．，’\xa0\u202f\u2009", "---+.,'   ")
+_ACCOUNTING = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
+_BARE_VECTOR = re.compile(r"[-+.\deE]+(\s*,\s*[-+.\deE]+)+")
+
+
+def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?P<by>[{thousands}' ])\d{{3}}(?:(?P=by)\d{{3}})*"
+    lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if thousands == "," else ""
+    return re.compile(
+        rf"[+-]?(?:(?:\d+|{grouped}{lakhs})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?"
+    )
+
+
+_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_TO_PLAIN = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
+
+
+def to_number(cell: object, decimal: str = ".") -> float | None:
+    """The cell's finite value, given the decimal mark, or None."""
+    if isinstance(cell, str):
+        text = cell.strip()
+        if not _NUMBER[decimal].fullmatch(text):
+            text = text.translate(_SIGNS)
+            if negative := _ACCOUNTING.fullmatch(text):
+                text = "-" + (negative[1] or negative[2])
+            if not _NUMBER[decimal].fullmatch(text):
+                return None
+        number = float(text.translate(_TO_PLAIN[decimal]))
+    elif isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
+        try:
+            number = float(cell)
+        except (OverflowError, ValueError):
+            return None
+    else:
+        return None
+    return number if math.isfinite(number) else None
+
+
+def is_blank(cell: object) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def holding(cell: object) -> Holding:
+    if isinstance(cell, list):
+        return "list"
+    if to_number(cell) is not None or to_number(cell, ",") is not None:
+        return "number"
+    if not isinstance(cell, str):
+        return "nothing" if cell is None or isinstance(cell, float) else "text"
+    text = cell.strip()
+    if _MISSING.fullmatch(text):
+        return "nothing"
+    ends = text[0] + text[-1]
+    if ends == "[]" or _BARE_VECTOR.fullmatch(text[1:-1].strip() if ends in ("()", "{}") else text):
+        return "list"
+    return "text"
+
+
+def mostly(cells: Iterable[object]) -> Holding:
+    """What most of a column holds, gaps aside. Words like "null" alone make a column of nothing."""
+    found = [holding(cell) for cell in cells]
+    choices: tuple[Holding, ...] = ("list", "number", "text")
+    best = max(choices, key=found.count)
+    return best if best in found else "nothing"
+
+
+def counts_up(cells: Iterable[object]) -> bool:
+    """Whether the cells are two or more whole numbers, each one more than the last."""
+    numbers = [to_number(cell) for cell in cells]
+    first = numbers[0] if len(numbers) > 1 else None
+    return first is not None and first.is_integer() and all(n == first + i for i, n in enumerate(numbers))
+
+
+def to_text(cell: object) -> str:
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
+        return str(int(cell))  # a gap makes pandas and spreadsheets turn a column of keys into floats
+    if isinstance(cell, bytes):
+        return cell.decode(errors="surrogateescape")
+    return "" if cell is None else str(cell)
+
+
+def folded(name: object) -> str:
+    """A column name without its letter case, spaces and word separators."""
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", to_text(name)).casefold())

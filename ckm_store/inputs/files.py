@@ -1,0 +1,167 @@
+"""Read a user's file as rows for the `points` table, or as a graph's edges."""
+
+import ast
+import json
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from operator import itemgetter
+from typing import Any
+
+from ckm_store.errors import shown
+from ckm_store.inputs.cells import holding, is_blank, to_number, to_text
+from ckm_store.inputs.columns import choose_columns, find_column
+from ckm_store.inputs.decimals import decimal_marks
+from ckm_store.inputs.decoding import storage_problem
+from ckm_store.inputs.formats import open_table
+from ckm_store.inputs.options import ReadOptions
+from ckm_store.inputs.source import Source
+from ckm_store.inputs.table import Table
+from ckm_store.inputs.values import items_text, numbers_text, vector_text
+from ckm_store.limits import MAX_GRAPH_EDGES, MAX_VALUE_CHARS
+
+__all__ = ["ReadOptions", "RowSource", "open_rows", "read_edges"]
+
+_Maker = Callable[[list[Any]], str | None]
+
+
+class RowSource:
+    """A file's rows as (value, weight, ref). Iterating may raise InputError, and may add to `notes`."""
+
+    def __init__(self, table: Table, kind: str | None, options: ReadOptions) -> None:
+        self._table = table
+        self._choice = choice = choose_columns(table, kind, options)
+        self._finished = False
+        self._holds_lists = len(choice.value) == 1 and table.holdings[choice.value[0]] == "list"
+        numeric = [] if choice.weight is None else [choice.weight]
+        if choice.kind in ("vector", "place") and not self._holds_lists:
+            numeric += choice.value
+        self._marks = decimal_marks(table, numeric, options.decimal) if numeric else {}
+        self.columns = [table.label(index) for index in choice.value]
+        self.notes = table.source.notes
+        self.digest = table.source.digest
+
+    def fraction_read(self) -> float:
+        return 1.0 if self._finished else min(1.0, self._table.source.progress())
+
+    def __iter__(self) -> Iterator[tuple[str | None, float | None, str | None]]:
+        table, weight_at, ref_at = self._table, self._choice.weight, self._choice.ref
+        make_value = self._maker()
+        weight: float | None = 1.0
+        ref = None
+        self._finished = False
+        for line, cells in table.rows():
+            value = make_value(cells)
+            if value is not None and (len(value) > MAX_VALUE_CHARS or "\0" in value or not value.isascii()):
+                _check_storable(table, value, line)
+            if weight_at is not None:
+                weight = to_number(cells[weight_at], self._marks[weight_at])
+            if ref_at is not None and (ref := _cell_text(table, cells[ref_at])):
+                _check_storable(table, ref, line)
+            yield value, weight, ref
+        self._finished = True
+
+    def _maker(self) -> _Maker:
+        table, kind, places = self._table, self._choice.kind, self._choice.value
+        first = places[0]
+        if kind == "text":
+            return lambda cells: (
+                None if isinstance(cells[first], list | dict) else _cell_text(table, cells[first])
+            )
+        if kind == "set":
+            if len(places) == 1:
+                return lambda cells: _set_text(cells[first])
+            return lambda cells: items_text([text for i in places if (text := _cell_text(table, cells[i]))])
+        if self._holds_lists:
+            return lambda cells: _whole_vector_text(cells[first])
+        return _vector_maker(places, [self._marks[i] for i in places], table.delimiter is not None)
+
+
+@contextmanager
+def open_rows(path: str, kind: str | None, options: ReadOptions) -> Iterator[RowSource]:
+    """Open a file, a pipe or "-". `kind` is what the metric reads, or None to infer it."""
+    with ExitStack() as cleanup:
+        yield RowSource(open_table(Source(path, cleanup), options, kind == "text"), kind, options)
+
+
+def read_edges(path: str) -> list[tuple[str, str, float]]:
+    """The (source, target, length) rows of an edge list, in the file's order."""
+    names = ("source", "target", "length")
+    with ExitStack() as cleanup:
+        table = open_table(Source(path, cleanup), ReadOptions(columns=names))
+        places = [find_column(table, name, None) for name in names]
+        mark = decimal_marks(table, places[2:], None)[places[2]]
+        edges: list[tuple[str, str, float]] = []
+        for line, cells in table.rows():
+            if len(edges) == MAX_GRAPH_EDGES:
+                raise table.error(f"the limit is {MAX_GRAPH_EDGES:,} edges. Use a part of the graph.", line)
+            source, target = (_cell_text(table, cells[i]) for i in places[:2])
+            if source is None or target is None:
+                raise table.error("an edge needs both a source and a target. Fill in the node.", line)
+            _check_storable(table, source + target, line)
+            length = to_number(cells[places[2]], mark)
+            if length is None or length < 0:
+                raise table.error(f"the length is {shown(cells[places[2]])}. Give a number, 0 or more.", line)
+            edges.append((source, target, length))
+        return edges
+
+
+def _check_storable(table: Table, text: str, line: int) -> None:
+    if len(text) > MAX_VALUE_CHARS:
+        raise table.error(f"a value is past the limit of {MAX_VALUE_CHARS:,} characters. Shorten it.", line)
+    if problem := storage_problem(text):
+        raise table.error(problem, line)
+
+
+def _cell_text(table: Table, cell: object) -> str | None:
+    if isinstance(cell, float) and holding(cell) == "nothing":
+        return None
+    text = items_text(cell) if isinstance(cell, list | dict) else to_text(cell)
+    return (text.strip() if table.trims else text) or None
+
+
+def _vector_maker(places: list[int], marks: list[str], all_strings: bool) -> _Maker:
+    pick = itemgetter(*places) if len(places) > 1 else itemgetter(slice(places[0], places[0] + 1))
+
+    def careful(cells: list[Any]) -> str:
+        return vector_text(pick(cells), marks)
+
+    def quick(cells: list[Any]) -> str:
+        picked = pick(cells)
+        try:
+            text = numbers_text([*map(float, picked)])
+        except ValueError:
+            return careful(cells)
+        # float() also takes "nan" and "1_0", which are not numbers here.
+        return careful(cells) if "n" in text or "_" in "".join(picked) else text
+
+    return quick if all_strings and "," not in marks else careful
+
+
+def _whole_vector_text(cell: object) -> str | None:
+    if isinstance(cell, list):
+        # Lists of words may be meant for a set metric that is created later.
+        return items_text(cell) if any(holding(item) == "text" for item in cell[:1]) else vector_text(cell)
+    if isinstance(cell, str):
+        return cell.strip() or None
+    return None if cell is None else vector_text([cell])
+
+
+def _set_text(cell: object) -> str | None:
+    if is_blank(cell):
+        return None
+    if not isinstance(cell, str):
+        return items_text(cell) if isinstance(cell, list | dict) else to_text(cell)
+    text = cell.strip()
+    if "'" in text and text[0] in "[{(":
+        with suppress(ValueError, RecursionError):
+            json.loads(text)
+            return text
+        # pandas writes a column of lists as Python shows them: ['a', 'b'].
+        with (
+            suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError),
+            warnings.catch_warnings(),
+        ):
+            warnings.simplefilter("ignore")
+            return items_text(ast.literal_eval(text))
+    return text

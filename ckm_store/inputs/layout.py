@@ -1,0 +1,266 @@
+"""Find the table in a grid that a person laid out: title, header, blank rows and totals."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from ckm_store.errors import InputError, shown
+from ckm_store.inputs.cells import counts_up, folded, holding, is_blank, mostly, to_number, to_text
+from ckm_store.inputs.options import ReadOptions
+from ckm_store.inputs.source import Source
+from ckm_store.inputs.table import Row, Rows, Table, sample_of
+
+_TOP = 40  # the header is sought in this many rows
+_USUAL_NAME = re.compile(r"(id|name|word|text|value|label|title|string|item|tag|source|city|ref)s?|.+name")
+_TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|totaal|totale|合計|合计|итого", re.I)
+
+
+def find_table(source: Source, grid: Rows, options: ReadOptions, delimiter: str | None) -> Table:
+    """`grid` yields no blank rows. Without a delimiter it is a sheet, whose rows may stop short."""
+    unit = "line" if delimiter else "row"
+    top = _Top(source, sample_of(grid()), options, unit, is_sheet=delimiter is None)
+    start, has_header = top.start()
+    first_line, first = top.rows[start]
+    if start:
+        source.note(
+            f"Skipped the text above {unit} {first_line} as a title. If that is wrong, give --skip-rows."
+        )
+    if not has_header and options.header is None:
+        source.note(
+            f"No header: {unit} {first_line} is read as data. If it names the columns, give --header."
+        )
+    names = [to_text(cell).strip() for cell in first] if has_header else []
+    if names:
+        names[0] = names[0].removeprefix("# ")  # as numpy.savetxt writes it
+    needed = max(_extent(names), top.extent)
+    width = max(len(names), top.width)
+    names += [""] * (width - len(names))
+
+    def body() -> Iterator[Row]:
+        for row in grid():
+            line, cells = row
+            if line < first_line + has_header or (has_header and cells == first and top.numeric):
+                continue  # joined files repeat their header
+            if len(cells) != width:
+                if delimiter and (len(cells) < needed or _extent(cells) > width):
+                    raise _ragged(source, row, first_line, len(first))
+                row = line, (cells + ["" if delimiter else None] * width)[:width]
+            yield row
+
+    return Table(source, names, lambda: _without_totals(source, body, unit), unit, delimiter, trims=True)
+
+
+class _Top:
+    """The first rows of a grid, judged against the rows further down."""
+
+    def __init__(
+        self, source: Source, rows: list[Row], options: ReadOptions, unit: str, is_sheet: bool
+    ) -> None:
+        if not rows:
+            raise source.error("it has no data rows. Check the step that wrote it, and --skip-rows.")
+        self.source, self.options, self.unit = source, options, unit
+        if is_sheet:
+            widest = max(len(cells) for _, cells in rows)
+            rows = [(line, cells + [None] * (widest - len(cells))) for line, cells in rows]
+        self.rows = rows
+        # The first row counts too, so that of a header and one ragged row, the row is blamed.
+        self.width = usual_width([cells for _, cells in rows])
+        regular = [cells for _, cells in rows if len(cells) == self.width]
+        self.body = regular[(len(regular) + 1) // 2 :][:100] or regular
+        columns = list(zip(*self.body, strict=True))
+        self.used = [i for i, column in enumerate(columns) if not all(map(is_blank, column))]
+        self.numeric = [i for i in self.used if mostly(columns[i]) in ("number", "list")]
+        self.extent = self.used[-1] + 1
+
+    def start(self) -> tuple[int, bool]:
+        """The index of the table's first row, and whether that row is a header."""
+        header = self.options.header
+        if self.options.skip_rows is not None:
+            start = 0
+        elif header is not False and (named := self._row_with_names()) is not None:
+            return named, True
+        else:
+            start = self._below_title()
+        return start, self._is_header(start) if header is None else header
+
+    def _row_with_names(self) -> int | None:
+        asked = {folded(name) for name in self.options.mentioned if not name.strip().isdecimal()}
+        for index, (_, cells) in enumerate(self.rows[:_TOP] if asked else []):
+            if asked <= set(map(folded, cells)) and _extent(cells) >= min(self.extent, self.width - 1):
+                if self._fits(cells):
+                    return index
+        return None
+
+    def _fits(self, cells: list[Any]) -> bool:
+        return len(cells) >= self.extent and _extent(cells) <= self.width
+
+    def _spans(self, cells: list[Any]) -> bool:
+        """Whether a row is as wide as the table. The first column may be a nameless index."""
+        if not self._fits(cells):
+            return False
+        filled = [i for i in self.used if not is_blank(cells[i])]
+        return 2 * len(filled) > len(self.used) or filled == self.used[1:] != []
+
+    def _holdings(self, cells: list[Any]) -> set[str]:
+        return {holding(cells[i]) for i in self.numeric} - {"nothing"}
+
+    def _is_data(self, cells: list[Any]) -> bool:
+        if not self._fits(cells) or to_text(cells[0]).rstrip().endswith(":"):
+            return False
+        found = self._holdings(cells)
+        return bool(found) and "text" not in found
+
+    def _follows_gap(self, index: int) -> bool:
+        return index > 0 and self.rows[index][0] > self.rows[index - 1][0] + 1
+
+    def _below_title(self) -> int:
+        top = [cells for _, cells in self.rows[:_TOP]]
+        spanning = [i for i, cells in enumerate(top) if self._spans(cells)]
+        if not self.numeric:
+            set_off = [i for i in spanning[:6] if self._follows_gap(i) and _has_usual_name(top[i])]
+            start = (set_off or spanning or [0])[0]
+            return 0 if self._fits(top[0]) and _has_usual_name(top[0]) else self._checked(start, True)
+        data = next((i for i, cells in enumerate(top) if self._is_data(cells)), len(top))
+        for index in spanning[:10]:
+            # Details of an export ("Rows,120") can pass for data, but a blank row sets them off.
+            if index > data and self._follows_gap(index) and self._holdings(top[index]) == {"text"}:
+                if top[index] not in top[:index] and all(_extent(cells) <= 2 for cells in top[:index]):
+                    if all(holding(cells[0]) == "text" for cells in top[:index]):
+                        return index
+        above = [i for i in spanning if i < data]
+        if not above:
+            # A first row with gaps in it is data, where a title is one stretch of text.
+            gappy = (i for i in range(data) if self._fits(top[i]) and _filled(top[i]) > 1)
+            start = next(gappy, data % len(top))
+            return self._checked(start, self._names_are_numbers(start))
+        worded = [i for i in above if self._holdings(top[i]) == {"text"}] or above
+        block = max(
+            (i for i in worded if self._follows_gap(i) and _filled(top[i]) >= len(self.used)), default=0
+        )
+        # Of group names, column names and units, the column names differ most from one another.
+        start = max(
+            (i for i in worded if i >= block),
+            key=lambda i: (not _is_comment(top[i]), len({folded(cell) for cell in top[i]} - {""})),
+        )
+        return self._checked(start, True)
+
+    def _checked(self, start: int, has_header: bool) -> int:
+        """Refuse to pass over a row that may be data, or a header of another width."""
+        for line, cells in self.rows[:start]:
+            numbers = all(holding(cell) != "text" for cell in cells)
+            if numbers or not (has_header or _filled(cells) == 1 or _is_comment(cells)):
+                if self._fits(cells):
+                    return next(i for i, row in enumerate(self.rows) if row[0] == line)
+                raise _ragged(self.source, self.rows[start], line, len(cells))
+        return start
+
+    def _names_are_numbers(self, index: int) -> bool:
+        """Years, or the 0, 1, 2 that pandas writes for columns without names."""
+        cells = self.rows[index][1]
+        places = [i for i in self.numeric if i < len(cells) and holding(cells[i]) == "number"]
+        if not counts_up(cells[i] for i in places):
+            return False
+        first = to_number(cells[places[0]]) or 0
+        below = [row[i] for row in self.body for i in places if row is not cells]
+        if 1900 <= first <= 2100:
+            return bool(below) and not any(1800 <= (to_number(cell) or 0) <= 2200 for cell in below)
+        if places[0] > self.numeric[0]:
+            return first in (0, 1)
+        whole = all(to_text(cells[i]).strip().isdecimal() for i in places)
+        return first == 0 and whole and bool(below) and all(re.search("[.,]", str(cell)) for cell in below)
+
+    def _is_header(self, index: int) -> bool:
+        line, cells = self.rows[index]
+        if not self._fits(cells):
+            return any(holding(cell) == "text" for cell in cells)
+        if not self.numeric:
+            return self._text_is_header(index)
+        found = self._holdings(cells)
+        if self._names_are_numbers(index) or found == {"text"}:
+            return True
+        if "text" in found:
+            raise self.source.error(
+                "it mixes words and numbers, so it may be a header or data. Give --header or --no-header.",
+                line,
+                self.unit,
+            )
+        return False
+
+    def _text_is_header(self, index: int) -> bool:
+        line, cells = self.rows[index]
+        if _has_usual_name(cells) or any(not name.strip().isdecimal() for name in self.options.mentioned):
+            return True
+        below = [row for _, row in self.rows[index + 1 :] if self._fits(row)]
+        recurs = any(row[i] == cells[i] for row in below for i in self.used if not is_blank(cells[i]))
+        if recurs or self.options.mentioned:
+            return False
+        self.source.note(
+            f"Took {self.unit} {line} ({shown(cells[self.used[0]])}) as the header. If it is data, give --no-header."
+        )
+        return True
+
+
+def usual_width(rows: list[list[Any]]) -> int:
+    """The commonest number of cells. A title has one, so in a tie, one cell loses."""
+    widths = Counter(map(len, rows))
+    return max(widths, key=lambda width: (widths[width], width > 1))
+
+
+def _extent(cells: list[Any]) -> int:
+    return max((i + 1 for i, cell in enumerate(cells) if not is_blank(cell)), default=0)
+
+
+def _filled(cells: list[Any]) -> int:
+    return sum(not is_blank(cell) for cell in cells)
+
+
+def _is_comment(cells: list[Any]) -> bool:
+    return to_text(cells[0]).startswith(("# ", "//"))
+
+
+def _has_usual_name(cells: list[Any]) -> bool:
+    return any(_USUAL_NAME.fullmatch(folded(cell)) for cell in cells)
+
+
+def _ragged(source: Source, row: Row, other_line: int, other_width: int) -> InputError:
+    line, cells = row
+    return source.error(
+        f"it has {len(cells)} cell{'s' * (len(cells) != 1)} where line {other_line} has {other_width}. "
+        "Mend the row, quoting any cell that holds the delimiter, or give --delimiter or --skip-rows.",
+        line,
+    )
+
+
+def _without_totals(source: Source, rows: Rows, unit: str) -> Iterator[Row]:
+    """Drop a last row that is labelled as a total and really is one."""
+    stream = rows()
+    last = next(stream, None)
+    if last is None:
+        return
+    for row in stream:
+        yield last
+        last = row
+    line, cells = last
+    if any(_TOTAL.fullmatch(to_text(cell).strip(" :")) for cell in cells) and _filled(cells) > 1:
+        if _sums_rows_above(rows, last):
+            source.note(f"Left out {unit} {line}: it holds the totals of the rows above.")
+            return
+        source.note(f"Kept {unit} {line}, which is labelled as a total but is not the sum of the rows above.")
+    yield last
+
+
+def _sums_rows_above(rows: Rows, last: Row) -> bool:
+    totals = {
+        (i, mark): total
+        for i, cell in enumerate(last[1])
+        for mark in ".,"
+        if (total := to_number(cell, mark))
+    }
+    sums = dict.fromkeys(totals, 0.0)
+    for line, cells in rows():
+        if line != last[0]:
+            for i, mark in sums:
+                sums[i, mark] += to_number(cells[i], mark) or 0.0
+    return any(math.isclose(sums[key], totals[key], rel_tol=1e-3) for key in totals)

@@ -1,0 +1,90 @@
+"""Python data to the text that `points.value` holds."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from ckm_store.errors import InputError, shown
+from ckm_store.inputs.cells import to_text
+from ckm_store.inputs.decoding import storage_problem
+from ckm_store.inputs.values import items_text, vector_text
+
+_BATCH_ROWS = 1024
+
+
+def to_values(data: Any, kind: str | None) -> Iterator[str | None]:
+    """One text for each point of a list, array, DataFrame or Series. None stands for a missing one."""
+    is_table = getattr(data, "ndim", None) == 2 or hasattr(data, "columns")
+    for index, point in enumerate(_points(data)):
+        value = _value(point, kind, is_table)
+        if value is not None and storage_problem(value):
+            raise InputError(
+                f"Point {index}, {shown(value)}, holds a NUL or half of a Unicode character, "
+                "which can't be stored. Remove it."
+            )
+        yield value
+
+
+def _points(data: Any) -> Iterator[Any]:
+    if hasattr(data, "toarray"):
+        rows = data.tocsr()
+        return (row for i in range(rows.shape[0]) for row in rows[i : i + 1].toarray().tolist())
+    if getattr(data, "ndim", 1) not in (1, 2):
+        raise InputError(f"The data has shape {data.shape}. Give one row for each point.")
+    if isinstance(data, str | bytes | Mapping) or not isinstance(data, Iterable):
+        raise InputError(f"The data is a single {type(data).__name__}. Give a list of points.")
+    if hasattr(data, "iloc"):
+        # As objects, so that one column's floats don't turn another's integers into floats.
+        return _in_batches(data.iloc, len(data), lambda part: part.astype(object).to_numpy().tolist())
+    if hasattr(data, "columns") and hasattr(data, "__array__"):
+        data = data.__array__()  # other data frames iterate over columns
+    if hasattr(data, "ndim") and hasattr(data, "tolist"):
+        return _in_batches(data, len(data), lambda part: part.tolist())
+    return iter(data)
+
+
+def _in_batches(rows: Any, count: int, to_list: Any) -> Iterator[Any]:
+    for start in range(0, count, _BATCH_ROWS):
+        yield from to_list(rows[start : start + _BATCH_ROWS])
+
+
+def _is_missing(item: object) -> bool:
+    if isinstance(item, float):
+        return math.isnan(item)
+    return item is None or type(item).__name__ in ("NAType", "NaTType")
+
+
+def _value(point: Any, kind: str | None, is_table: bool) -> str | None:
+    if hasattr(point, "tolist"):
+        point = point.tolist()
+    if is_table and len(point) == 1 and (kind == "text" or isinstance(point[0], Iterable)):
+        return _value(point[0], kind, False)  # the one column holds whole values
+    if isinstance(point, str | bytes):
+        return to_text(point)
+    if _is_missing(point):
+        return None
+    if isinstance(point, Mapping):
+        raise InputError("A point is a dict. Give a list of its values, or a DataFrame.")
+    if not isinstance(point, Iterable):
+        return to_text(point) if kind in ("text", "set") else _vector([point])
+    if kind == "text":
+        raise InputError(f"This metric reads one text for each point, not {shown(point)}. Give strings.")
+    if isinstance(point, set | frozenset):
+        if kind in ("vector", "place"):
+            raise InputError(f"{shown(point)} has no order, so it is no vector. Give a list or a tuple.")
+        return items_text(point)
+    items = list(point)
+    if kind == "set":
+        return items_text([item for item in items if not (is_table and _is_missing(item))])
+    if kind is None and items and all(isinstance(item, str) for item in items):
+        return items_text(items)
+    return _vector(items)
+
+
+def _vector(items: list[Any]) -> str:
+    if not set(map(type, items)) <= {float}:
+        items = [item.tolist() if hasattr(item, "tolist") else item for item in items]
+        items = [
+            None if _is_missing(item) else int(item) if isinstance(item, bool) else item for item in items
+        ]
+    return vector_text(items)

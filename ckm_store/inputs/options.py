@@ -1,0 +1,56 @@
+"""What a user can say about a file, where detection is not enough."""
+
+import io
+from dataclasses import dataclass
+
+from ckm_store.errors import InputError, shown
+
+FORMATS = ("csv", "tsv", "jsonl", "text", "parquet", "xlsx", "npy")
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """One field for each flag of `ckm load`. None means: work it out from the file."""
+
+    columns: tuple[str, ...] | None = None
+    weight_column: str | None = None
+    ref_column: str | None = None
+    format: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    skip_rows: int | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.format is not None and self.format not in FORMATS:
+            raise InputError(f"--format {shown(self.format)} is unknown. Use one of: {', '.join(FORMATS)}.")
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal must be '.' or ',', not {shown(self.decimal)}.")
+        if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n\0'):
+            raise InputError(
+                f"--delimiter {shown(self.delimiter)} can't separate cells. "
+                "Give one character such as ';', or the word tab or space."
+            )
+        if self.skip_rows is not None and self.skip_rows < 0:
+            raise InputError(f"--skip-rows must be 0 or more, not {self.skip_rows}.")
+        if self.encoding is not None:
+            try:
+                io.TextIOWrapper(io.BytesIO(), self.encoding)
+            except (LookupError, ValueError):
+                raise InputError(
+                    f"--encoding {shown(self.encoding)} is unknown. Try utf-8, utf-16 or cp1252."
+                ) from None
+
+    @property
+    def separator(self) -> str | None:
+        """The character that `delimiter` stands for."""
+        return None if self.delimiter is None else _DELIMITER_NAMES.get(self.delimiter, self.delimiter)
+
+    @property
+    def mentioned(self) -> list[str]:
+        """Every column asked for, by name or by number."""
+        asked = (*(self.columns or ()), self.weight_column, self.ref_column)
+        return [name for name in asked if name is not None]

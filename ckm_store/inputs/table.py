@@ -1,0 +1,68 @@
+"""The one shape that every format is read into."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ckm_store.errors import InputError, shown
+from ckm_store.inputs.cells import Holding, mostly
+from ckm_store.inputs.source import Source
+
+Row = tuple[int, list[Any]]  # where it starts in the file, and its cells
+Rows = Callable[[], Iterator[Row]]  # each call starts again from the top
+
+_SAMPLE_ROWS = 1000
+_SAMPLE_SIZE = 200_000  # in characters; wide rows make a shorter sample
+_SAMPLE_MIN_ROWS = 12
+
+
+def sample_of(rows: Iterable[Row]) -> list[Row]:
+    """The first rows, from which the layout and the columns are judged."""
+    sample: list[Row] = []
+    size = 0
+    for row in rows:
+        sample.append(row)
+        size += len(str(row))
+        if len(sample) == _SAMPLE_ROWS or (size > _SAMPLE_SIZE and len(sample) >= _SAMPLE_MIN_ROWS):
+            break
+    return sample
+
+
+@dataclass
+class Table:
+    source: Source
+    names: list[str]  # empty where a column has none; every row has a cell for each
+    rows: Rows
+    unit: str = "line"
+    delimiter: str | None = None  # set for delimited text, whose cells are all strings
+    trims: bool = False  # whether spaces around a text are padding
+
+    @cached_property
+    def sample(self) -> list[Row]:
+        sample = sample_of(self.rows())
+        if not sample:
+            hint = " If its only row is data, give --no-header." if self.trims and any(self.names) else ""
+            raise self.source.error(f"it has no data rows.{hint or ' Check the step that wrote it.'}")
+        return sample
+
+    @cached_property
+    def holdings(self) -> list[Holding]:
+        return [mostly(self.column(index)) for index in range(len(self.names))]
+
+    def column(self, index: int) -> list[Any]:
+        """One column of the sample."""
+        return [cells[index] for _, cells in self.sample]
+
+    def label(self, index: int) -> str:
+        return self.names[index] or str(index + 1)
+
+    def listed(self, indexes: Iterable[int]) -> str:
+        """Column names for a message."""
+        labels = [shown(self.names[i]) if self.names[i] else str(i + 1) for i in indexes]
+        if len(labels) > 20:
+            return f"{', '.join(labels[:16])} … {labels[-1]} ({len(labels):,} in all)"
+        return ", ".join(labels)
+
+    def error(self, problem: str, line: int | None = None) -> InputError:
+        return self.source.error(problem, line, self.unit)
