@@ -96,7 +96,7 @@ class CustomSpace(Space):
         try:
             return self._metric.parse(text)
         except ValueError as error:
-            reason = str(error)[:300] or "no reason given"
+            reason = repr(str(error)[:300])[1:-1] or "no reason given"  # it may quote control characters
             raise ValueError(f"metric {self._metric.name!r} rejects {shown(text)}: {reason}") from error
         except Exception as error:
             # A rejection is for ever, and this may be a bug or a passing fault: stop, and lose nothing.

@@ -17,6 +17,7 @@ CLOSERS = {"[": "]", "{": "}", "(": ")"}
 _NUMBER_CHARACTERS = re.compile(r"[0-9eE+\-., \t\r\n]*")
 _BLANKS = " \t\r\n"
 _VECTOR_HINT = "write a vector as numbers with commas between, such as [1.5, 2]"
+_TOO_DEEP = f"value is nested past the limit of {MAX_NESTING} levels; flatten it"
 _SET_HINT = 'write a set as a JSON array, such as ["red", "green", 7]'
 
 
@@ -104,6 +105,8 @@ def read_set(text: str) -> frozenset[Hashable]:
     try:
         members = orjson.loads(text)
     except orjson.JSONDecodeError as error:
+        if "depth" in error.msg or "recursion" in error.msg:
+            raise ValueError(_TOO_DEEP) from None
         raise ValueError(f"value {shown(text)} is not JSON ({error.msg}); {_SET_HINT}") from None
     if not isinstance(members, list):
         raise ValueError(f"value {shown(text)} is not an array; {_SET_HINT}")
@@ -117,11 +120,11 @@ def _hashable(member: Any, depth: int) -> Hashable:
     if kind is bool:
         return (bool, member)  # Python has True == 1
     if kind is float:
-        if abs(member) >= 2.0**64 or member < -(2.0**63):  # distinct ids would be rounded into one
+        if not -(2.0**63) < member < 2.0**64:  # distinct ids would be rounded into one
             raise ValueError(f"set member {member:g} is too large to compare exactly; put it in quotes")
         return float(member)
     if depth >= MAX_NESTING:
-        raise ValueError(f"value is nested past the limit of {MAX_NESTING} levels; flatten it")
+        raise ValueError(_TOO_DEEP)
     if kind is list:
         return tuple(_hashable(item, depth + 1) for item in member)
     return frozenset((key, _hashable(item, depth + 1)) for key, item in member.items())
