@@ -102,7 +102,8 @@ def _deciding_column(metric: str, points: Floats, names: Sequence[str] | None) -
         parts = {"euclidean": gaps * gaps, "manhattan": gaps, "chebyshev": np.floor(gaps)}[metric]
         effect = "of the distance between sampled points, so the other columns hardly count"
     # Each pair has an equal vote, so that one outlier can't raise the warning or hide it.
-    shares = np.median(parts / parts.sum(axis=1, keepdims=True), axis=0)
+    votes = parts / parts.sum(axis=1, keepdims=True)
+    shares = votes.mean(axis=0) if metric == "chebyshev" else np.median(votes, axis=0)  # its votes are 0 or 1
     column = int(shares.argmax())
     if shares[column] < _NEARLY_ALL:
         return []

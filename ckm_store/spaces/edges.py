@@ -51,7 +51,7 @@ def _checked_ends(place: int, edge: tuple[str, str, float]) -> tuple[str, str]:
         raise InputError(
             f"edge {place:,} joins {shown(source)} and {shown(target)}; name both nodes, as text"
         )
-    if not (isinstance(length, float | numbers.Real) and 0 <= length <= 1e300):  # type: ignore[operator]
+    if not (isinstance(length, float | numbers.Real) and 0 <= length <= 1e300):
         raise InputError(
             f"edge {place:,}, from {shown(source)} to {shown(target)}, has length {shown(length)}; a length"
             " must be a finite number, not negative and at most 1e300"
@@ -76,7 +76,7 @@ def _make_sums_exact(matrix: csr_array, power: float) -> None:
 
     Then it doesn't matter from which end a path is measured, or which of two equal paths is found.
     """
-    span = 2 * float(dijkstra(matrix, indices=0).max())  # no shortest path is longer
+    span = 2 * float(dijkstra(matrix, indices=[0]).max())  # no shortest path is longer
     if span > longest_distance(power):
         raise InputError(
             f"the graph's paths are too long: past {longest_distance(power) / 2:g}, costs could overflow;"

@@ -24,7 +24,7 @@ class Graph(Space):
     ) -> None:
         self._nodes, self._matrix = read_edges(edges, power)
         size = len(self._nodes)
-        self._rows = np.empty((min(size, max(1, cache_size // size)), size))  # from one node to all others
+        self._rows = np.zeros((min(size, max(1, cache_size // size)), size))  # from one node to all others
         self._node_in = np.full(len(self._rows), -1)
         self._last_used = np.zeros(len(self._rows), np.int64)
         self._clock = 0
@@ -55,7 +55,8 @@ class Graph(Space):
                 return super().nearest(a, b)
             if len(self._territories) == _CACHED_TERRITORIES:
                 del self._territories[next(iter(self._territories))]
-        owner, distance = self._territories[key] = self._territories.pop(key, None) or self._divide(b)
+            self._territories[key] = self._divide(b)
+        owner, distance = self._territories[key] = self._territories.pop(key)  # now the last to be dropped
         return owner[a], distance[a]
 
     def _number(self, name: str) -> int:
@@ -80,7 +81,7 @@ class Graph(Space):
         return first
 
     def _cached_rows(self, nodes: Ints) -> Ints:
-        """Where these nodes' rows are, after searching for the missing ones in place of the longest unused."""
+        """Where these nodes' rows are. Missing ones are searched for, and replace the longest unused."""
         self._clock += 1
         rows = self._row_of[nodes]
         self._last_used[rows[rows >= 0]] = self._clock

@@ -134,9 +134,9 @@ def _load_entry_point(name: str) -> None:
     installed = {entry.name: entry for entry in entry_points(group=ENTRY_POINT_GROUP)}
     if name not in installed:
         raise InputError(
-            f"unknown metric {shown(name)}; choose from {', '.join(_KINDS | _custom | installed)}. For a metric"
-            " of your own, call ckm_store.register_metric(name, distance) in this process, or install a package"
-            f" with an entry point of that name in the group {ENTRY_POINT_GROUP}"
+            f"unknown metric {shown(name)}; choose from {', '.join(_KINDS | _custom | installed)}. For a"
+            " metric of your own, call ckm_store.register_metric(name, distance) in this process, or install"
+            f" a package with an entry point of that name in the group {ENTRY_POINT_GROUP}"
         )
     try:
         distance = installed[name].load()

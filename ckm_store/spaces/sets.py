@@ -16,7 +16,8 @@ class Jaccard(Space):
 
     def distances(self, a: Points, b: Points) -> Floats:
         # Members are numbered afresh in each call: a lasting vocabulary would grow with the stream.
-        numbers = dict(zip(dict.fromkeys(chain.from_iterable(min(a, b, key=len))), count()))
+        fewer = a if len(a) < len(b) else b
+        numbers = dict(zip(dict.fromkeys(chain.from_iterable(fewer)), count()))
         a_sizes, a_members = _numbered(a, numbers)
         b_sizes, b_members = _numbered(b, numbers)
         starts = np.concatenate([[0], np.cumsum(np.bincount(b_members, minlength=len(numbers) + 1))])

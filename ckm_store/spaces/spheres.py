@@ -72,7 +72,8 @@ class Haversine(Angular):
     def coordinates(self, points: Points) -> Floats:
         x, y, z = points.reshape(-1, 3).T
         radians = np.column_stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
-        return np.round(np.degrees(radians), 10)
+        degrees: Floats = np.degrees(radians)
+        return degrees.round(10)
 
     def _dimension(self, like: Points | None) -> int:
         return 2

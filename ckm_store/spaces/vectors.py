@@ -79,7 +79,7 @@ class VectorSpace(Space):
                 yield range(start + len(chunk) - len(run), start + len(chunk)), np.array(run)
 
     def _read_together(self, values: Sequence[Any]) -> Floats | None:
-        """Read values of one form and dimension as a single JSON array. None if any is out of the ordinary."""
+        """Read values of one form and dimension as a single JSON array. None if any is unusual."""
         try:
             if max(map(len, values)) > MAX_VALUE_CHARS:
                 return None
