@@ -27,6 +27,10 @@ class DatabaseError(CkmError):
     exit_code = 3
 
 
+class OutageError(DatabaseError):
+    """The database can't be used just now: a lost connection, a held lock or a full disk."""
+
+
 def shown(value: object, width: int = 40) -> str:
     """A user's value, quoted and cut to fit in a message."""
     text = repr(value[: width + 1] if isinstance(value, str | bytes) else value)

@@ -1,0 +1,57 @@
+"""Bringing a stored clustering's engine back to life."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+
+import numpy as np
+import sqlalchemy as sa
+
+from ckm_store.algorithm.batch import Batch, accept
+from ckm_store.algorithm.engine import Engine
+from ckm_store.algorithm.events import Snapshot
+from ckm_store.algorithm.settings import Settings
+from ckm_store.errors import DamageError
+from ckm_store.spaces.base import Points, Space
+from ckm_store.spaces.registry import make_space
+from ckm_store.store import catalog, intake
+from ckm_store.store.catalog import Edge, Record
+from ckm_store.store.database import Database
+from ckm_store.store.intake import PointRow
+
+
+def space_for(settings: Settings, edges: Sequence[Edge] | None) -> Space:
+    return make_space(settings.metric, power=settings.power, scales=settings.scales, edges=edges)
+
+
+def graph_digest(edges: Sequence[Edge]) -> str:
+    return hashlib.sha256(json.dumps(edges).encode()).hexdigest()
+
+
+def stored_space(connection: sa.Connection, record: Record) -> Space:
+    edges = catalog.read_edges(connection, record)
+    if edges is not None and graph_digest(edges) != record.settings.graph:
+        raise DamageError("The stored graph is not the one given to `ckm init`. Restore a backup.")
+    return space_for(record.settings, edges)
+
+
+def accept_rows(space: Space, rows: Sequence[PointRow], like: Points | None) -> tuple[Batch, dict[int, str]]:
+    ids = np.array([row[0] for row in rows], np.int64)
+    return accept(space, ids, [row[1] for row in rows], [row[2] for row in rows], like)
+
+
+def accepted_before(space: Space, rows: Sequence[PointRow], like: Points | None = None) -> Batch:
+    """Rows that the clustering has accepted, which must therefore still be good."""
+    batch, problems = accept_rows(space, rows, like)
+    if problems:
+        index = min(problems)
+        raise DamageError(
+            f"Point {rows[index][0]} was accepted, but has since been changed or deleted ({problems[index]})."
+            " Restore it from a backup."
+        )
+    return batch
+
+
+def restore(database: Database, connection: sa.Connection, space: Space, snapshot: Snapshot) -> Engine:
+    rows = intake.read_points(database, connection, snapshot.sketch.ids.tolist())
+    return Engine.restore(snapshot, space, accepted_before(space, rows).points)

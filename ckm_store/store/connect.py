@@ -1,0 +1,64 @@
+"""From what the user typed to an open, checked database."""
+
+import os
+import re
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from ckm_store.errors import DatabaseError, InputError, shown
+from ckm_store.store import formats
+from ckm_store.store.database import Database
+from ckm_store.store.sqlite import SQLite
+
+_URL_FORM = "postgresql://USER:PASSWORD@HOST:PORT/DATABASE"
+
+
+def open_database(
+    target: str | os.PathLike[str] | None = None, schema: str | None = None, *, create: bool = False
+) -> Database:
+    """Open a path or URL, else $CKM_DB, else ckm.db. With `create`, make the tables if there are none."""
+    database = locate(target, schema)
+    try:
+        formats.require_current(database, create=create)
+    except BaseException:
+        database.close()
+        raise
+    return database
+
+
+def locate(target: str | os.PathLike[str] | None = None, schema: str | None = None) -> Database:
+    """The database that `target` names, neither touched nor checked yet."""
+    name = os.fspath(target or os.environ.get("CKM_DB") or "ckm.db")
+    if "://" not in name:
+        if re.search(r"(^|\s)(host|dbname|password)=|^postgres(ql)?:", name):
+            raise InputError(f"That looks like PostgreSQL connection settings. Write them as {_URL_FORM}.")
+        return _sqlite(name, schema)
+    try:
+        url = sa.make_url(name)
+    except (sa.exc.ArgumentError, ValueError):
+        url = None
+    if url is None or "@" in (url.host or "") + (url.database or "" if url.host else ""):
+        # The URL is not shown: without a parse, its password can't be hidden.
+        raise InputError(
+            f"The database URL can't be read. Write {_URL_FORM}, with any @ in a password as %40."
+        )
+    backend = url.drivername.partition("+")[0]
+    if backend == "sqlite":
+        return _sqlite(url.database or "", schema)
+    if backend not in ("postgresql", "postgres"):
+        raise DatabaseError(f"ckm does not run on {shown(backend)}. Pass a SQLite path or a PostgreSQL URL.")
+    from ckm_store.store.postgresql import PostgreSQL
+
+    schema = schema or os.environ.get("CKM_SCHEMA") or None
+    if schema and (len(schema.encode(errors="replace")) > 63 or not schema.isprintable()):
+        raise InputError(f"Schema {shown(schema)} can't be used. Choose a printable name of up to 63 bytes.")
+    return PostgreSQL(url, schema)
+
+
+def _sqlite(path: str, schema: str | None) -> SQLite:
+    if path in ("", ":memory:"):
+        raise InputError("An in-memory database can't be shared with a worker. Pass the path of a file.")
+    if schema:
+        raise InputError("SQLite has no schemas. Leave --schema out, or pass a PostgreSQL URL.")
+    return SQLite(Path(os.path.expanduser(path)))

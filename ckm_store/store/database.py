@@ -1,0 +1,99 @@
+"""A connection to one ckm database: transactions, bulk statements, and errors that name a remedy."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import sqlalchemy as sa
+
+from ckm_store.errors import CkmError, DamageError
+
+# A clash of keys is one clustering's trouble, and no reason to stop the others.
+CLASH = (DamageError, "Run `ckm audit` to see if the record was changed by hand.")
+
+Transaction = AbstractContextManager[sa.Connection]
+
+
+@dataclass(frozen=True)
+class Turn:
+    """A worker's turn at one clustering: it reads, computes, then writes once."""
+
+    read: Callable[[], Transaction]
+    write: Callable[[], Transaction]
+
+
+class Database(ABC):
+    """One subclass per dialect. `connect.open_database` makes them."""
+
+    engine: sa.Engine
+    label: str  # for messages; never holds a password
+    driver_error: ClassVar[type[Exception]]
+
+    @abstractmethod
+    def read(self) -> Transaction:
+        """A read-only transaction that sees one snapshot and blocks no writer."""
+
+    @abstractmethod
+    def write(self) -> Transaction:
+        """A transaction that commits on success. On SQLite it holds the one write lock: keep it brief."""
+
+    @abstractmethod
+    def turn(self, clustering_id: int, patience: float) -> AbstractContextManager[Turn | None]:
+        """None if another worker has the clustering. A holder silent for `patience` seconds loses it."""
+
+    @abstractmethod
+    def lock(self, connection: sa.Connection, purpose: str) -> None:
+        """Wait for other write transactions that locked the same purpose."""
+
+    def prepare(self, connection: sa.Connection) -> None:  # noqa: B027
+        """Make a database ready for its first migration."""
+
+    @abstractmethod
+    def relation_names(self, connection: sa.Connection) -> set[str]:
+        """The names that a new table or view would clash with."""
+
+    @abstractmethod
+    def now(self) -> sa.ColumnElement[Any]:
+        """The database's clock, the one that all workers share."""
+
+    @abstractmethod
+    def among(self, column: sa.ColumnElement[Any], numbers: Sequence[int]) -> sa.ColumnElement[bool]:
+        """`column IN numbers`, as one parameter however many there are."""
+
+    @abstractmethod
+    def insert_rows(
+        self,
+        connection: sa.Connection,
+        table: sa.Table,
+        columns: Sequence[str],
+        rows: Iterable[Sequence[Any]],
+    ) -> None:
+        """Insert by the dialect's fastest way."""
+
+    @abstractmethod
+    def reassign(
+        self, connection: sa.Connection, clustering_id: int, rows: Sequence[tuple[int, int, float]]
+    ) -> None:
+        """Store (seq, cluster_id, distance) rows, in seq order, over the assignments that were there."""
+
+    @abstractmethod
+    def explain(self, error: Exception) -> tuple[type[CkmError], str]:
+        """What kind of error the driver's is, and its cause and remedy on one line."""
+
+    def settle(self) -> None:  # noqa: B027
+        """Finish setting up, once the database is known to be ours."""
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    @contextmanager
+    def translating(self) -> Iterator[None]:
+        """Turn the driver's errors into ours."""
+        try:
+            yield
+        except (sa.exc.DBAPIError, self.driver_error) as error:
+            cause = getattr(error, "orig", error)
+            kind, explanation = self.explain(cause)
+            raise kind(f"Can't use {self.label}: {explanation}") from error

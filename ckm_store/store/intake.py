@@ -1,0 +1,90 @@
+"""From committed rows of `points` to each stream's fixed order, and reading points back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from ckm_store.store.database import Database
+from ckm_store.store.tables import arrivals, inbox, points, streams
+
+PointRow = Sequence[Any]  # id, value, weight, ref, as stored: any but the id may be unusable
+
+_RUNS_PER_PASS = 20_000
+
+
+@dataclass
+class _Run:
+    first_id: int
+    last_id: int
+    stream: str
+    last_position: int
+
+
+def order_arrivals(database: Database) -> bool:
+    """Give newly committed rows their places, in id order. True if more are waiting."""
+    with database.read() as connection:  # no write lock is taken when there is nothing to do
+        if connection.scalar(sa.select(sa.func.min(inbox.c.first_id))) is None:
+            return False
+    with database.write() as connection:
+        database.lock(connection, "order")
+        waiting = connection.execute(sa.select(inbox).order_by(inbox.c.first_id).limit(_RUNS_PER_PASS)).all()
+        if not waiting:
+            return False
+        known = sa.select(streams).where(streams.c.name.in_({entry.stream for entry in waiting}))
+        before: dict[str, int] = {row.name: row.length for row in connection.execute(known)}
+        runs = _place(waiting, before)
+        # Exactly the entries read: a lower id may have committed since.
+        connection.execute(
+            inbox.delete().where(database.among(inbox.c.first_id, [w.first_id for w in waiting]))
+        )
+        rows = [(run.first_id, run.last_id, run.last_position, run.stream) for run in runs]
+        database.insert_rows(connection, arrivals, arrivals.c.keys(), rows)
+        lengths = {run.stream: run.last_position for run in runs}
+        grown = [{"stream": name, "grown": lengths.pop(name)} for name in before]
+        if grown:
+            update = streams.update().where(streams.c.name == sa.bindparam("stream"))
+            connection.execute(update.values(length=sa.bindparam("grown")), grown)
+        if lengths:
+            database.insert_rows(connection, streams, streams.c.keys(), lengths.items())
+    return len(waiting) == _RUNS_PER_PASS
+
+
+def _place(waiting: Sequence[Sequence[Any]], lengths: dict[str, int]) -> list[_Run]:
+    runs: list[_Run] = []
+    lengths = dict(lengths)
+    for first_id, last_id, stream in waiting:
+        lengths[stream] = lengths.get(stream, 0) + last_id - first_id + 1
+        if runs and runs[-1].stream == stream and runs[-1].last_id == first_id - 1:
+            runs[-1].last_id, runs[-1].last_position = last_id, lengths[stream]
+        else:
+            runs.append(_Run(first_id, last_id, stream, lengths[stream]))
+    return runs
+
+
+def ids_after(connection: sa.Connection, stream: str, position: int, limit: int) -> list[int]:
+    """The ids at the stream's next `limit` positions. Positions count from 1, and include bad rows."""
+    # A run holds one position or more, so the last one wanted is the first to reach position + limit.
+    later = (arrivals.c.stream == stream) & (arrivals.c.last_position > position)
+    query = sa.select(arrivals.c.first_id, arrivals.c.last_id, arrivals.c.last_position).where(later)
+    ids: list[int] = []
+    for first_id, last_id, last_position in connection.execute(
+        query.order_by(arrivals.c.last_position).limit(limit)
+    ).all():
+        start = max(first_id, last_id - (last_position - position) + 1)
+        ids += range(start, min(last_id + 1, start + limit - len(ids)))
+    return ids
+
+
+def read_points(database: Database, connection: sa.Connection, ids: Sequence[int]) -> list[PointRow]:
+    """One row for each id, in that order. A row that is gone, against the rules, reads as all NULL."""
+    if not ids:
+        return []
+    low, high = min(ids), max(ids)
+    wanted = points.c.id.between(low, high) if high - low < 2 * len(ids) else database.among(points.c.id, ids)
+    weight = sa.type_coerce(points.c.weight, sa.types.NullType())  # SQLite may hold text there
+    query = sa.select(points.c.id, points.c.value, weight, sa.cast(points.c.ref, sa.Text)).where(wanted)
+    with connection.execute(query) as result:
+        found = {row[0]: row for row in result.cursor.fetchall()}  # the driver's tuples are far cheaper
+    return [found.get(point_id) or (point_id, None, None, None) for point_id in ids]

@@ -1,0 +1,208 @@
+"""The tables, as today's code sees them. The migrations create them, with their views and triggers.
+
+Only `points` is public. There are no foreign keys: they would slow the bulk writes, and every
+write of a clustering goes through its row in `ckm_clusterings` first.
+"""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy import BigInteger, Column, Double, Index, Integer, Text
+
+VERSION_TABLE = "ckm_format"
+FORMATS = ("0001",)  # every Alembic revision, oldest first
+VIEWS = (
+    "clusterings",
+    "current_centers",
+    "assignments",
+    "center_versions",
+    "center_history",
+    "center_changes",
+    "consistency",
+    "phases",
+    "epochs",
+    "sketch_weights",
+    "rejected_points",
+    "epoch_steps",
+    "center_robustness",
+)
+
+metadata = sa.MetaData()
+
+
+class Moment(sa.TypeDecorator[datetime]):
+    """A time in UTC. SQLite holds it as text that sorts, and that its date functions read."""
+
+    impl = sa.DateTime(timezone=True).with_variant(Text(), "sqlite")
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: sa.Dialect) -> Any:
+        if value is None or dialect.name != "sqlite":
+            return value
+        return value.astimezone(UTC).replace(tzinfo=None).isoformat(" ", "milliseconds")
+
+    def process_result_value(self, value: Any, dialect: sa.Dialect) -> datetime | None:
+        moment = datetime.fromisoformat(value) if isinstance(value, str) else value
+        return moment and (moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC))
+
+
+RowId = BigInteger().with_variant(Integer(), "sqlite")  # only INTEGER numbers itself there
+
+
+def _required(kind: Any, *names: str) -> list[Column[Any]]:
+    return [Column(name, kind, nullable=False) for name in names]
+
+
+def _per_clustering(name: str, key: tuple[str, ...], *columns: Column[Any] | Index) -> sa.Table:
+    return sa.Table(
+        name,
+        metadata,
+        *_required(Integer, "clustering_id"),
+        *columns,
+        sa.PrimaryKeyConstraint("clustering_id", *key),
+    )
+
+
+points = sa.Table(
+    "points",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    *_required(Text, "stream"),
+    Column("value", Text),
+    Column("weight", Double),
+    Column("ref", Text),
+    Column("inserted_at", Moment),
+    Index("ckm_points_by_ref", "ref"),
+)
+
+# Runs of consecutive ids that a trigger has seen commit, and that have no place in their stream yet.
+inbox = sa.Table(
+    "ckm_inbox",
+    metadata,
+    Column("first_id", RowId, primary_key=True, autoincrement=False),
+    *_required(BigInteger, "last_id"),
+    *_required(Text, "stream"),
+)
+
+# Each stream's order, as runs. All of a stream's clusterings, and their forks, read the same order.
+arrivals = sa.Table(
+    "ckm_arrivals",
+    metadata,
+    Column("first_id", RowId, primary_key=True, autoincrement=False),
+    *_required(BigInteger, "last_id", "last_position"),
+    *_required(Text, "stream"),
+    Index("ckm_arrivals_in_order", "stream", "last_position", unique=True),
+)
+
+streams = sa.Table(
+    "ckm_streams", metadata, Column("name", Text, primary_key=True), *_required(BigInteger, "length")
+)
+
+clusterings = sa.Table(
+    "ckm_clusterings",
+    metadata,
+    Column("id", Integer, primary_key=True),  # never reused: a worker may still hold a dropped one
+    Column("name", Text, nullable=False, unique=True),
+    *_required(Text, "stream", "settings", "digest"),
+    Column("parent", Text),
+    Column("fork_epoch", BigInteger),
+    *_required(BigInteger, "step", "position", "points_seen", "rejected", "version", "assigned_version"),
+    *_required(BigInteger, "stale_seq", "sweep_seq", "sweep_end", "sweep_version"),
+    Column("error", Text),
+    *_required(Moment, "created_at"),
+)
+
+states = sa.Table(
+    "ckm_states",
+    metadata,
+    Column("clustering_id", Integer, primary_key=True, autoincrement=False),
+    *_required(Text, "snapshot"),
+)
+
+edges = _per_clustering(
+    "ckm_edges",
+    ("position",),
+    *_required(Integer, "position"),
+    *_required(Text, "source", "target"),
+    *_required(Double, "length"),
+)
+
+phases = _per_clustering(
+    "ckm_phases",
+    ("phase",),
+    *_required(BigInteger, "phase", "first_seq"),
+    *_required(Text, "reason"),
+    *_required(Double, "opt_estimate"),
+)
+
+epochs = _per_clustering(
+    "ckm_epochs",
+    ("epoch",),
+    *_required(BigInteger, "epoch", "phase", "first_seq", "base_epoch"),
+    Column("last_seq", BigInteger),
+    *_required(Integer, "removed"),
+    Column("digest", Text),
+    *_required(Text, "details", "environment", "state"),
+)
+
+# The sketch at each epoch's start: whole at a base epoch, and after that only the slots that changed.
+sketch = _per_clustering(
+    "ckm_sketch",
+    ("base_epoch", "slot", "epoch"),
+    *_required(BigInteger, "base_epoch", "slot", "epoch", "point_id"),
+    *_required(Double, "weight"),
+    Column("notes", Text),
+)
+
+versions = _per_clustering(
+    "ckm_versions",
+    ("version",),
+    *_required(BigInteger, "version", "seq", "epoch", "total_changes"),
+    *_required(Text, "reason"),
+    *_required(Integer, "opened", "closed"),
+    *_required(Double, "sketch_cost"),
+    *_required(Moment, "created_at"),
+    Index("ckm_versions_by_seq", "clustering_id", "seq", unique=True),
+)
+
+centers = _per_clustering(
+    "ckm_centers",
+    ("version", "cluster_id"),
+    *_required(BigInteger, "version", "cluster_id", "point_id", "since_version"),
+)
+
+changes = _per_clustering(
+    "ckm_changes",
+    ("version", "cluster_id"),
+    *_required(BigInteger, "version", "cluster_id"),
+    *_required(Text, "kind"),
+    Column("old_point_id", BigInteger),
+    Column("new_point_id", BigInteger),
+    Column("distance", Double),
+)
+
+assignments = _per_clustering(
+    "ckm_assignments",
+    ("seq",),
+    *_required(BigInteger, "seq", "point_id", "cluster_id"),
+    *_required(Double, "distance"),
+    Index("ckm_assignments_by_point", "point_id", "clustering_id", unique=True),
+)
+
+rejections = _per_clustering(
+    "ckm_rejections",
+    ("position",),
+    *_required(BigInteger, "position", "point_id"),
+    *_required(Text, "reason"),
+)
+
+loads = sa.Table(
+    "ckm_loads",
+    metadata,
+    Column("stream", Text, primary_key=True),
+    Column("digest", Text, primary_key=True),
+    *_required(Moment, "loaded_at"),
+)
+
+PER_CLUSTERING = tuple(table for table in metadata.tables.values() if "clustering_id" in table.c)

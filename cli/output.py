@@ -1,0 +1,93 @@
+"""Printing. Results go to standard output and all else to standard error; users' text stays text."""
+
+import json
+import shutil
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from datetime import datetime
+from typing import Any
+
+from rich.cells import cell_len, set_cell_size
+
+_NARROWEST_CUT = 16
+
+
+def plain(text: str) -> str:
+    """Control characters spelled out, so that no value can steer the terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def say(text: str) -> None:
+    print(plain(text))
+
+
+def note(text: str) -> None:
+    print(plain(text), file=sys.stderr)
+
+
+def warn(text: str) -> None:
+    note(f"Warning: {text}")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def print_json(result: Any) -> None:
+    print(
+        json.dumps(
+            result, indent=2, default=lambda it: it.isoformat() if isinstance(it, datetime) else asdict(it)
+        )
+    )
+
+
+def cell(value: object) -> str:
+    match value:
+        case None:
+            return ""
+        case float():
+            return f"{value:,.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:,.6g}"
+        case datetime():
+            return value.astimezone().strftime("%Y-%m-%d %H:%M:%S")
+    return plain(str(value))
+
+
+def table_lines(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
+    """Aligned columns. On a terminal the widest text is cut to fit; a pipe gets all of it."""
+    values = list(rows)
+    cells = [list(header), *([cell(value) for value in row] for row in values)]
+    columns = range(len(header))
+    numeric = [any(isinstance(row[i], int | float) for row in values) for i in columns]
+    widths = [max(cell_len(row[i]) for row in cells) for i in columns]
+    if sys.stdout.isatty():
+        widest = max(columns, key=widths.__getitem__)
+        excess = sum(widths) + 2 * (len(widths) - 1) - shutil.get_terminal_size().columns
+        widths[widest] = min(widths[widest], max(_NARROWEST_CUT, widths[widest] - excess))
+
+    def fitted(text: str, i: int) -> str:
+        if cell_len(text) > widths[i]:
+            return set_cell_size(text, widths[i] - 1) + "…"
+        # A very long value is not a width to pad all the others to.
+        return text.rjust(widths[i]) if numeric[i] else text + " " * (min(widths[i], 120) - cell_len(text))
+
+    return ["  ".join(fitted(row[i], i) for i in columns).rstrip() for row in cells]
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print("\n".join(table_lines(header, rows)))
+
+
+@contextmanager
+def progress_bar(label: str, total: float | None) -> Iterator[Callable[[float], None]]:
+    """Yields a function that takes how much is done. The bar shows only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda done: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
+        task = progress.add_task(label, total=total)
+        yield lambda done: progress.update(task, completed=done)

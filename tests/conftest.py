@@ -1,0 +1,55 @@
+"""Real databases. PostgreSQL tests run when $CKM_TEST_POSTGRES names a server, and then must reach it."""
+
+import os
+import uuid
+from contextlib import closing, contextmanager
+
+import psycopg
+import pytest
+import sqlalchemy as sa
+
+from ckm_store.store.connect import open_database
+
+POSTGRES = os.environ.get("CKM_TEST_POSTGRES")
+
+
+@pytest.fixture(autouse=True)
+def _no_ambient_database(monkeypatch):
+    monkeypatch.delenv("CKM_DB", raising=False)
+    monkeypatch.delenv("CKM_SCHEMA", raising=False)
+
+
+@contextmanager
+def scratch_postgres():
+    if not POSTGRES:
+        pytest.skip("set CKM_TEST_POSTGRES to the URL of a server where databases may be created")
+    name = f"ckm_test_{uuid.uuid4().hex}"
+    with psycopg.connect(POSTGRES, autocommit=True) as admin:
+        admin.execute(f"CREATE DATABASE {name}")
+        try:
+            yield sa.make_url(POSTGRES).set(database=name).render_as_string(hide_password=False)
+        finally:
+            admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture
+def postgres_url():
+    with scratch_postgres() as url:
+        yield url
+
+
+@pytest.fixture
+def sqlite_url(tmp_path):
+    return str(tmp_path / "test.db")
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def url(request):
+    """What --db takes, for an empty database of each dialect."""
+    return request.getfixturevalue(f"{request.param}_url")
+
+
+@pytest.fixture
+def database(url):
+    with closing(open_database(url, create=True)) as opened:
+        yield opened
