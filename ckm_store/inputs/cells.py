@@ -71,7 +71,12 @@ def holding(cell: object) -> Holding:
 
 def mostly(cells: Iterable[object]) -> Holding:
     """What most of a column holds, gaps aside. Words like "null" alone make a column of nothing."""
-    found = [holding(cell) for cell in cells]
+    filled = [cell for cell in cells if not is_blank(cell)]
+    found = [holding(cell) for cell in filled]
+    # Alone, (1,2) and 1,2 pass for numbers. Their neighbours may show that they are pairs.
+    paired = [cell.strip() for cell in filled if isinstance(cell, str) and "," in cell]
+    if filled and len(paired) == len(filled) and "text" not in found:
+        return "list" if "list" in found or all(cell[0] == "(" for cell in paired) else "number"
     choices: tuple[Holding, ...] = ("list", "number", "text")
     best = max(choices, key=found.count)
     return best if best in found else "nothing"

@@ -10,9 +10,10 @@ from ckm_store.inputs.table import Table
 from ckm_store.limits import MAX_DIMENSION
 
 _ID_NAME = re.compile(
-    r"(?i:(.*[\W_])?(u?u?id|guid|idx|key|pk|code)|id[\W_].*|index|ref|seq|no\.?|nr\.?|#|zip|postcode|zipcode"
-    r"|(row|record|line|serial)[\W_]?(id|n|no|num|number|names?|index)?|unnamed: \d+|__index_level_\d+__|level_0"
-    r"|(user|customer|item|order|product|object|geoname|point|sample)id|.*[\W_](no|nr))|.*[a-z](Id|ID)"
+    r"(?i:(.*[\W_])?(u?u?id|guid|idx|key|pk|code|no|nr)\.?|id[\W_].*|index|ref|seq|#|zip|postcode|zipcode"
+    r"|(row|record|line|serial)[\W_]?(id|n|no|num|number|names?|index)?"
+    r"|unnamed: \d+|__index_level_\d+__|level_0"
+    r"|(user|customer|item|order|product|object|geoname|point|sample)id)|.*[a-z](Id|ID)"
 )
 _COORDINATE_NAME = re.compile(r"[a-hj-mo-z]|[a-z]_?\d+|lat.*|lon.*", re.I)
 _LATITUDE = re.compile(r"(?<![a-z])lat(itude)?(?![a-z])")
@@ -43,9 +44,8 @@ def choose_columns(table: Table, kind: str | None, options: ReadOptions) -> Choi
             raise table.error("--columns names a column twice. Name each once.")
     else:
         value = _default_columns(table, kind, weight, ref, left_out)
-    if kind is None:
-        held = {table.holdings[i] for i in value}
-        kind = "text" if len(value) == 1 and held <= {"text", "nothing"} else "vector"
+    if kind in (None, "vector_or_text"):
+        kind = _inferred_kind(table, value, keep_digits=kind is not None)
     _check(table, kind, value)
 
     note = table.source.note
@@ -54,10 +54,18 @@ def choose_columns(table: Table, kind: str | None, options: ReadOptions) -> Choi
     elif len(table.names) > 1 or any(table.names):
         note(f"Using column{'s' * (len(value) > 1)} {table.listed(value)}.")
     for reason, indexes in left_out.items():
-        note(f"Left out {table.listed(indexes)}: {reason}. To choose yourself, give --columns.")
+        if indexes:
+            note(f"Left out {table.listed(indexes)}: {reason}. To choose yourself, give --columns.")
     if not options.columns and kind == "vector":
         _warn_of_doubtful(table, value)
     return Choice(kind, value, weight, ref)
+
+
+def _inferred_kind(table: Table, value: list[int], keep_digits: bool) -> str:
+    if len(value) > 1 or table.holdings[value[0]] == "list":
+        return "vector"
+    is_number = table.holdings[value[0]] == "number" and not _is_zero_padded(table, value[0])
+    return "vector" if is_number and not keep_digits else "text"
 
 
 def find_column(table: Table, name: str, flag: str | None) -> int:
@@ -84,15 +92,19 @@ def _default_columns(
     table: Table, kind: str | None, weight: int | None, ref: int | None, left_out: dict[str, list[int]]
 ) -> list[int]:
     everything = range(len(table.names))
-    if len(everything) == 1 and (kind == "text" or not _ID_NAME.fullmatch(table.names[0])):
+    if len(everything) == 1 and (
+        kind in ("text", "vector_or_text") or not _ID_NAME.fullmatch(table.names[0])
+    ):
         return [0]
     filled = [i for i in everything if table.names[i] or not all(map(is_blank, table.column(i)))]
     free = [i for i in filled if i not in (weight, ref)]
     if kind == "place" and (place := _named_place(table, free)):
-        if rest := [i for i in free if i not in place]:
-            left_out["not part of a place"] = rest
+        left_out["not part of a place"] = [i for i in free if i not in place]
         return place
     ids = [i for i in free if _is_identifier(table, i, filled[0])]
+    if kind == "vector_or_text" and (codes := [i for i in free if _is_bit_string(table, i)]):
+        left_out["not a string of bits"] = [i for i in free if i not in codes]
+        return _only(table, codes)
     counting = [i for i in free if i not in ids and _is_row_number(table, i)]
     if all(table.holdings[i] == "nothing" for i in free if i not in ids + counting):
         counting = []  # nothing else is there to cluster
@@ -106,7 +118,7 @@ def _default_columns(
             f"found no column of {wanted}, identifiers aside, among {table.listed(everything)}. "
             "Name the columns with --columns, or for text use a metric such as levenshtein.",
         )
-    for i in (i for i in free if i not in value):
+    for i in sorted(set(free) - set(value)):
         reason = "an identifier" if i in ids else "a running number" if i in counting else None
         left_out.setdefault(reason or _REASONS[table.holdings[i]], []).append(i)
     return value
@@ -116,11 +128,11 @@ def _by_holding(table: Table, kind: str | None, data: list[int]) -> list[int]:
     lists, numbers, texts = ([i for i in data if table.holdings[i] == h] for h in ("list", "number", "text"))
     if kind == "text":
         return _only(table, texts or numbers)
-    if kind not in ("vector", "place", None):
+    if kind == "set":
         return _only(table, lists) or data
     if numbers:
         lists = [i for i in lists if _holds_vectors(table, i)]
-    return _only(table, lists) or numbers or (_only(table, texts) if kind is None else [])
+    return _only(table, lists) or numbers or ([] if kind in ("vector", "place") else _only(table, texts))
 
 
 def _holds_vectors(table: Table, index: int) -> bool:
@@ -146,9 +158,17 @@ def _is_identifier(table: Table, index: int, first: int) -> bool:
     name = table.names[index]
     if _ID_NAME.fullmatch(name) or (index == first and not name and any(table.names)):
         return True
+    return _is_zero_padded(table, index)
+
+
+def _is_zero_padded(table: Table, index: int) -> bool:
     cells = table.column(index)
-    padded = all(isinstance(cell, str) and cell.strip().isdecimal() for cell in cells)
-    return padded and any(re.match(r"\s*0\d\d", cell) for cell in cells)
+    digits = all(isinstance(cell, str) and cell.strip().isdecimal() for cell in cells)
+    return digits and any(re.match(r"\s*0\d\d", cell) for cell in cells)
+
+
+def _is_bit_string(table: Table, index: int) -> bool:
+    return all(isinstance(cell, str) and re.fullmatch("[01]{3,}", cell) for cell in table.column(index))
 
 
 def _is_row_number(table: Table, index: int) -> bool:

@@ -24,11 +24,10 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949")
-_UNDECODED = re.compile("[\udc00-\udcff]")
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 # Other scripts read as cp1252 give runs of accents, or signs in the middle of words.
 _NOT_WESTERN = re.compile(
-    r"[À-ÿ]{4}|(?<![A-Za-zÀ-ÿ])[À-ÿ]{2,}(?![A-Za-zÀ-ÿ])|[\udc00-\udcffƒ†‡ˆ‰¤¦¨¬¯¸]"
+    r"[^\0-\xa0]{4}|(?<![A-Za-z\xa1-\uffff])[^\0-\xa0]{2,}(?![A-Za-z\xa1-\uffff])|[\udc00-\udcffƒ†‡ˆ‰¤¦¨¬¯¸]"
     r"|[¡-¿‚„‹›˜](?<![\xad´·ºª°µ«»¿¡„])[A-Za-zÀ-ÿ]|[a-zà-ÿ][¹£¥¾Ÿ]|[a-zà-ÿ]{2}[³¿]"
 )
 _CHUNK = 1 << 20
@@ -90,21 +89,27 @@ def storage_problem(text: str) -> str | None:
     try:
         text.encode()
     except UnicodeEncodeError as error:
-        if not _UNDECODED.match(text, error.start):
+        if re.search("[\ud800-\udc7f\udd00-\udfff]", text):
             return f"{shown(text)} holds half of a Unicode character, which can't be stored. Remove it."
-        raw = text[max(0, error.start - 10) :][:30].encode(
-            errors="surrogateescape" if _is_raw(text) else "replace"
-        )
-        readings = []
-        for page in _CODE_PAGES:
-            with suppress(UnicodeDecodeError):
-                readings.append(f"{shown(raw.decode(page))} in {page}")
-        return f"the text's encoding is unclear. It reads as {', '.join(readings)}. Name it with --encoding."
+        return _encoding_problem(text, error.start)
     return None
 
 
-def _is_raw(text: str) -> bool:
-    return not re.search("[\ud800-\udc7f\udd00-\udfff]", text)
+def _encoding_problem(text: str, position: int) -> str:
+    raw = text[max(0, position - 10) :][:30].encode(errors="surrogateescape")
+    readings: dict[str, str] = {}
+    for page in _CODE_PAGES:
+        with suppress(UnicodeDecodeError):
+            reading = codecs.getincrementaldecoder(page)().decode(raw)
+            if all(c.isascii() or c.isalpha() for c in reading):
+                readings.setdefault(reading, page)
+    if not readings:
+        return (
+            f"{shown(raw.decode(errors='replace'))} is not valid text, so the file mixes encodings or "
+            "is not UTF-8. Mend the line, or name the code page with --encoding."
+        )
+    choices = ", ".join(f"{shown(reading, 20)} in {page}" for reading, page in readings.items())
+    return f"the text is not UTF-8. Give --encoding: it reads as {choices}."
 
 
 def _marked_encoding(head: bytes) -> str | None:

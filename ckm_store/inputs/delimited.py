@@ -14,6 +14,8 @@ from ckm_store.inputs.table import Row, Table
 
 _DELIMITERS = "\t;|,"  # rarest in ordinary text first, which settles ties
 _WHOLE_LINE = "\0"  # the delimiter of a single column: no line holds it
+_GLANCE = 200  # lines, and cells of a line, that the delimiter is judged by
+_BRACKETED = re.compile(r"[\[({][^\[({]*[\])}]")
 _SEP_LINE = re.compile(r'"?sep=([^"\r\n])"?[,;\t ]*\s*', re.I)
 
 
@@ -34,7 +36,6 @@ def read_delimited(text: Text, top: list[Row], options: ReadOptions, known: str 
     if delimiter == "," and not (options.separator or declared):
         _refuse_split_decimals(text, top, options)
     skipped = top[0][0] if declared else 0
-    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_CHARS))
     return find_table(text.source, lambda: _records(text, delimiter, skipped), options, delimiter)
 
 
@@ -48,7 +49,7 @@ def looks_delimited(top: list[Row], options: ReadOptions, wants_text: bool) -> b
     if delimiter == "\t" or not rows:
         return True
     width = usual_width(rows)
-    columns = zip(*(cells for cells in rows if len(cells) == width), strict=True)
+    columns = zip(*(cells[:_GLANCE] for cells in rows if len(cells) == width), strict=True)
     numeric = [column for column in columns if mostly(column) in ("number", "list")]
     if wants_text:
         return delimiter in _DELIMITERS and any(holding(column[0]) == "text" for column in numeric)
@@ -56,10 +57,11 @@ def looks_delimited(top: list[Row], options: ReadOptions, wants_text: bool) -> b
 
 
 def _lines(top: list[Row]) -> list[str]:
-    return [cells[0] for _, cells in top[:200]]
+    return [cells[0] for _, cells in top[:_GLANCE]]
 
 
 def _reader(lines: Iterable[str], delimiter: str, strict: bool) -> Iterator[list[str]]:
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_CHARS))
     if delimiter == " ":
         lines = (line.strip() + "\n" for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
@@ -67,7 +69,6 @@ def _reader(lines: Iterable[str], delimiter: str, strict: bool) -> Iterator[list
 
 def _split(lines: list[str], delimiter: str) -> list[list[str]]:
     rows: list[list[str]] = []
-    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_CHARS))
     with suppress(csv.Error):  # reported when the rows are read
         rows.extend(_reader(lines, delimiter, strict=False))
     return rows
@@ -76,12 +77,11 @@ def _split(lines: list[str], delimiter: str) -> list[list[str]]:
 def _detect(lines: list[str], options: ReadOptions) -> str:
     """The delimiter that cuts the most lines into the same number of cells."""
     lower = [line.strip() for line in lines[len(lines) // 2 :]]
-    if all(line[0] + line[-1] in ("[]", "()", "{}") and holding(line) == "list" for line in lower):
-        if not any(re.search(r"[])}]\s*[,;\t|]\s*[\[({]", line) for line in lower):
-            return _WHOLE_LINE
+    if all(map(_BRACKETED.fullmatch, lower)) and mostly(lower) == "list":
+        return _WHOLE_LINE
     if options.decimal == "," and all(to_number(line, ",") is not None for line in lower):
         return _WHOLE_LINE
-    scores = {}
+    scores: dict[str, tuple[float, bool]] = {}
     for delimiter in _DELIMITERS + " ":
         rows = _split(lines, delimiter)
         wide = [cells for cells in rows if len(cells) > 1]
@@ -89,13 +89,13 @@ def _detect(lines: list[str], options: ReadOptions) -> str:
             continue
         width = usual_width(wide)
         regular = [cells for cells in wide if len(cells) == width]
-        numbers = [holding(cell) == "number" for cell in regular[-1]]
+        numbers = [holding(cell) in ("number", "nothing") for cell in regular[-1][:_GLANCE]]
         if delimiter == " " and (scores or not all(numbers) or _is_one_number(lower)):
             continue
-        # Where few lines are cut, the delimiter is mere punctuation, unless it parts numbers.
-        if 2 * len(wide) > len(rows) or (any(numbers) and len(rows[-1]) > 1) or wide[0] is rows[0]:
-            if 2 * len(wide) >= len(rows) or len(rows) < 10:
-                scores[delimiter] = (len(regular) / len(rows), any(numbers))
+        # Where few lines are cut, the mark is mere punctuation. In a short file, a title may outnumber them.
+        telling = wide[0] is rows[0] or (any(numbers) and wide[-1] is rows[-1])
+        if 2 * len(wide) > len(rows) or (telling and len(rows) < 10):
+            scores[delimiter] = (len(regular) / len(rows), any(numbers))
     return max(scores, key=scores.__getitem__, default=_WHOLE_LINE)
 
 
@@ -107,14 +107,16 @@ def _is_one_number(lines: list[str]) -> bool:
 def _refuse_split_decimals(text: Text, top: list[Row], options: ReadOptions) -> None:
     """Under a single name, 1,5 may be one number or, below a title, two."""
     first, *rest = (line.strip() for line in _lines(top))
-    if options.skip_rows is None and options.header is not False and "," not in first and rest:
-        if holding(first) == "text" and all(holding(line) == "number" for line in rest):
-            line, (example,) = next(row for row in top if "," in row[1][0])
-            raise text.source.error(
-                f"{shown(example.strip())} may be one number or several cells. Give --decimal , for a decimal "
-                f"comma, --delimiter ';' for thousands, or --skip-rows {top[0][0]} if {shown(first)} is a title.",
-                line,
-            )
+    if options.skip_rows is not None or options.header is False or "," in first or holding(first) != "text":
+        return
+    if rest and all(holding(line) == "number" for line in rest):
+        line, (example,) = next(row for row in top if "," in row[1][0])
+        raise text.source.error(
+            f"{shown(example.strip())} may be one number or several cells. Give --decimal , for a "
+            f"decimal comma, --delimiter ';' --decimal . for thousands, or --skip-rows {top[0][0]} if "
+            f"{shown(first)} is a title.",
+            line,
+        )
 
 
 def _records(text: Text, delimiter: str, skipped: int) -> Iterator[Row]:
@@ -147,7 +149,8 @@ def _records(text: Text, delimiter: str, skipped: int) -> Iterator[Row]:
                     "quote inside the cell, or give --format text to take each line as it is.",
                     start,
                 ) from None
-        yield start, mended
+        if "".join(mended).strip():
+            yield start, mended
         start = 0
 
 

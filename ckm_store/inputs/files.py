@@ -31,7 +31,7 @@ class RowSource:
     def __init__(self, table: Table, kind: str | None, options: ReadOptions) -> None:
         self._table = table
         self._choice = choice = choose_columns(table, kind, options)
-        self._finished = False
+        self._progress: Callable[[], float] = lambda: 0.0
         self._holds_lists = len(choice.value) == 1 and table.holdings[choice.value[0]] == "list"
         numeric = [] if choice.weight is None else [choice.weight]
         if choice.kind in ("vector", "place") and not self._holds_lists:
@@ -42,14 +42,14 @@ class RowSource:
         self.digest = table.source.digest
 
     def fraction_read(self) -> float:
-        return 1.0 if self._finished else min(1.0, self._table.source.progress())
+        return min(1.0, self._progress())
 
     def __iter__(self) -> Iterator[tuple[str | None, float | None, str | None]]:
         table, weight_at, ref_at = self._table, self._choice.weight, self._choice.ref
         make_value = self._maker()
         weight: float | None = 1.0
         ref = None
-        self._finished = False
+        self._progress = lambda: table.source.progress()
         for line, cells in table.rows():
             value = make_value(cells)
             if value is not None and (len(value) > MAX_VALUE_CHARS or "\0" in value or not value.isascii()):
@@ -59,7 +59,7 @@ class RowSource:
             if ref_at is not None and (ref := _cell_text(table, cells[ref_at])):
                 _check_storable(table, ref, line)
             yield value, weight, ref
-        self._finished = True
+        self._progress = lambda: 1.0
 
     def _maker(self) -> _Maker:
         table, kind, places = self._table, self._choice.kind, self._choice.value

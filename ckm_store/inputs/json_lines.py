@@ -6,7 +6,7 @@ from typing import Any
 
 from ckm_store.errors import shown
 from ckm_store.inputs.cells import folded
-from ckm_store.inputs.decoding import MAX_LINE_CHARS, Text
+from ckm_store.inputs.decoding import MAX_LINE_CHARS, Text, storage_problem
 from ckm_store.inputs.options import ReadOptions
 from ckm_store.inputs.table import Row, Table, sample_of
 from ckm_store.limits import MAX_NESTING
@@ -48,9 +48,13 @@ def _parsed_lines(text: Text) -> Iterator[Row]:
                 # Unlike orjson, this keeps long integer keys exact and takes the NaN that Python writes.
                 yield number, [json.loads(line)]
             except (ValueError, RecursionError) as error:
+                if problem := storage_problem(line):
+                    raise text.source.error(problem, number) from None
                 cause = error.msg if isinstance(error, json.JSONDecodeError) else "it is too large or deep"
                 raise text.source.error(
-                    f"{shown(line)} is not one JSON value ({cause}). Mend the line, or give --format.", number
+                    f"{shown(line)} is not one JSON value ({cause}). "
+                    "Write one whole value on each line, or give --format.",
+                    number,
                 ) from None
 
 

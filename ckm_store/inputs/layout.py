@@ -7,13 +7,16 @@ from collections.abc import Iterator
 from typing import Any
 
 from ckm_store.errors import InputError, shown
-from ckm_store.inputs.cells import counts_up, folded, holding, is_blank, mostly, to_number, to_text
+from ckm_store.inputs.cells import Holding, counts_up, folded, holding, is_blank, mostly, to_number, to_text
 from ckm_store.inputs.options import ReadOptions
 from ckm_store.inputs.source import Source
 from ckm_store.inputs.table import Row, Rows, Table, sample_of
+from ckm_store.limits import MAX_DIMENSION
 
 _TOP = 40  # the header is sought in this many rows
 _USUAL_NAME = re.compile(r"(id|name|word|text|value|label|title|string|item|tag|source|city|ref)s?|.+name")
+_MAX_COLUMNS = 2 * MAX_DIMENSION  # room for other columns beside the largest vector
+_UNIT = re.compile(r"-|%|°[CF]?|[kcmµ]?[gm]|m?s|deg|[(\[][^\W\d][^,()\[\]]{0,10}[)\]]|[(\[][-%°€$][CF]?[)\]]")
 _TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|totaal|totale|合計|合计|итого", re.I)
 
 
@@ -38,11 +41,14 @@ def find_table(source: Source, grid: Rows, options: ReadOptions, delimiter: str 
     width = max(len(names), top.width)
     names += [""] * (width - len(names))
 
+    data_line = (top.units_line(start) or first_line) + 1 if has_header else first_line
+    repeated = first if has_header and top.numeric else None  # joined files repeat their header
+
     def body() -> Iterator[Row]:
         for row in grid():
             line, cells = row
-            if line < first_line + has_header or (has_header and cells == first and top.numeric):
-                continue  # joined files repeat their header
+            if line < data_line or cells == repeated:
+                continue
             if len(cells) != width:
                 if delimiter and (len(cells) < needed or _extent(cells) > width):
                     raise _ragged(source, row, first_line, len(first))
@@ -61,11 +67,16 @@ class _Top:
         if not rows:
             raise source.error("it has no data rows. Check the step that wrote it, and --skip-rows.")
         self.source, self.options, self.unit = source, options, unit
+        line, widest = max(((line, len(cells)) for line, cells in rows), key=lambda pair: pair[1])
+        if widest > _MAX_COLUMNS:
+            raise source.error(
+                f"{widest:,} cells are past the limit of {MAX_DIMENSION:,} dimensions. "
+                "Put one point on each line.",
+                line,
+            )
         if is_sheet:
-            widest = max(len(cells) for _, cells in rows)
             rows = [(line, cells + [None] * (widest - len(cells))) for line, cells in rows]
         self.rows = rows
-        # The first row counts too, so that of a header and one ragged row, the row is blamed.
         self.width = usual_width([cells for _, cells in rows])
         regular = [cells for _, cells in rows if len(cells) == self.width]
         self.body = regular[(len(regular) + 1) // 2 :][:100] or regular
@@ -88,9 +99,8 @@ class _Top:
     def _row_with_names(self) -> int | None:
         asked = {folded(name) for name in self.options.mentioned if not name.strip().isdecimal()}
         for index, (_, cells) in enumerate(self.rows[:_TOP] if asked else []):
-            if asked <= set(map(folded, cells)) and _extent(cells) >= min(self.extent, self.width - 1):
-                if self._fits(cells):
-                    return index
+            if asked <= set(map(folded, cells)) and self._fits(cells):
+                return index
         return None
 
     def _fits(self, cells: list[Any]) -> bool:
@@ -103,7 +113,7 @@ class _Top:
         filled = [i for i in self.used if not is_blank(cells[i])]
         return 2 * len(filled) > len(self.used) or filled == self.used[1:] != []
 
-    def _holdings(self, cells: list[Any]) -> set[str]:
+    def _holdings(self, cells: list[Any]) -> set[Holding]:
         return {holding(cells[i]) for i in self.numeric} - {"nothing"}
 
     def _is_data(self, cells: list[Any]) -> bool:
@@ -119,38 +129,58 @@ class _Top:
         top = [cells for _, cells in self.rows[:_TOP]]
         spanning = [i for i, cells in enumerate(top) if self._spans(cells)]
         if not self.numeric:
-            set_off = [i for i in spanning[:6] if self._follows_gap(i) and _has_usual_name(top[i])]
-            start = (set_off or spanning or [0])[0]
-            return 0 if self._fits(top[0]) and _has_usual_name(top[0]) else self._checked(start, True)
+            return self._start_of_text(top, spanning)
         data = next((i for i, cells in enumerate(top) if self._is_data(cells)), len(top))
         for index in spanning[:10]:
-            # Details of an export ("Rows,120") can pass for data, but a blank row sets them off.
-            if index > data and self._follows_gap(index) and self._holdings(top[index]) == {"text"}:
-                if top[index] not in top[:index] and all(_extent(cells) <= 2 for cells in top[:index]):
-                    if all(holding(cells[0]) == "text" for cells in top[:index]):
-                        return index
-        above = [i for i in spanning if i < data]
-        if not above:
-            # A first row with gaps in it is data, where a title is one stretch of text.
-            gappy = (i for i in range(data) if self._fits(top[i]) and _filled(top[i]) > 1)
-            start = next(gappy, data % len(top))
-            return self._checked(start, self._names_are_numbers(start))
-        worded = [i for i in above if self._holdings(top[i]) == {"text"}] or above
-        block = max(
-            (i for i in worded if self._follows_gap(i) and _filled(top[i]) >= len(self.used)), default=0
+            if index > data and self._is_below_details(top, index):
+                return index
+        if above := [i for i in spanning if i < data]:
+            return self._checked(self._best_header(top, above), has_header=True)
+        # A first row with gaps in it is data, where a title is one stretch of text.
+        gappy = (i for i in range(data) if self._fits(top[i]) and _filled(top[i]) > 1)
+        start = next(gappy, data if data < len(top) else 0)
+        return self._checked(start, self._names_are_numbers(start))
+
+    def _start_of_text(self, top: list[list[Any]], spanning: list[int]) -> int:
+        """Without numbers, only the usual column names tell a header from the text around it."""
+        for i in spanning[:6]:
+            set_off = self._follows_gap(i) or all(map(_is_comment, top[:i]))
+            if set_off and _has_usual_name(top[i]):
+                return i
+        return self._checked(spanning[0] if spanning else 0, has_header=True)
+
+    def _is_below_details(self, top: list[list[Any]], index: int) -> bool:
+        """Details of an export ("Rows,120") can pass for data, but a blank row sets them off."""
+        return (
+            self._follows_gap(index)
+            and self._holdings(top[index]) == {"text"}
+            and top[index] not in top[:index]
+            and all(_extent(cells) <= 2 and holding(cells[0]) == "text" for cells in top[:index])
         )
+
+    def _best_header(self, top: list[list[Any]], candidates: list[int]) -> int:
+        worded = [i for i in candidates if self._holdings(top[i]) == {"text"}] or candidates
+        set_off = [i for i in worded if self._follows_gap(i) and _filled(top[i]) >= len(self.used)]
         # Of group names, column names and units, the column names differ most from one another.
-        start = max(
-            (i for i in worded if i >= block),
+        return max(
+            (i for i in worded if i >= max(set_off, default=0)),
             key=lambda i: (not _is_comment(top[i]), len({folded(cell) for cell in top[i]} - {""})),
         )
-        return self._checked(start, True)
+
+    def units_line(self, header: int) -> int | None:
+        """The line of a row of units, such as (kg), just below the header."""
+        for line, cells in self.rows[header + 1 : header + 2]:
+            texts = [to_text(cell).strip() for cell in cells if not is_blank(cell)]
+            if self.numeric and all(map(_UNIT.fullmatch, texts)):
+                self.source.note(f"Skipped {self.unit} {line}: it holds units, not data.")
+                return line
+        return None
 
     def _checked(self, start: int, has_header: bool) -> int:
         """Refuse to pass over a row that may be data, or a header of another width."""
         for line, cells in self.rows[:start]:
             numbers = all(holding(cell) != "text" for cell in cells)
-            if numbers or not (has_header or _filled(cells) == 1 or _is_comment(cells)):
+            if numbers or not (has_header or _filled(cells) == 1 or cells[0] == "#" or _is_comment(cells)):
                 if self._fits(cells):
                     return next(i for i, row in enumerate(self.rows) if row[0] == line)
                 raise _ragged(self.source, self.rows[start], line, len(cells))
@@ -197,7 +227,8 @@ class _Top:
         if recurs or self.options.mentioned:
             return False
         self.source.note(
-            f"Took {self.unit} {line} ({shown(cells[self.used[0]])}) as the header. If it is data, give --no-header."
+            f"Took {self.unit} {line} ({shown(cells[self.used[0]])}) as the header. "
+            "If it is data, give --no-header."
         )
         return True
 

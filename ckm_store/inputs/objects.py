@@ -1,7 +1,7 @@
 """Python data to the text that `points.value` holds."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from ckm_store.errors import InputError, shown
@@ -9,7 +9,7 @@ from ckm_store.inputs.cells import to_text
 from ckm_store.inputs.decoding import storage_problem
 from ckm_store.inputs.values import items_text, vector_text
 
-_BATCH_ROWS = 1024
+_BATCH_ROWS = 256
 
 
 def to_values(data: Any, kind: str | None) -> Iterator[str | None]:
@@ -25,25 +25,23 @@ def to_values(data: Any, kind: str | None) -> Iterator[str | None]:
         yield value
 
 
-def _points(data: Any) -> Iterator[Any]:
-    if hasattr(data, "toarray"):
-        rows = data.tocsr()
-        return (row for i in range(rows.shape[0]) for row in rows[i : i + 1].toarray().tolist())
+def _points(data: Any) -> Iterable[Any]:
     if getattr(data, "ndim", 1) not in (1, 2):
         raise InputError(f"The data has shape {data.shape}. Give one row for each point.")
-    if isinstance(data, str | bytes | Mapping) or not isinstance(data, Iterable):
-        raise InputError(f"The data is a single {type(data).__name__}. Give a list of points.")
+    if hasattr(data, "toarray"):
+        return _in_batches(data.tocsr(), data.shape[0], lambda part: part.toarray().tolist())
     if hasattr(data, "iloc"):
         # As objects, so that one column's floats don't turn another's integers into floats.
         return _in_batches(data.iloc, len(data), lambda part: part.astype(object).to_numpy().tolist())
-    if hasattr(data, "columns") and hasattr(data, "__array__"):
-        data = data.__array__()  # other data frames iterate over columns
-    if hasattr(data, "ndim") and hasattr(data, "tolist"):
-        return _in_batches(data, len(data), lambda part: part.tolist())
-    return iter(data)
+    if hasattr(data, "__array__"):
+        array = data if hasattr(data, "tolist") else data.__array__()  # data frames iterate over columns
+        return _in_batches(array, len(array), lambda part: part.tolist())
+    if isinstance(data, str | bytes | Mapping) or not isinstance(data, Iterable):
+        raise InputError(f"The data is a single {type(data).__name__}. Give a list of points.")
+    return data
 
 
-def _in_batches(rows: Any, count: int, to_list: Any) -> Iterator[Any]:
+def _in_batches(rows: Any, count: int, to_list: Callable[[Any], list[Any]]) -> Iterator[Any]:
     for start in range(0, count, _BATCH_ROWS):
         yield from to_list(rows[start : start + _BATCH_ROWS])
 
@@ -82,7 +80,7 @@ def _value(point: Any, kind: str | None, is_table: bool) -> str | None:
 
 
 def _vector(items: list[Any]) -> str:
-    if not set(map(type, items)) <= {float}:
+    if not set(map(type, items)) <= {float, int}:
         items = [item.tolist() if hasattr(item, "tolist") else item for item in items]
         items = [
             None if _is_missing(item) else int(item) if isinstance(item, bool) else item for item in items

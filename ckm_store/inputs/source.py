@@ -1,6 +1,7 @@
 """A file's bytes, readable more than once: pipes are spooled and compression is undone."""
 
 import bz2
+import errno
 import gzip
 import hashlib
 import lzma
@@ -57,6 +58,8 @@ class Source:
             self.notes.append(text)
 
     def unreadable(self, cause: Exception, line: int | None = None) -> InputError:
+        if isinstance(cause, OSError) and cause.errno == errno.ENOSPC:
+            return self.error("there is no room for a temporary copy. Set TMPDIR to a larger disk.", line)
         if isinstance(cause, OSError) and cause.strerror:
             return self.error(f"can't read it: {cause.strerror}. Check the path and its permissions.", line)
         return self.error(f"the compressed data is cut short or damaged ({cause}). Copy it again.", line)
@@ -86,7 +89,7 @@ class Source:
     def open(self) -> Iterator[IO[bytes]]:
         """The content from its start. Progress follows the newest reader."""
         with self.cleanup.enter_context(open(self._path, "rb")) as raw:
-            self.progress = lambda: 0.0 if raw.closed else raw.tell() / self._size
+            self.progress = lambda: 1.0 if raw.closed else raw.tell() / self._size
             yield self._decompress(raw) if self._decompress else raw
 
     def plain_path(self) -> str:

@@ -6,6 +6,7 @@ row and its reason shows the cell.
 
 import json
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -21,9 +22,10 @@ def numbers_text(numbers: Sequence[object]) -> str:
     return orjson.dumps(numbers).decode().replace(".0,", ",").replace(".0]", "]")
 
 
-def vector_text(cells: Sequence[object], marks: Iterable[str] | None = None) -> str:
-    if set(map(type, cells)) <= {float}:
-        return numbers_text(cells)
+def vector_text(cells: Sequence[Any], marks: Iterable[str] | None = None) -> str:
+    if set(map(type, cells)) <= {float, int}:
+        with suppress(OverflowError):
+            return numbers_text([*map(float, cells)])
     numbers = list(map(to_number, cells) if marks is None else map(to_number, cells, marks))
     if None not in numbers:
         return numbers_text(numbers)
