@@ -152,3 +152,9 @@ CREATE TABLE ckm_loads (
     loaded_at <MOMENT> NOT NULL,
     PRIMARY KEY (stream, digest)
 );
+
+CREATE TABLE ckm_workers (
+    id TEXT NOT NULL PRIMARY KEY,
+    beat TEXT NOT NULL,
+    beat_at <MOMENT> NOT NULL
+);

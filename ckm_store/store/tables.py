@@ -205,4 +205,13 @@ loads = sa.Table(
     *_required(Moment, "loaded_at"),
 )
 
+# Heartbeats. Empty on SQLite, where they go beside the file so as to take no write lock.
+workers = sa.Table(
+    "ckm_workers",
+    metadata,
+    Column("id", Text, primary_key=True),
+    *_required(Text, "beat"),
+    *_required(Moment, "beat_at"),
+)
+
 PER_CLUSTERING = tuple(table for table in metadata.tables.values() if "clustering_id" in table.c)
