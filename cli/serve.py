@@ -1,6 +1,7 @@
 """`ckm run`."""
 
 import logging
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option, Typer
@@ -9,16 +10,19 @@ from ckm_store.errors import InputError
 from ckm_store.service import DEFAULT_BATCH_SIZE, DEFAULT_INTERVAL
 from ckm_store.store import catalog
 
-from .logs import start_logging
+from .logs import LogFormat, logging_as
 from .options import Where, command
 from .output import counted, progress_bar
 
 if TYPE_CHECKING:
+    from ckm_store.service.heartbeat import Heartbeat
     from ckm_store.service.step import StepResult
     from ckm_store.service.worker import Worker
 
 app = Typer()
 log = logging.getLogger("ckm")
+
+_LOOPBACK = "127.0.0.1"
 
 
 @command(app)
@@ -30,6 +34,13 @@ def run(
     once: Annotated[bool, Option("--once", help="Take what is there, and exit.")] = False,
     interval: Annotated[float, Option(metavar="S", help="Seconds between polls.")] = DEFAULT_INTERVAL,
     batch_size: Annotated[int, Option(metavar="N", help="Most rows per transaction.")] = DEFAULT_BATCH_SIZE,
+    log_format: Annotated[LogFormat, Option(help="json writes one object a line.")] = LogFormat.text,
+    metrics_port: Annotated[
+        int | None, Option(metavar="PORT", min=1, max=65_535, help="Serve Prometheus metrics on this port.")
+    ] = None,
+    metrics_host: Annotated[
+        str | None, Option(metavar="ADDRESS", help=f"The address to serve them on. Default: {_LOOPBACK}.")
+    ] = None,
 ) -> None:
     """Run the service: take new rows, and keep the centers and assignments current.
 
@@ -37,22 +48,32 @@ def run(
     """
     from ckm_store.service.stopping import stopping_on_signals
 
-    if not 0.001 <= interval <= 86_400:
-        raise InputError(f"--interval is {interval:g}; it must be from 0.001 to 86,400 seconds.")
-    start_logging()
-    with stopping_on_signals() as stop, where.open() as database:
-        from ckm_store.service.scheduler import serve
-        from ckm_store.service.worker import Worker
-
+    with logging_as(log_format), stopping_on_signals() as stop, ExitStack() as running:
+        if not 0.001 <= interval <= 86_400:
+            raise InputError(f"--interval is {interval:g}; it must be from 0.001 to 86,400 seconds.")
+        if metrics_host is not None and metrics_port is None:
+            raise InputError("--metrics-host needs --metrics-port. Add it, or leave both out.")
+        database = running.enter_context(where.open())
         if name is not None:
             with database.read() as connection:
                 catalog.find(connection, name)
+        from ckm_store.service.heartbeat import Heartbeat
+        from ckm_store.service.scheduler import serve
+        from ckm_store.service.worker import Worker
+
         worker = Worker(database, batch_size, only=None if name is None else {name}, stop=stop)
+        heartbeat = Heartbeat(database, worker.only, 0 if once else interval)
+        _observe(worker, heartbeat, log_steps=not once)
+        if metrics_port is not None:
+            from ckm_store.service.metrics import serving_metrics
+
+            metrics = serving_metrics(database, name, heartbeat, metrics_host or _LOOPBACK, metrics_port)
+            log.info("Serving metrics at %s.", running.enter_context(metrics))
+        running.enter_context(heartbeat.beating())
         if once:
             taken = drain(worker)
-            log.info("Took %s.", counted(taken, "row"))
+            log.info("Took %s.", counted(taken, "row"), extra={"facts": {"rows": taken}})
         else:
-            worker.on_step = _log_step
             log.info("Watching %s every %g s.", database.label, interval)
             serve(worker, interval)
         if stop.is_set():
@@ -61,12 +82,13 @@ def run(
 
 def drain(worker: "Worker") -> int:
     """Drain under a progress bar. Returns how many rows were taken."""
-    taken = 0
+    taken, observer = 0, worker.on_step
     with progress_bar("Clustering", worker.backlog()) as show:
 
         def on_step(result: "StepResult") -> None:
             nonlocal taken
-            taken += result.after.position - result.before.position
+            observer(result)
+            taken += _rows(result)
             show(taken)
 
         worker.on_step = on_step
@@ -74,9 +96,26 @@ def drain(worker: "Worker") -> int:
     return taken
 
 
+def _observe(worker: "Worker", heartbeat: "Heartbeat", *, log_steps: bool) -> None:
+    def on_step(result: "StepResult") -> None:
+        heartbeat.took(result.name, _rows(result))
+        if log_steps:
+            _log_step(result)
+
+    worker.on_step = on_step
+    worker.checkpoint = heartbeat.pulse  # an idle poll passes one too
+
+
+def _rows(result: "StepResult") -> int:
+    return result.after.position - result.before.position
+
+
 def _log_step(result: "StepResult") -> None:
-    before, after = result.before, result.after
+    name, before, after = result.name, result.before, result.after
+    facts = {"clustering": name, "version": after.version, "points_seen": after.points_seen}
     if after.version > before.version:
-        log.info("%s: version %d, after %s.", result.name, after.version, counted(after.points_seen, "point"))
+        seen = counted(after.points_seen, "point")
+        log.info("%s: version %d, after %s.", name, after.version, seen, extra={"facts": facts})
     if rejected := after.rejected - before.rejected:
-        log.warning("%s: rejected %s; see rejected_points.", result.name, counted(rejected, "row"))
+        extra = {"facts": facts | {"rejected": rejected}}
+        log.warning("%s: rejected %s; see rejected_points.", name, counted(rejected, "row"), extra=extra)

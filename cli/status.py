@@ -1,47 +1,142 @@
 """`ckm status`."""
 
-from typer import Typer
+import json
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import Annotated, Any
 
-from ckm_store.store.status import statuses
+from typer import Exit, Option, Typer
 
-from .options import Json, Name, Where, command
-from .output import note, print_json, print_table, say
+from ckm_store.errors import InputError, OutageError, shown
+from ckm_store.store.status import DEFAULT_MAX_SILENCE, Overview, Status, WorkerStatus, overview
+
+from .options import Json, Where, command
+from .output import cell, note, plain, print_json, say, table_lines
 
 app = Typer()
 
+_WATCH_SECONDS = 2.0
+_HEADER = ("name", "stream", "k", "metric", "policy", "points", "rejected", "backlog", "rows/s")
+_HEADER_OF_HISTORY = ("version", "changes", "last change")
+_NO_CLUSTERING = "This database has no clustering yet. Create one with `ckm init --k K`."
+
 
 @command(app)
-def status(where: Where, name: Name = None, as_json: Json = False) -> None:
-    """Show how each clustering is doing.
+def status(
+    where: Where,
+    name: Annotated[
+        str | None, Option("--name", metavar="NAME", help="Only this clustering. Default: all.")
+    ] = None,
+    watch: Annotated[bool, Option("--watch", help="Refresh every 2 seconds, until Ctrl-C.")] = False,
+    check: Annotated[
+        bool, Option("--check", help="Exit 1 if a clustering has an error or no live worker.")
+    ] = False,
+    max_backlog: Annotated[
+        int | None, Option(metavar="N", min=0, help="With --check: also fail on a backlog of over N rows.")
+    ] = None,
+    max_silence: Annotated[
+        float, Option(metavar="S", help="A worker is live if it made progress in the last S seconds.")
+    ] = DEFAULT_MAX_SILENCE,
+    as_json: Json = False,
+) -> None:
+    """Show how each clustering and worker is doing.
 
     Example: ckm status --json
     """
-    with where.open() as database, database.read() as connection:
-        found = statuses(connection, name)
+    if watch and check:
+        raise InputError("Give only one of --watch and --check.")
+    if max_backlog is not None and not check:
+        raise InputError("--max-backlog is a limit for --check. Add --check.")
+    if not 0 < max_silence <= 3600:
+        raise InputError(f"--max-silence is {max_silence:g}; it must be above 0, and 3,600 seconds at most.")
+    with where.open() as database:
+        if watch:
+            _watch(lambda: overview(database, name, max_silence), as_json)
+            return
+        found = overview(database, name, max_silence)
+    if check:
+        _check(found, max_backlog, as_json)
+    elif as_json:
+        print_json(found)
+    elif found.clusterings:
+        print("\n".join(_lines(found)))
+    else:
+        note(_NO_CLUSTERING)
+
+
+def _check(found: Overview, max_backlog: int | None, as_json: bool) -> None:
+    problems = list(found.problems(max_backlog))
     if as_json:
-        print_json({"clusterings": found})
-        return
-    if not found:
-        note("This database has no clustering yet. Create one with `ckm init --k K`.")
-        return
-    print_table(
-        ("name", "stream", "k", "metric", "policy", "points", "rejected", "backlog", "version", "changes"),
-        (
-            (
-                s.name,
-                s.stream,
-                s.k,
-                s.metric,
-                s.policy,
-                s.points_seen,
-                s.rejected,
-                s.backlog,
-                s.version,
-                s.total_changes,
+        print_json({"ok": not problems, "problems": problems, **vars(found)})
+    else:
+        for line in problems or ["Healthy."]:
+            say(line)
+    if problems:
+        raise Exit(1)
+
+
+def _watch(look: Callable[[], Overview], as_json: bool) -> None:
+    with suppress(KeyboardInterrupt), _display(redraw=sys.stdout.isatty() and not as_json) as show:
+        while True:
+            now = datetime.now(UTC)
+            facts: dict[str, Any]
+            try:
+                found = look()
+                facts, lines = vars(found), _lines(found, workers_first=True)
+            except OutageError as error:
+                facts, lines = {"error": str(error)}, [plain(str(error))]
+            show(
+                [json.dumps({"time": now, **facts}, default=_jsonable)]
+                if as_json
+                else [cell(now), *lines, ""]
             )
-            for s in found
-        ),
-    )
-    for each in found:
-        if each.error:
-            say(f"{each.name}: {each.error}")
+            time.sleep(_WATCH_SECONDS)
+
+
+@contextmanager
+def _display(*, redraw: bool) -> Iterator[Callable[[list[str]], None]]:
+    if not redraw:
+        yield lambda lines: print("\n".join(lines), flush=True)
+        return
+    from rich.live import Live
+    from rich.text import Text
+
+    with Live(auto_refresh=False) as live:
+        yield lambda lines: live.update(Text("\n".join(lines)), refresh=True)
+
+
+def _lines(found: Overview, *, workers_first: bool = False) -> list[str]:
+    """A screen that redraws is cut off at the bottom, so there the long table goes last."""
+    table = table_lines((*_HEADER, *_HEADER_OF_HISTORY), map(_row, found.clusterings))
+    health = [_worker_line(worker) for worker in found.workers] or ["No worker is running."]
+    health += [f"Error in {shown(each.name)}: {each.error}" for each in found.clusterings if each.error]
+    first, second = table if found.clusterings else [_NO_CLUSTERING], list(map(plain, health))
+    return [*second, "", *first] if workers_first else [*first, "", *second]
+
+
+def _row(s: Status) -> tuple[object, ...]:
+    rate = round(s.rows_per_second) if s.rows_per_second >= 10 else s.rows_per_second
+    changed = s.last_change_at and _ago((datetime.now(UTC) - s.last_change_at).total_seconds())
+    intake = (s.points_seen, s.rejected, s.backlog, rate)
+    return (s.name, s.stream, s.k, s.metric, s.policy, *intake, s.version, s.total_changes, changed)
+
+
+def _worker_line(worker: WorkerStatus) -> str:
+    scope = "" if worker.only is None else f", for {', '.join(map(shown, worker.only))}"
+    state = "live" if worker.live else "silent (hung, killed or cut off)"
+    return f"Worker {worker.pid} on {worker.host}{scope}: {state}, heartbeat {_ago(worker.silent_seconds)}."
+
+
+def _ago(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("h", 3_600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds // length:,.0f} {unit} ago"
+    return f"{max(0.0, seconds):.0f} s ago"
+
+
+def _jsonable(it: Any) -> Any:
+    return it.isoformat() if isinstance(it, datetime) else asdict(it)

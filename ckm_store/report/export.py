@@ -1,0 +1,67 @@
+"""Writing rows as CSV, JSON Lines or Parquet, a chunk at a time."""
+
+import csv
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from types import SimpleNamespace
+from typing import IO, Any
+
+import orjson
+
+from ckm_store.errors import InputError
+
+_FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@＝＋－＠]")
+_NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+
+
+@dataclass(frozen=True)
+class Rows:
+    columns: Mapping[str, type]  # any cell may also be None
+    chunks: Iterable[Sequence[Sequence[Any]]]
+
+
+def write_csv(rows: Rows, file: IO[bytes]) -> None:
+    lines: list[str] = []
+    # The writer quotes only the line ends that it uses itself, so it uses both and they are cut to one.
+    writer = csv.writer(SimpleNamespace(write=lambda line: lines.append(line[:-2] + "\n")))
+    writer.writerow(rows.columns)
+    file.write(lines.pop().encode())
+    for chunk in rows.chunks:
+        writer.writerows([map(_spreadsheet_cell, row) for row in chunk])
+        file.write("".join(lines).encode())
+        lines.clear()
+
+
+def _spreadsheet_cell(cell: object) -> object:
+    """Text that a spreadsheet would run as a formula goes behind an apostrophe."""
+    if isinstance(cell, str):
+        return f"'{cell}" if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
+    return cell.isoformat() if isinstance(cell, datetime) else cell
+
+
+def write_jsonl(rows: Rows, file: IO[bytes]) -> None:
+    for chunk in rows.chunks:
+        objects = (dict(zip(rows.columns, row, strict=True)) for row in chunk)
+        file.write(b"".join(orjson.dumps(each, option=orjson.OPT_APPEND_NEWLINE) for each in objects))
+
+
+def write_parquet(rows: Rows, file: IO[bytes]) -> None:
+    try:
+        import pyarrow as pa
+        from pyarrow.parquet import ParquetWriter
+    except ImportError:
+        raise InputError("Parquet needs PyArrow. Install it with: pip install 'ckm-store[parquet]'") from None
+    types = {int: pa.int64(), float: pa.float64(), str: pa.string(), datetime: pa.timestamp("us", "UTC")}
+    schema = pa.schema([(name, types[kind]) for name, kind in rows.columns.items()])
+    with ParquetWriter(file, schema) as writer:
+        for chunk in filter(None, rows.chunks):
+            writer.write_table(pa.table(list(map(list, zip(*chunk, strict=True))), schema=schema))
+
+
+WRITERS: dict[str, Callable[[Rows, IO[bytes]], None]] = {
+    "csv": write_csv,
+    "jsonl": write_jsonl,
+    "parquet": write_parquet,
+}

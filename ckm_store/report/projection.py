@@ -1,0 +1,66 @@
+"""From a space's coordinates to a flat picture."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ckm_store.algorithm.settings import Settings
+from ckm_store.spaces.base import Floats
+
+_FITTED_ROWS = 1_000
+_MARGIN = 0.05
+_OUTLIER_SHARE = 0.01
+_OUTLIER_STRETCH = 4.0  # outliers that stretch an axis by more than this start out of view
+
+
+def flatten(coordinates: Floats, settings: Settings, sampled: int) -> dict[str, Any]:
+    """The first `sampled` rows are points and the rest are centers. With one column there is no y."""
+    dimension, aspect = coordinates.shape[1], 1.0
+    on_sphere = settings.metric in ("cosine", "angular")
+    if settings.metric == "haversine":
+        columns, titles = [_unwrapped(coordinates[:, 1]), coordinates[:, 0]], ["longitude", "latitude"]
+        middle = (columns[1].min() + columns[1].max()) / 2
+        aspect = 1.0 if np.ptp(columns[1]) > 90 else 1 / max(0.2, math.cos(math.radians(middle)))
+    elif dimension <= 2:
+        columns = list(coordinates.T)
+        remark = ", at unit length" if on_sphere else ", scaled" if settings.scales else ""
+        titles = [f"column {number + 1}{remark}" for number in range(dimension)]
+    else:
+        columns, shares = _principal_components(coordinates, sampled)
+        titles = [f"component {n} ({share:.0%} of variance)" for n, share in enumerate(shares, 1)]
+    axes = [_axis(column, title, sampled) for column, title in zip(columns, titles, strict=True)]
+    return {"axes": axes, "aspect": aspect, "projectedFrom": dimension if dimension > 2 else None}
+
+
+def _unwrapped(longitudes: Floats) -> Floats:
+    """From 0 to 360 if the points lie around the date line."""
+    eastward = longitudes % 360
+    return eastward if np.ptp(eastward) < np.ptp(longitudes) / 2 else longitudes
+
+
+def _principal_components(coordinates: Floats, sampled: int) -> tuple[list[Floats], list[float]]:
+    fitted = slice(min(sampled, _FITTED_ROWS) if sampled > 2 else None)
+    centered = coordinates - coordinates[fitted].mean(axis=0)
+    unit = np.abs(centered[fitted]).max() or 1.0  # squares of the raw values could overflow
+    _, strengths, directions = np.linalg.svd(centered[fitted] / unit, full_matrices=False)
+    shares = strengths**2 / ((strengths**2).sum() or 1.0)
+    # An axis points the same way on every machine.
+    columns = [centered @ (way * np.sign(way[np.abs(way).argmax()])) for way in directions[:2]]
+    return columns, shares[:2].tolist()
+
+
+def _axis(column: Floats, title: str, sampled: int) -> dict[str, Any]:
+    low, high = float(column.min()), float(column.max())
+    near, far = np.quantile(column, [_OUTLIER_SHARE, 1 - _OUTLIER_SHARE]).tolist()
+    if 0 < _OUTLIER_STRETCH * (far - near) < high - low:
+        low, high = max(low, near - (far - near) / 2), min(high, far + (far - near) / 2)
+    span = high - low or abs(high) or 1.0
+    decimals = 5 - math.floor(math.log10(span))
+    values = [round(value, decimals) for value in column.tolist()]
+    return {
+        "title": title,
+        "points": values[:sampled],
+        "centers": values[sampled:],
+        "range": [low - _MARGIN * span, high + _MARGIN * span],
+    }

@@ -1,0 +1,32 @@
+"""`ckm report`."""
+
+from typing import Annotated
+
+from typer import Option, Typer
+
+from ckm_store.store.outfiles import replacing
+
+from .options import Name, Where, command
+from .output import say
+
+app = Typer()
+
+
+@command(app)
+def report(
+    where: Where,
+    out: Annotated[
+        str, Option("--out", "-o", metavar="FILE.html", help="The page to write.")
+    ] = "report.html",
+    name: Name = None,
+) -> None:
+    """Draw a clustering and its history as one HTML page that works offline.
+
+    Example: ckm report --out report.html
+    """
+    from ckm_store.report.content import gather
+    from ckm_store.report.page import render
+
+    with where.open() as database, replacing(database, out, overwrite=True) as draft:
+        size = draft.write_bytes(render(gather(database, name)).encode())
+    say(f"Wrote {out} ({size / 1e6:,.1f} MB). Open it in a browser.")
