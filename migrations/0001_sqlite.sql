@@ -2,7 +2,7 @@ CREATE TABLE points (
     id INTEGER NOT NULL PRIMARY KEY,
     stream TEXT NOT NULL DEFAULT 'default',
     value TEXT,
-    weight DOUBLE PRECISION DEFAULT 1,
+    weight DOUBLE DEFAULT 1,
     ref TEXT,
     inserted_at TEXT DEFAULT (strftime('%Y-%m-%d %H:%M:%f', 'now'))
 );

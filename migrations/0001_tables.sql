@@ -52,7 +52,7 @@ CREATE TABLE ckm_edges (
     position INTEGER NOT NULL,
     source TEXT NOT NULL,
     target TEXT NOT NULL,
-    length DOUBLE PRECISION NOT NULL,
+    length <DOUBLE> NOT NULL,
     PRIMARY KEY (clustering_id, position)
 ) <CLUSTERED>;
 
@@ -61,7 +61,7 @@ CREATE TABLE ckm_phases (
     phase BIGINT NOT NULL,
     first_seq BIGINT NOT NULL,
     reason TEXT NOT NULL,
-    opt_estimate DOUBLE PRECISION NOT NULL,
+    opt_estimate <DOUBLE> NOT NULL,
     PRIMARY KEY (clustering_id, phase)
 ) <CLUSTERED>;
 
@@ -86,7 +86,7 @@ CREATE TABLE ckm_sketch (
     slot BIGINT NOT NULL,
     epoch BIGINT NOT NULL,
     point_id BIGINT NOT NULL,
-    weight DOUBLE PRECISION NOT NULL,
+    weight <DOUBLE> NOT NULL,
     notes TEXT,
     PRIMARY KEY (clustering_id, base_epoch, slot, epoch)
 ) <CLUSTERED>;
@@ -100,7 +100,7 @@ CREATE TABLE ckm_versions (
     reason TEXT NOT NULL,
     opened INTEGER NOT NULL,
     closed INTEGER NOT NULL,
-    sketch_cost DOUBLE PRECISION NOT NULL,
+    sketch_cost <DOUBLE> NOT NULL,
     created_at <MOMENT> NOT NULL,
     PRIMARY KEY (clustering_id, version)
 ) <CLUSTERED>;
@@ -123,7 +123,7 @@ CREATE TABLE ckm_changes (
     kind TEXT NOT NULL,
     old_point_id BIGINT,
     new_point_id BIGINT,
-    distance DOUBLE PRECISION,
+    distance <DOUBLE>,
     PRIMARY KEY (clustering_id, version, cluster_id)
 ) <CLUSTERED>;
 
@@ -132,7 +132,7 @@ CREATE TABLE ckm_assignments (
     seq BIGINT NOT NULL,
     point_id BIGINT NOT NULL,
     cluster_id BIGINT NOT NULL,
-    distance DOUBLE PRECISION NOT NULL,
+    distance <DOUBLE> NOT NULL,
     PRIMARY KEY (clustering_id, seq)
 ) <CLUSTERED>;
 
@@ -157,4 +157,19 @@ CREATE TABLE ckm_workers (
     id TEXT NOT NULL PRIMARY KEY,
     beat TEXT NOT NULL,
     beat_at <MOMENT> NOT NULL
+);
+
+CREATE TABLE ckm_attachments (
+    id INTEGER NOT NULL PRIMARY KEY,
+    table_schema TEXT NOT NULL,
+    table_name TEXT NOT NULL,
+    stream TEXT NOT NULL,
+    columns TEXT NOT NULL,
+    step BIGINT NOT NULL,
+    copied BOOLEAN NOT NULL
+);
+
+CREATE TABLE ckm_attached_rows (
+    attachment_id INTEGER NOT NULL,
+    row_key TEXT NOT NULL
 );

@@ -24,7 +24,7 @@ SELECT c.name AS clustering, a.seq, a.point_id, p.ref, a.cluster_id, a.distance
 FROM ckm_clusterings c
 CROSS JOIN ckm_assignments a
 JOIN points p ON p.id = a.point_id
-WHERE a.clustering_id = c.id;
+WHERE <MOSTLY a.clustering_id = c.id>;
 
 CREATE VIEW center_versions AS
 SELECT c.name AS clustering, v.version, v.seq, v.epoch, v.reason, v.opened, v.closed, v.sketch_cost, v.created_at

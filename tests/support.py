@@ -4,6 +4,7 @@ import io
 import json
 import sqlite3
 import sys
+import time
 from contextlib import closing, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
@@ -51,7 +52,7 @@ def sql(url, statement, *parameters):
     return rows
 
 
-def insert(url, values, stream="default", weights=None):
+def insert(url, values, stream="default", weights=None, first_id=None):
     """Insert texts as they are, and anything else as JSON."""
     values = values.tolist() if isinstance(values, np.ndarray) else values
     texts = [value if value is None or isinstance(value, str) else json.dumps(value) for value in values]
@@ -59,6 +60,9 @@ def insert(url, values, stream="default", weights=None):
         zip([stream] * len(texts), texts, [1.0] * len(texts) if weights is None else weights, strict=True)
     )
     statement = "INSERT INTO points (stream, value, weight) VALUES (?, ?, ?)"
+    if first_id is not None:
+        rows = [(first_id + number, *row) for number, row in enumerate(rows)]
+        statement = "INSERT INTO points (id, stream, value, weight) VALUES (?, ?, ?, ?)"
     with closing(connect(url)) as connection:
         connection.cursor().executemany(statement.replace("?", "%s") if is_postgres(url) else statement, rows)
         connection.commit()
@@ -110,3 +114,10 @@ def ckm(*arguments):
         except SystemExit as stop:
             code = stop.code or 0
     return Result(code, out.buffer.getvalue().decode(), err.buffer.getvalue().decode())
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)

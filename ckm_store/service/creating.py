@@ -23,7 +23,6 @@ class Plan:
     settings: Settings
     edges: Sequence[Edge] | None
     space: Space
-    chosen: frozenset[str]  # the parameters that the user set
 
     @classmethod
     def of(
@@ -36,7 +35,7 @@ class Plan:
             k, graph=None if edges is None else engines.graph_digest(edges), **options
         )
         space = engines.space_for(settings, edges)
-        return cls(name, stream, settings, edges, space, frozenset(options.get("parameters") or ()))
+        return cls(name, stream, settings, edges, space)
 
 
 def create(database: Database, plan: Plan) -> tuple[Record, bool]:
@@ -47,11 +46,7 @@ def create(database: Database, plan: Plan) -> tuple[Record, bool]:
         if record is None:
             return catalog.add(database, connection, plan.name, plan.stream, plan.settings, plan.edges), True
     stored, wanted = _flat(record.stream, record.settings), _flat(plan.stream, plan.settings)
-    # A later release may have other defaults; repeating the same command must still do nothing.
-    compared = [
-        key for key in wanted if key in plan.chosen or key not in {*plan.settings.parameters, "revision"}
-    ]
-    if differing := [key for key in compared if stored.get(key) != wanted[key]]:
+    if differing := [key for key in wanted if stored.get(key) != wanted[key]]:
         key = differing[0]
         raise InputError(
             f"Clustering {shown(plan.name)} exists with {key} {shown(stored.get(key))}, not {shown(wanted[key])},"
@@ -62,5 +57,5 @@ def create(database: Database, plan: Plan) -> tuple[Record, bool]:
 
 def _flat(stream: str, settings: Settings) -> dict[str, Any]:
     flat = {"stream": stream, **settings.to_json(), **settings.parameters}
-    del flat["parameters"]
+    del flat["parameters"], flat["revision"]
     return flat

@@ -46,6 +46,8 @@ class Worker:
     stop: threading.Event = field(default_factory=threading.Event)
     failures: dict[int, Failure] = field(default_factory=dict, init=False)
     _live: OrderedDict[int, Live] = field(default_factory=OrderedDict, init=False)
+    # Rivals go round from different places, and so seldom ask for the same clustering.
+    _offset: int = field(default_factory=lambda: random.getrandbits(32), init=False)
     _longest_step: dict[int, float] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
@@ -81,7 +83,7 @@ class Worker:
         return bool(due)
 
     def _order_arrivals(self) -> None:
-        while intake.order_arrivals(self.database) and not self.stop.is_set():
+        while intake.order_arrivals(self.database, self.checkpoint) and not self.stop.is_set():
             pass
         self.checkpoint("ordered")
 
@@ -100,8 +102,7 @@ class Worker:
         return [(key, name) for key, (name, _) in due.items() if key not in waiting]
 
     def _round(self, due: list[tuple[int, str]]) -> bool:
-        # Rivals start at different places, and so seldom ask for the same clustering.
-        start = random.randrange(len(due) or 1)
+        start = self._offset % (len(due) or 1)
         return sum(self._step(*each) for each in due[start:] + due[:start] if not self.stop.is_set()) > 0
 
     def _step(self, key: int, name: str) -> bool:

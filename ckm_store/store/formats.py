@@ -1,5 +1,7 @@
 """Which format a database is in, and bringing it to the newest."""
 
+import threading
+
 import sqlalchemy as sa
 
 from ckm_store.errors import DatabaseError, shown
@@ -8,6 +10,8 @@ from ckm_store.store.database import Database
 from ckm_store.store.sqlite import SQLite
 
 NEWEST = tables.FORMATS[-1]
+
+_ALEMBIC = threading.Lock()  # it keeps its connection in a global
 
 
 def require_current(database: Database, *, create: bool) -> None:
@@ -54,7 +58,7 @@ def upgrade(database: Database) -> str | None:
     from alembic import command
     from alembic.config import Config
 
-    with database.write() as connection:
+    with _ALEMBIC, database.write() as connection:
         database.lock(connection, "migrate")
         found = stored_format(database, connection)  # again, now that no rival can be migrating
         if found != NEWEST:

@@ -1,6 +1,6 @@
 """From committed rows of `points` to each stream's fixed order, and reading points back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +22,7 @@ class _Run:
     last_position: int
 
 
-def order_arrivals(database: Database) -> bool:
+def order_arrivals(database: Database, checkpoint: Callable[[str], None]) -> bool:
     """Give newly committed rows their places, in id order. True if more are waiting."""
     with database.read() as connection:  # no write lock is taken when there is nothing to do
         if connection.scalar(sa.select(sa.func.min(inbox.c.first_id))) is None:
@@ -35,6 +35,7 @@ def order_arrivals(database: Database) -> bool:
         known = sa.select(streams).where(streams.c.name.in_({entry.stream for entry in waiting}))
         before: dict[str, int] = {row.name: row.length for row in connection.execute(known)}
         runs = _place(waiting, before)
+        checkpoint("read inbox")
         # Exactly the entries read: a lower id may have committed since.
         connection.execute(
             inbox.delete().where(database.among(inbox.c.first_id, [w.first_id for w in waiting]))
@@ -48,6 +49,7 @@ def order_arrivals(database: Database) -> bool:
             connection.execute(update.values(length=sa.bindparam("grown")), grown)
         if lengths:
             database.insert_rows(connection, streams, streams.c.keys(), lengths.items())
+        checkpoint("wrote order")
     return len(waiting) == _RUNS_PER_PASS
 
 

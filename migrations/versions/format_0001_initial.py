@@ -13,6 +13,8 @@ _WORDS = {
         "ROW_ID": "INTEGER",
         "COUNTER": "INTEGER NOT NULL PRIMARY KEY AUTOINCREMENT",
         "MOMENT": "TEXT",
+        "DOUBLE": "DOUBLE",
+        "MOSTLY (.+)": r"likelihood(\1, 0.5)",  # else the planner guesses ten rows per clustering
         "CLUSTERED": "WITHOUT ROWID",
         r"FIELD (\S+) (\w+)": r"json_extract(\1, '$.\2')",  # older clients can't parse ->>
     },
@@ -20,6 +22,8 @@ _WORDS = {
         "ROW_ID": "BIGINT",
         "COUNTER": "SERIAL PRIMARY KEY",
         "MOMENT": "TIMESTAMPTZ",
+        "DOUBLE": "DOUBLE PRECISION",
+        "MOSTLY (.+)": r"\1",
         "CLUSTERED": "",
         r"FIELD (\S+) (\w+)": r"\1::json ->> '\2'",
     },
