@@ -1,32 +1,36 @@
 // The charts against points seen: total changes, cost, and each cluster's life.
 
-const LABELLED_LIVES = 45;
-const LIFE_PIXELS = 20;
+const LABELLED_LIVES = 60;
+const LIFE_PIXELS = 18;
+const TALLEST_LIVES = 800;
+const BRIEF_LIFE = 0.02; // of the axis
 const PHASE_LABEL_GAP = 0.035; // of the axis
 
+let sliderSeq = own.points;
 const lastSeq = Math.max(...content.runs.map((run) => run.points));
 const isLogarithmic = () => byId("logarithmic").checked;
 const alongAxis = (seq) => (isLogarithmic() ? Math.log10(seq) : seq);
+const shareOfAxis = (from, to) => (alongAxis(to) - alongAxis(from)) / alongAxis(Math.max(2, lastSeq));
 
 function seqAxis(more) {
   const range = [isLogarithmic() ? -0.05 : -0.01 * lastSeq, 1.01 * alongAxis(Math.max(2, lastSeq))];
   const scale = isLogarithmic() ? { type: "log", dtick: 1 } : { type: "linear", ...wholeTicks(lastSeq) };
-  return axis("points seen", { range, exponentformat: "B", showgrid: false, ticks: "outside", ...scale, ...more });
+  return axis("points seen", { range, exponentformat: "B", showgrid: false, ticks: "outside", tickcolor: GREY, ...scale, ...more });
 }
 
 const wholeTicks = (largest) => (largest < 8 ? { dtick: 1 } : {});
 
 const upright = (seq, line) => ({ type: "line", x0: seq, x1: seq, yref: "paper", y0: 0, y1: 1, line });
 
-// Every other phase is shaded, and those with room are numbered.
-function phaseMarks() {
+// Every other phase is shaded, and those with room are numbered. Lines show the fork and the slider.
+function marks() {
   const { shown } = content.phases;
   const [shapes, annotations] = [[], []];
   shown.forEach(([phase, first, reason], n) => {
     const next = shown[n + 1]?.[1] ?? own.points;
     const band = { type: "rect", x0: first, x1: next, yref: "paper", y0: 0, y1: 1, layer: "below" };
     if (n % 2) shapes.push({ ...band, fillcolor: "rgba(93,104,120,0.09)", line: { width: 0 } });
-    const share = (alongAxis(next) - alongAxis(first)) / alongAxis(Math.max(2, lastSeq));
+    const share = shareOfAxis(first, next);
     if (share < PHASE_LABEL_GAP) return;
     annotations.push({
       x: (alongAxis(first) + alongAxis(next)) / 2,
@@ -43,41 +47,78 @@ function phaseMarks() {
     const place = { x: alongAxis(content.fork.seq), yref: "paper", y: 0, xanchor: "left", yanchor: "bottom" };
     annotations.push({ ...place, showarrow: false, text: "fork" });
   }
+  if (sliderSeq < own.points) shapes.push(upright(sliderSeq, { color: "#d99100", width: 2 }));
   return { shapes, annotations };
 }
 
-// A stepped line goes on to the last point seen.
-function drawSeries(id, title, valuesOf, stepped) {
-  const traces = content.runs.map((run, side) => {
-    const { seq, version } = run.series;
-    const y = valuesOf(run.series);
-    const hovertext = y.map(
-      (value, n) => `version ${whole(version[n])}, point ${whole(seq[n])}<br>${title}: ${(stepped ? whole : figure)(value)}`,
-    );
-    return {
-      name: inert(`${side ? "parent" : "fork"}: ${run.name}`),
-      x: stepped ? [...seq, run.points] : seq,
-      y: stepped ? [...y, y.at(-1)] : y,
-      hovertext,
-      hoverinfo: "text",
-      mode: stepped || y.length > 200 ? "lines" : "lines+markers",
-      marker: { size: 4 },
-      line: { shape: stepped ? "hv" : "linear", color: side ? GREY : ACCENT, width: 2 },
-    };
-  });
-  const ticks = stepped ? wholeTicks(Math.max(...traces.flatMap((trace) => trace.y))) : {};
-  plot(byId(id), traces.reverse(), {
+const runColour = (side) => (side ? GREY : ACCENT);
+const runName = (side) => (parentRun ? inert(`${side ? "parent" : "fork"}: ${content.runs[side].name}`) : "");
+
+function drawWithPhases(id, traces, yaxis) {
+  plot(byId(id), traces, {
     xaxis: seqAxis(),
-    yaxis: axis(title, { rangemode: "nonnegative", ...ticks }),
+    yaxis,
     showlegend: traces.length > 1,
-    legend: { orientation: "h", x: 0, y: -0.25 },
-    ...phaseMarks(),
+    legend: { orientation: "h", x: 0, y: -0.22 },
+    margin: { l: 50, r: 12, t: 24, b: 84 },
+    ...marks(),
   });
 }
 
+function drawChanges() {
+  const traces = content.runs.map(({ series: { seq, version, total_changes: totals }, points }, side) => ({
+    name: runName(side),
+    x: [...seq, points],
+    y: [...totals, totals.at(-1)],
+    hovertext: totals.map((sum, n) => `version ${whole(version[n])}, point ${whole(seq[n])}<br>${counted(sum, "change")}`),
+    hoverinfo: "text",
+    mode: "lines",
+    line: { shape: "hv", color: runColour(side), width: 2 },
+  }));
+  const most = Math.max(1, ...traces.flatMap((trace) => trace.y).filter(Boolean));
+  drawWithPhases("changes", traces, axis("changes", { range: [0, 1.06 * most], ...wholeTicks(most) }));
+}
+
+function drawCost() {
+  const perPoint = byId("per-point").checked;
+  const trace = (means, words) => ({
+    x: means.map(([seq]) => seq),
+    y: means.map(([seq, mean]) => (perPoint ? mean : mean * seq)),
+    hovertext: means.map(([seq, mean]) => `point ${whole(seq)}, ${words}<br>${figure(mean * seq)}, or ${figure(mean)} per point`),
+    hoverinfo: "text",
+  });
+  const sampled = content.scene.points.seq.length < own.points;
+  const overAll = sampled ? "over all points, estimated" : "over all points";
+  const lines = content.runs.map((_, side) => ({
+    ...trace(content.scene.frames.flatMap((frame) => frame.views[side]?.meanCost ?? []), overAll),
+    name: runName(side) || overAll,
+    mode: "lines",
+    line: { color: runColour(side), width: 2 },
+  }));
+  const { seq, sketch_cost: costs } = own.series;
+  const dots = {
+    ...trace(costs.map((cost, n) => [seq[n], cost / seq[n]]), "on the sketch"),
+    name: "on the sketch",
+    mode: "markers",
+    marker: { size: costs.length > 200 ? 2 : 4, color: INK },
+  };
+  drawWithPhases("cost", [...lines, dots], axis(perPoint ? "cost per point" : "cost", { rangemode: "tozero" }));
+}
+
+// Live clusters come first. A closed one too brief to see on this axis is left out unless asked for.
+function chooseLives() {
+  const live = content.lives.shown.filter((life) => life.closed_seq === null);
+  const closed = content.lives.shown.filter((life) => life.closed_seq !== null);
+  const lasting = closed.filter((life) => shareOfAxis(life.first_seq, life.closed_seq) >= BRIEF_LIFE);
+  byId("brief-choice").hidden = lasting.length === closed.length;
+  byId("brief-count").textContent = `also show ${counted(closed.length - lasting.length, "short-lived cluster")}`;
+  return [...live, ...(byId("brief").checked ? closed : lasting)];
+}
+
 function drawLives() {
-  const { shown, moves } = content.lives;
+  const shown = chooseLives();
   const rowOf = new Map(shown.map((life, row) => [life.cluster_id, row]));
+  const moves = content.lives.moves.filter(([id]) => rowOf.has(id));
   const labelled = shown.length <= LABELLED_LIVES;
   const story = (life) =>
     `<b>cluster ${life.cluster_id}</b><br>opened at point ${whole(life.first_seq)}, moved ${counted(life.moves, "time")}<br>` +
@@ -117,7 +158,8 @@ function drawLives() {
   };
   const named = shown.filter((_, row) => labelled || row % Math.ceil(shown.length / 25) === 0);
   const largest = Math.max(1, ...sizes.x);
-  byId("lives").style.height = `${70 + LIFE_PIXELS * Math.min(shown.length, LABELLED_LIVES)}px`;
+  byId("lives").style.height = `${76 + Math.min(LIFE_PIXELS * shown.length, TALLEST_LIVES)}px`;
+  Plotly.purge(byId("lives")); // so that it takes the new height
   plot(byId("lives"), [lines, sizes, ticks], {
     barmode: "overlay",
     xaxis: seqAxis({ domain: [0, 0.76], showgrid: true }),
@@ -131,23 +173,16 @@ function drawLives() {
   });
 }
 
-function drawCost() {
-  const perPoint = byId("per-point").checked;
-  const valuesOf = (series) => series.sketch_cost.map((cost, n) => (perPoint ? cost / series.seq[n] : cost));
-  drawSeries("cost", perPoint ? "cost per point" : "cost", valuesOf, false);
-}
-
 function drawCharts() {
-  drawSeries("changes", "changes", (series) => series.total_changes, true);
+  drawChanges();
   drawCost();
   drawLives();
 }
 
-// A line in both charts follows the slider.
 function markMoment(seq) {
-  const line = upright(seq, { color: "#d99100", width: 2 });
-  const shapes = [...phaseMarks().shapes, ...(seq < own.points ? [line] : [])];
-  for (const id of ["changes", "cost"]) Plotly.relayout(byId(id), { shapes });
+  if (seq === sliderSeq) return;
+  sliderSeq = seq;
+  for (const id of ["changes", "cost"]) Plotly.relayout(byId(id), { shapes: marks().shapes });
 }
 
 function startCharts() {
@@ -161,8 +196,8 @@ function startCharts() {
     own.series.seq.length < own.version && `The lines pass through ${whole(own.series.seq.length)} of the versions.`,
   );
   byId("cost-note").textContent =
-    `The sum of weight × distance${power === 1 ? "" : `^${power}`} to the nearest center, as each version was published.` +
-    " It is measured on the sketch, the weighted summary that ckm keeps, so it differs from the cost over all points.";
+    `The sum of weight × distance${power === 1 ? "" : `^${power}`} to the nearest center then in force.` +
+    " A dot is a version's cost on the sketch, the weighted summary of the points that ckm decides by.";
   byId("lives-note").textContent = sentences(
     "A line runs from a cluster's opening to its close, or to now. A tick is a move of its center.",
     lives.movesEvery > 1 && `One move in ${whole(lives.movesEvery)} is drawn.`,
@@ -171,5 +206,6 @@ function startCharts() {
   );
   byId("logarithmic").onchange = drawCharts;
   byId("per-point").onchange = drawCost;
+  byId("brief").onchange = drawLives;
   drawCharts();
 }

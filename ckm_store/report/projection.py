@@ -18,7 +18,7 @@ def flatten(coordinates: Floats, settings: Settings, sampled: int) -> dict[str, 
     """The first `sampled` rows are points and the rest are centers. With one column there is no y."""
     dimension, aspect = coordinates.shape[1], 1.0
     on_sphere = settings.metric in ("cosine", "angular")
-    if settings.metric == "haversine":
+    if geographic := settings.metric == "haversine":
         columns, titles = [_unwrapped(coordinates[:, 1]), coordinates[:, 0]], ["longitude", "latitude"]
         middle = (columns[1].min() + columns[1].max()) / 2
         aspect = 1.0 if np.ptp(columns[1]) > 90 else 1 / max(0.2, math.cos(math.radians(middle)))
@@ -30,7 +30,12 @@ def flatten(coordinates: Floats, settings: Settings, sampled: int) -> dict[str, 
         columns, shares = _principal_components(coordinates, sampled)
         titles = [f"component {n} ({share:.0%} of variance)" for n, share in enumerate(shares, 1)]
     axes = [_axis(column, title, sampled) for column, title in zip(columns, titles, strict=True)]
-    return {"axes": axes, "aspect": aspect, "projectedFrom": dimension if dimension > 2 else None}
+    return {
+        "axes": axes,
+        "aspect": aspect,
+        "geographic": geographic,
+        "projectedFrom": dimension if dimension > 2 else None,
+    }
 
 
 def _unwrapped(longitudes: Floats) -> Floats:
@@ -40,14 +45,15 @@ def _unwrapped(longitudes: Floats) -> Floats:
 
 
 def _principal_components(coordinates: Floats, sampled: int) -> tuple[list[Floats], list[float]]:
-    fitted = slice(min(sampled, _FITTED_ROWS) if sampled > 2 else None)
+    fitted = slice(0, sampled, sampled // _FITTED_ROWS + 1) if sampled > 2 else slice(None)
     centered = coordinates - coordinates[fitted].mean(axis=0)
     unit = np.abs(centered[fitted]).max() or 1.0  # squares of the raw values could overflow
     _, strengths, directions = np.linalg.svd(centered[fitted] / unit, full_matrices=False)
     shares = strengths**2 / ((strengths**2).sum() or 1.0)
     # An axis points the same way on every machine.
     columns = [centered @ (way * np.sign(way[np.abs(way).argmax()])) for way in directions[:2]]
-    return columns, shares[:2].tolist()
+    missing = 2 - len(columns)  # one row has one direction
+    return columns + [np.zeros(len(centered))] * missing, shares[:2].tolist() + [0.0] * missing
 
 
 def _axis(column: Floats, title: str, sampled: int) -> dict[str, Any]:

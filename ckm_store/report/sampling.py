@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -42,37 +42,53 @@ def label(text: object, width: int = _LABEL_CHARS) -> str:
     return shown + "…" * (len(whole) > width)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Sample:
-    """Points that have been measured against every center set."""
+    """Points in seq order, each measured against every center set."""
 
-    values: list[str] = field(default_factory=list)
-    refs: list[str] = field(default_factory=list)
-    points: list[Points] = field(default_factory=list)  # by block
-    nearest: list[Ints] = field(default_factory=list)  # by block, a row per center set and a column per point
+    seqs: Ints
+    values: list[str]
+    refs: list[str]
+    points: Points
+    weights: Floats
+    nearest: Ints  # a row for each center set, and a column for each point
+    distances: Floats  # likewise
 
 
 def measure(
     space: Space,
-    ids: Sequence[int],
+    ids: dict[int, int],
     read: Callable[[Sequence[int]], list[PointRow]],
     centers: Points,
     center_sets: Sequence[Sequence[int]],
 ) -> Sample:
-    """As many of `ids`, from the first, as the budgets allow. A center set is a list of indexes of `centers`."""
-    sample, size, held = Sample(), _FIRST_BLOCK, 0
+    """As many of `ids` (by seq), from the first, as the budgets allow. A center set indexes `centers`."""
+    waiting, size, held = list(ids.values()), _FIRST_BLOCK, 0
+    labels: list[tuple[str, str]] = []
+    points, weights = [centers[:0]], [np.empty(0)]
+    nearest, distances = [np.empty((len(center_sets), 0), np.int64)], [np.empty((len(center_sets), 0))]
     space.distances(centers[:1], centers[:1])  # compiling is not the sample's cost
     deadline = time.monotonic() + _BUDGET_SECONDS
-    while block := ids[len(sample.values) : len(sample.values) + size]:
-        rows = read(block)
-        points = accepted_before(space, rows, centers).points
-        distances: Floats = space.distances(points, centers)
-        sample.nearest.append(np.array([distances[:, each].argmin(axis=1) for each in center_sets]))
-        sample.points.append(points)
-        sample.values += [label(row[1]) for row in rows]
-        sample.refs += [label(row[3]) for row in rows]
-        held += points.nbytes + sum(len(row[1]) for row in rows)
+    while rows := read(waiting[len(labels) : len(labels) + size]):
+        batch = accepted_before(space, rows, centers)
+        block = space.distances(batch.points, centers)
+        nearest.append(np.array([block[:, each].argmin(axis=1) for each in center_sets]))
+        distances.append(np.array([block[:, each].min(axis=1) for each in center_sets]))
+        points.append(batch.points)
+        weights.append(batch.weights)
+        labels += [(label(row[1]), label(row[3])) for row in rows]
+        held += batch.points.nbytes + sum(len(row[1]) for row in rows)
         if time.monotonic() > deadline or held > _BUDGET_BYTES:
             break
         size = min(2 * size, _LARGEST_BLOCK)
-    return sample
+    seqs = np.array(list(ids)[: len(labels)], np.int64)
+    order = np.argsort(seqs)
+    return Sample(
+        seqs[order],
+        [labels[index][0] for index in order],
+        [labels[index][1] for index in order],
+        np.concatenate(points)[order],
+        np.concatenate(weights)[order],
+        np.hstack(nearest)[:, order],
+        np.hstack(distances)[:, order],
+    )

@@ -44,9 +44,10 @@ function drawPicture(target, view, members, frame) {
       : { size: 7, color: view.clusters.map(colourOf), line: { width: 1.2, color: INK } },
   };
   const toScale = y ? { scaleanchor: "x", scaleratio: picture.aspect } : {};
+  const degrees = picture.geographic ? { ticksuffix: "°", constrain: "domain" } : {};
   plot(target, [...dots, rings], {
-    xaxis: axis(x.title, { range: [...x.range] }),
-    yaxis: axis(vertical.title, { range: [...vertical.range], ...toScale }),
+    xaxis: axis(x.title, { range: [...x.range], ...degrees }),
+    yaxis: axis(vertical.title, { range: [...vertical.range], ...toScale, ...degrees }),
     uirevision: "kept", // a zoom outlasts the slider
   });
 }
@@ -156,4 +157,6 @@ function startScene(onMove) {
   slider.value = slider.max;
   slider.disabled = play.disabled = frames.length < 2;
   show();
+  // The page below stays where it is when an earlier version has fewer clusters.
+  for (const { clusters } of panels) clusters.style.minHeight = `${clusters.offsetHeight}px`;
 }

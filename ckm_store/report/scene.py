@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
+from ckm_store.algorithm.cost import powered
 from ckm_store.report import sampling
 from ckm_store.report.projection import flatten
 from ckm_store.service import engines
+from ckm_store.spaces.base import Floats, Ints
 from ckm_store.store import intake, reading, summaries
 from ckm_store.store.catalog import Record
 from ckm_store.store.database import Database
@@ -19,6 +21,7 @@ MAX_FRAMES = 120
 _MAX_CENTER_ROWS = 30_000  # over all frames
 _MAX_DISTINCT_CENTERS = 6_000
 _FEWEST_FRAMES = 3
+_COST_STOPS = 150
 
 
 def scene(
@@ -46,35 +49,40 @@ def scene(
     centers = engines.accepted_before(space, center_rows).points
     stands_for = sampling.draw_seqs(record.progress.points_seen, MAX_POINTS)
     ids = summaries.point_ids(database, connection, record, list(stands_for))
-    drawn = [seq for seq in stands_for if seq in ids]
-    sample = sampling.measure(
-        space, [ids[seq] for seq in drawn], read, centers, [view["centers"] for view in views]
-    )
-    seqs = np.array(drawn[: len(sample.values)], np.int64)
-    order = np.argsort(seqs)  # so that the points that have arrived are a prefix
+    shuffled = {seq: ids[seq] for seq in stands_for if seq in ids}
+    sample = sampling.measure(space, shuffled, read, centers, [view["centers"] for view in views])
+    counts = np.array([stands_for[seq] for seq in sample.seqs.tolist()], np.int64)
+    costs = powered(sample.distances, record.settings.power) * sample.weights
+    stops = sampling.spread(record.progress.points_seen, _COST_STOPS)
+    untils = [frame["until"] for frame in frames for _ in frame["views"]]
+    for view, until, nearest, cost in zip(views, untils, sample.nearest, costs, strict=True):
+        first, last = view.pop("span")
+        view["nearest"] = nearest[sample.seqs <= until].tolist()
+        within = sorted({first, last, *(stop for stop in stops if first < stop < last)})
+        view["meanCost"] = _mean_costs(sample.seqs, counts, cost, within)
 
-    nearest = iter(np.hstack([np.empty((len(views), 0), np.int64), *sample.nearest])[:, order])
-    for frame in frames:
-        for view in frame["views"]:
-            view["nearest"] = next(nearest)[: np.count_nonzero(seqs <= frame["until"])].tolist()
-    coordinates = space.coordinates(np.concatenate([*sample.points, centers]))
-    picture = None if coordinates is None else flatten(coordinates, record.settings, len(seqs))
-    for axis in picture["axes"] if picture else ():
-        axis["points"] = [axis["points"][i] for i in order]
+    coordinates = space.coordinates(np.concatenate([sample.points, centers]))
     return {
         "frames": frames,
-        "picture": picture,
+        "picture": None if coordinates is None else flatten(coordinates, record.settings, len(counts)),
         "points": {
-            "seq": seqs[order].tolist(),
-            "standsFor": [stands_for[seq] for seq in seqs[order].tolist()],
-            "value": [sample.values[i] for i in order],
-            "ref": [sample.refs[i] for i in order],
+            "seq": sample.seqs.tolist(),
+            "standsFor": counts.tolist(),
+            "value": sample.values,
+            "ref": sample.refs,
         },
         "centers": {
             "value": [sampling.label(row[1]) for row in center_rows],
             "ref": [sampling.label(row[3]) for row in center_rows],
         },
     }
+
+
+def _mean_costs(seqs: Ints, counts: Ints, costs: Floats, stops: Sequence[int]) -> list[tuple[int, float]]:
+    """The estimated cost per point after each of `stops` points."""
+    means = np.cumsum(counts * costs) / np.cumsum(counts)
+    arrived = np.searchsorted(seqs, stops, "right")
+    return [(stop, float(means[count - 1])) for stop, count in zip(stops, arrived, strict=True) if count]
 
 
 def _choose(versions: Sequence[sa.RowMapping], limit: int) -> Sequence[sa.RowMapping]:
@@ -91,15 +99,17 @@ def _frame(
     connection: sa.Connection, record: Record, parent: Record | None, version: sa.RowMapping
 ) -> dict[str, Any]:
     """A version, beside the one that the parent had in force after as many points."""
-    shown = [(record, version["version"])]
+    shown = [(record, version["version"], (version["seq"], version["until"]))]
     if parent and parent.progress.points_seen:
         at_seq = min(version["until"], parent.progress.points_seen)
         if theirs := reading.find_version(connection, parent, at_seq=at_seq):
-            shown.append((parent, theirs.version))
+            shown.append((parent, theirs.version, (max(theirs.seq, min(version["seq"], at_seq)), at_seq)))
     views = []
-    for owner, number in shown:
+    for owner, number, span in shown:
         centers = summaries.center_ids(connection, owner, number)
-        views.append({"version": number, "clusters": list(centers), "centers": list(centers.values())})
+        views.append(
+            {"version": number, "span": span, "clusters": list(centers), "centers": list(centers.values())}
+        )
     return {
         "seq": version["seq"],
         "until": version["until"],

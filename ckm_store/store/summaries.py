@@ -97,7 +97,9 @@ def phases(connection: sa.Connection, record: Record, limit: int) -> tuple[list[
 
 def epoch_start(connection: sa.Connection, record: Record, epoch: int | None) -> int | None:
     c = tables.epochs.c
-    return connection.scalar(sa.select(c.first_seq).where(c.clustering_id == record.id, c.epoch == epoch))
+    query = sa.select(c.first_seq).where(c.clustering_id == record.id, c.epoch == epoch)
+    first_seq: int | None = connection.scalar(query)
+    return first_seq
 
 
 def rejected(connection: sa.Connection, record: Record, limit: int, width: int) -> Sequence[sa.RowMapping]:
