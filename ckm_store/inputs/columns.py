@@ -132,7 +132,16 @@ def _by_holding(table: Table, kind: str | None, data: list[int]) -> list[int]:
         return _only(table, lists) or data
     if numbers:
         lists = [i for i in lists if _holds_vectors(table, i)]
-    return _only(table, lists) or numbers or ([] if kind in ("vector", "place") else _only(table, texts))
+    return _only(table, lists) or numbers or _lone_text(table, kind, texts)
+
+
+def _lone_text(table: Table, kind: str | None, texts: list[int]) -> list[int]:
+    if kind is None and len(texts) > 1:
+        raise table.error(
+            f"none of {table.listed(texts)} holds plain numbers. Remove any units from the cells, "
+            "or choose one text with --columns."
+        )
+    return [] if kind in ("vector", "place") else _only(table, texts)
 
 
 def _holds_vectors(table: Table, index: int) -> bool:
@@ -181,7 +190,9 @@ def _warn_of_doubtful(table: Table, value: list[int]) -> None:
     note = table.source.note
     for i in value:
         cells = table.column(i)
-        if folded(table.names[i]) == "weight":
+        if 2 * sum(map(is_blank, cells)) > len(cells):
+            note(f"Most rows lack {table.listed([i])} and will be rejected. To leave it out, give --columns.")
+        elif folded(table.names[i]) == "weight":
             note(f"{table.listed([i])} is a coordinate. To weight the rows by it, give --weight-column.")
         elif len(cells) > 2 and len(value) > 1 and counts_up(cells):
             note(f"Column {table.listed([i])} counts up like a row number. To leave it out, give --columns.")

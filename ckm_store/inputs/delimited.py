@@ -8,7 +8,7 @@ from contextlib import suppress
 from ckm_store.errors import shown
 from ckm_store.inputs.cells import holding, mostly, to_number
 from ckm_store.inputs.decoding import MAX_LINE_CHARS, Text
-from ckm_store.inputs.layout import find_table, usual_width
+from ckm_store.inputs.layout import find_table, has_usual_name, usual_width
 from ckm_store.inputs.options import ReadOptions
 from ckm_store.inputs.table import Row, Table
 
@@ -49,6 +49,8 @@ def looks_delimited(top: list[Row], options: ReadOptions, wants_text: bool) -> b
     if delimiter == "\t" or not rows:
         return True
     width = usual_width(rows)
+    if width > 1 and has_usual_name(rows[0]) and all(len(cells) == width for cells in rows):
+        return True
     columns = zip(*(cells[:_GLANCE] for cells in rows if len(cells) == width), strict=True)
     numeric = [column for column in columns if mostly(column) in ("number", "list")]
     if wants_text:
@@ -156,7 +158,7 @@ def _records(text: Text, delimiter: str, skipped: int) -> Iterator[Row]:
 
 def _mend_quotes(line: str, delimiter: str) -> list[str] | None:
     """Read a line with spaces after a closing quote, or one from a TSV writer that quotes nothing."""
-    unpadded = re.sub(rf'" +(?={re.escape(delimiter)}|\s*$)', '"', line)
+    unpadded = re.sub(rf'" ++(?={re.escape(delimiter)}|\s*$)', '"', line)
     with suppress(csv.Error):
         return next(_reader([unpadded], delimiter, strict=True))
     if delimiter in ("\t", _WHOLE_LINE) and line.count('"') % 2 == 0:

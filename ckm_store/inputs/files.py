@@ -1,15 +1,13 @@
 """Read a user's file as rows for the `points` table, or as a graph's edges."""
 
-import ast
-import json
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from itertools import islice
 from operator import itemgetter
 from typing import Any
 
 from ckm_store.errors import shown
-from ckm_store.inputs.cells import holding, is_blank, to_number, to_text
+from ckm_store.inputs.cells import holding, to_number, to_text
 from ckm_store.inputs.columns import choose_columns, find_column
 from ckm_store.inputs.decimals import decimal_marks
 from ckm_store.inputs.decoding import storage_problem
@@ -17,12 +15,12 @@ from ckm_store.inputs.formats import open_table
 from ckm_store.inputs.options import ReadOptions
 from ckm_store.inputs.source import Source
 from ckm_store.inputs.table import Table
-from ckm_store.inputs.values import items_text, numbers_text, vector_text
+from ckm_store.inputs.values import items_text, plain_vector_texts, set_text, vector_text, whole_vector_text
 from ckm_store.limits import MAX_GRAPH_EDGES, MAX_VALUE_CHARS
 
 __all__ = ["ReadOptions", "RowSource", "open_rows", "read_edges"]
 
-_Maker = Callable[[list[Any]], str | None]
+_BATCH_ROWS = 32  # enough to spread the cost of a call; few, since a row may be megabytes long
 
 
 class RowSource:
@@ -46,35 +44,37 @@ class RowSource:
 
     def __iter__(self) -> Iterator[tuple[str | None, float | None, str | None]]:
         table, weight_at, ref_at = self._table, self._choice.weight, self._choice.ref
-        make_value = self._maker()
         weight: float | None = 1.0
         ref = None
         self._progress = lambda: table.source.progress()
-        for line, cells in table.rows():
-            value = make_value(cells)
-            if value is not None and (len(value) > MAX_VALUE_CHARS or "\0" in value or not value.isascii()):
-                _check_storable(table, value, line)
-            if weight_at is not None:
-                weight = to_number(cells[weight_at], self._marks[weight_at])
-            if ref_at is not None and (ref := _cell_text(table, cells[ref_at])):
-                _check_storable(table, ref, line)
-            yield value, weight, ref
+        rows = table.rows()
+        while batch := list(islice(rows, _BATCH_ROWS)):
+            values = self._values([cells for _, cells in batch])
+            for (line, cells), value in zip(batch, values, strict=True):
+                if value and (len(value) > MAX_VALUE_CHARS or "\0" in value or not value.isascii()):
+                    _check_storable(table, value, line)
+                if weight_at is not None:
+                    weight = to_number(cells[weight_at], self._marks[weight_at])
+                if ref_at is not None and (ref := _cell_text(table, cells[ref_at])):
+                    _check_storable(table, ref, line)
+                yield value, weight, ref
         self._progress = lambda: 1.0
 
-    def _maker(self) -> _Maker:
+    def _values(self, rows: list[list[Any]]) -> Sequence[str | None]:
         table, kind, places = self._table, self._choice.kind, self._choice.value
-        first = places[0]
+        column = map(itemgetter(places[0]), rows)
         if kind == "text":
-            return lambda cells: (
-                None if isinstance(cells[first], list | dict) else _cell_text(table, cells[first])
-            )
+            return [None if isinstance(cell, list | dict) else _cell_text(table, cell) for cell in column]
+        if kind == "set" and len(places) == 1:
+            return [*map(set_text, column)]
         if kind == "set":
-            if len(places) == 1:
-                return lambda cells: _set_text(cells[first])
-            return lambda cells: items_text([text for i in places if (text := _cell_text(table, cells[i]))])
+            return [items_text([t for i in places if (t := _cell_text(table, row[i]))]) for row in rows]
         if self._holds_lists:
-            return lambda cells: _whole_vector_text(cells[first])
-        return _vector_maker(places, [self._marks[i] for i in places], table.delimiter is not None)
+            return [*map(whole_vector_text, column)]
+        vectors = [*map(itemgetter(*places), rows)] if len(places) > 1 else [*zip(column)]
+        marks = [self._marks[i] for i in places]
+        quick = plain_vector_texts(vectors, marks[0]) if table.delimiter and len(set(marks)) == 1 else None
+        return quick or [vector_text(cells, marks) for cells in vectors]
 
 
 @contextmanager
@@ -118,50 +118,3 @@ def _cell_text(table: Table, cell: object) -> str | None:
         return None
     text = items_text(cell) if isinstance(cell, list | dict) else to_text(cell)
     return (text.strip() if table.trims else text) or None
-
-
-def _vector_maker(places: list[int], marks: list[str], all_strings: bool) -> _Maker:
-    pick = itemgetter(*places) if len(places) > 1 else itemgetter(slice(places[0], places[0] + 1))
-
-    def careful(cells: list[Any]) -> str:
-        return vector_text(pick(cells), marks)
-
-    def quick(cells: list[Any]) -> str:
-        picked = pick(cells)
-        try:
-            text = numbers_text([*map(float, picked)])
-        except ValueError:
-            return careful(cells)
-        # float() also takes "nan" and "1_0", which are not numbers here.
-        return careful(cells) if "n" in text or "_" in "".join(picked) else text
-
-    return quick if all_strings and "," not in marks else careful
-
-
-def _whole_vector_text(cell: object) -> str | None:
-    if isinstance(cell, list):
-        # Lists of words may be meant for a set metric that is created later.
-        return items_text(cell) if any(holding(item) == "text" for item in cell[:1]) else vector_text(cell)
-    if isinstance(cell, str):
-        return cell.strip() or None
-    return None if cell is None else vector_text([cell])
-
-
-def _set_text(cell: object) -> str | None:
-    if is_blank(cell):
-        return None
-    if not isinstance(cell, str):
-        return items_text(cell) if isinstance(cell, list | dict) else to_text(cell)
-    text = cell.strip()
-    if "'" in text and text[0] in "[{(":
-        with suppress(ValueError, RecursionError):
-            json.loads(text)
-            return text
-        # pandas writes a column of lists as Python shows them: ['a', 'b'].
-        with (
-            suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError),
-            warnings.catch_warnings(),
-        ):
-            warnings.simplefilter("ignore")
-            return items_text(ast.literal_eval(text))
-    return text

@@ -40,6 +40,8 @@ def open_table(source: Source, options: ReadOptions, wants_text: bool = False) -
     top = sample_of((number, [line]) for number, line in text.lines() if line.strip())
     if not top:
         raise source.error("it is empty, or --skip-rows skips all of it. Check the step that wrote it.")
+    if options.format is None and top[0][1][0].startswith('{"'):
+        name = "jsonl"  # whatever the file is called
     if name == "jsonl" or (name is None and not options.delimiter and looks_like_json(top, wants_text)):
         return read_json(text, options)
     if name == "text" or (name is None and not looks_delimited(top, options, wants_text)):

@@ -145,7 +145,7 @@ class _Top:
         """Without numbers, only the usual column names tell a header from the text around it."""
         for i in spanning[:6]:
             set_off = self._follows_gap(i) or all(map(_is_comment, top[:i]))
-            if set_off and _has_usual_name(top[i]):
+            if set_off and has_usual_name(top[i]):
                 return i
         return self._checked(spanning[0] if spanning else 0, has_header=True)
 
@@ -220,7 +220,7 @@ class _Top:
 
     def _text_is_header(self, index: int) -> bool:
         line, cells = self.rows[index]
-        if _has_usual_name(cells) or any(not name.strip().isdecimal() for name in self.options.mentioned):
+        if has_usual_name(cells) or any(not name.strip().isdecimal() for name in self.options.mentioned):
             return True
         below = [row for _, row in self.rows[index + 1 :] if self._fits(row)]
         recurs = any(row[i] == cells[i] for row in below for i in self.used if not is_blank(cells[i]))
@@ -251,7 +251,7 @@ def _is_comment(cells: list[Any]) -> bool:
     return to_text(cells[0]).startswith(("# ", "//"))
 
 
-def _has_usual_name(cells: list[Any]) -> bool:
+def has_usual_name(cells: list[Any]) -> bool:
     return any(_USUAL_NAME.fullmatch(folded(cell)) for cell in cells)
 
 

@@ -37,6 +37,10 @@ def test_an_identifier_is_used_when_asked_for(tmp_path):
     assert read(tmp_path, "id,x\n7,1\n", columns="x,id").values == ["[1,7]"]
 
 
+def test_a_column_that_most_rows_lack_is_warned_of(tmp_path):
+    assert "Most rows lack 'y'" in read(tmp_path, "x,y\n1,\n3,\n5,7\n").notes
+
+
 def test_weights_and_refs(tmp_path):
     content = "code,x,n\n007,1,2.5\n1.10,5,0\n,3,many\n1e3,9,\n"
     assert read(tmp_path, content, weight_column="N", ref_column="code").rows == [

@@ -151,6 +151,10 @@ def test_lines_of_text_stay_text(tmp_path, kind):
     assert read(tmp_path, "\r\n".join(words) + "\n\n", kind, "words.txt").values == words
 
 
+def test_a_table_of_text_is_recognised_without_a_file_name(tmp_path):
+    assert read(tmp_path, "id,name\na7,Jon\nb9,Ann\n", "text", "piped").values == ["Jon", "Ann"]
+
+
 def test_a_header_over_text_is_announced_and_can_be_denied(tmp_path):
     result = read(tmp_path, "apple\npear\n")
     assert result.values == ["pear"]

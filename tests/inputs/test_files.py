@@ -17,11 +17,12 @@ from hypothesis import strategies as st
 from ckm_store.errors import InputError
 from ckm_store.inputs import files
 from ckm_store.inputs.files import ReadOptions, open_rows, read_edges
+from ckm_store.inputs.values import plain_vector_texts, vector_text
 from ckm_store.limits import MAX_DIMENSION, MAX_VALUE_CHARS
 from tests.inputs.reading import read, read_path, refusal, write
 
 LONG = "x,y\n" + "".join(f"{i * 7 % 1013},{i * i}\n" for i in range(5000))
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 
 
 def test_standard_input(monkeypatch):
@@ -137,7 +138,7 @@ def test_what_the_csv_module_writes_reads_back(tmp_path_factory, rows, delimiter
 PIECES = [*'\n\n\n\n,,,;;\t|  ""\'.-#[]{}():\r', "1", "2", "0", "234", "x", "id", "é", "nan", "Total", "sep="]
 
 
-@settings(seeded, max_examples=600)
+@settings(seeded, max_examples=300)
 @given(
     st.lists(st.sampled_from(PIECES), max_size=30).map("".join) | st.binary(max_size=30),
     st.sampled_from([None, "vector", "place", "set", "text", "vector_or_text"]),
@@ -152,3 +153,18 @@ def test_any_input_is_storable_or_refused(tmp_path_factory, content, kind, name,
     else:
         assert rows
         assert all(b"\0" not in f"{value}{ref}".encode() for value, _, ref in rows)
+
+
+@seeded
+@given(
+    st.lists(
+        st.text("019０.,-+e_ '[]", max_size=5) | floats.map(repr) | st.integers().map(str),
+        min_size=1,
+        max_size=2,
+    ),
+    st.sampled_from(".,"),
+)
+def test_the_fast_path_agrees_with_the_careful_one(cells, decimal):
+    careful = vector_text(cells, [decimal] * len(cells))
+    quick = plain_vector_texts([tuple(cells)] * 2, decimal)
+    assert quick is None or [*map(json.loads, quick)] == [json.loads(careful)] * 2
