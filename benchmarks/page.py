@@ -1,0 +1,62 @@
+"""Markdown tables, and their places in the manual."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
+SECTIONS = (
+    "machine",
+    "peers",
+    "frontier",
+    "policies",
+    "service",
+    "scale",
+    "latency",
+    "workers",
+    "metrics",
+    "lp",
+    "certificates",
+)
+
+
+def with_section(page: str, name: str, text: str) -> str:
+    """The page with `text` in place of whatever stood between the section's markers."""
+    opening, closing = f"<!-- {name} -->", f"<!-- /{name} -->"
+    before, _, rest = page.partition(opening)
+    _, found, after = rest.partition(closing)
+    if not found:
+        raise ValueError(f"The page lacks {opening} followed by {closing}.")
+    return f"{before}{opening}\n\n{text}\n\n{closing}{after}"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *([cell(value) for value in row] for row in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def paragraphs(*parts: str) -> str:
+    return "\n\n".join(parts)
+
+
+def cell(value: object) -> str:
+    if value is None:
+        return "–"
+    if isinstance(value, float) and abs(value) < 100:
+        return f"{value:.3g}"
+    return f"{value:,.0f}" if isinstance(value, int | float) else str(value)
+
+
+def cost_ratio(value: float) -> str:
+    return f"{value:.3f}"
+
+
+def verdict(target: str, met: bool) -> str:
+    return f"{target}: {'met' if met else '**missed**'}"
+
+
+def at_least(value: float, target: float) -> str:
+    return verdict(f"≥ {cell(target) if target % 1 else f'{target:g}'}", value >= target)
+
+
+def at_most(value: float, target: float) -> str:
+    return verdict(f"≤ {target:g}", value <= target)
