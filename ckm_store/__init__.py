@@ -1,1 +1,40 @@
-"""Clusters that stay put while a table grows."""
+"""Clusters that stay put while a table grows. docs/python.md describes these names; all else is internal."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ckm_store.errors import AlgorithmError, CkmError, DamageError, DatabaseError, InputError
+
+# ConsistentKMedoids is public too. It is left out so that `import *` works without scikit-learn.
+__all__ = [
+    "AlgorithmError",
+    "CkmError",
+    "Clustering",
+    "DamageError",
+    "DatabaseError",
+    "InputError",
+    "Store",
+    "register_metric",
+]
+
+# Imported on first use, since every command imports this package.
+_HOMES = {
+    "Clustering": "ckm_store.api",
+    "ConsistentKMedoids": "ckm_store.estimator",
+    "Store": "ckm_store.api",
+    "register_metric": "ckm_store.spaces.registry",
+}
+
+if TYPE_CHECKING:
+    from ckm_store.api import Clustering, Store
+    from ckm_store.estimator import ConsistentKMedoids as ConsistentKMedoids
+    from ckm_store.spaces.registry import register_metric
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -238,7 +238,14 @@ def _warn_of_sample(metric: str, space: "Space", staged: "Staged", columns: Sequ
 
 
 def _scales_from(source: str, where: Where, options: FileOptions) -> Sequence[float]:
+    import os
+
     from ckm_store.inputs.sampling import measure_scales
 
-    with _staged(source, "vector", options) as (staged, _):
-        return measure_scales(staged.values())
+    from .attach import table_values
+
+    if source == "-" or (os.path.exists(source) and not os.path.isdir(source)):
+        with _staged(source, "vector", options) as (staged, _):
+            return measure_scales(staged.values())
+    with table_values(where, source, options) as chunks:
+        return measure_scales(chunks)

@@ -10,9 +10,9 @@ import numpy as np
 import sqlalchemy as sa
 
 from ckm_store.algorithm.engine import Engine
+from ckm_store.algorithm.nearest import Centers
 from ckm_store.errors import DamageError
 from ckm_store.service import engines
-from ckm_store.spaces.base import Floats, Ints, Points
 from ckm_store.store import assignments, catalog, chain, intake, snapshots
 from ckm_store.store.catalog import Progress, Record
 from ckm_store.store.database import Database, Turn
@@ -131,7 +131,7 @@ class Step:
                 report = engine.epoch_report()
                 writes.journal.report(engine.epoch, report.removed, report.details)
             writes.snapshot = snapshots.encode(engine.snapshot())
-            cluster_ids, distances = _assign(engine, batch.points[:taken])
+            cluster_ids, distances = Centers.of(engine).assign(batch.points[:taken])
             writes.assigned = (batch.ids[:taken].tolist(), cluster_ids.tolist(), distances.tolist())
         return replace(
             progress,
@@ -157,7 +157,7 @@ class Step:
             live.sweep_rows = _next_size(rows, live.sweep_rows)
             engine = live.engine
             points = engines.accepted_before(engine.space, rows, engine.sketch.points).points
-            cluster_ids, distances = _assign(engine, points)
+            cluster_ids, distances = Centers.of(engine).assign(points)
             writes.reassigned = [
                 (old[0], cluster_id, distance)
                 for old, cluster_id, distance in zip(
@@ -185,12 +185,6 @@ class Step:
         self.database.reassign(connection, record.id, writes.reassigned)
         self.checkpoint("wrote assignments")
         return True
-
-
-def _assign(engine: Engine, points: Points) -> tuple[Ints, Floats]:
-    """Each point's nearest center. A tie goes to the lowest cluster id."""
-    nearest, distances = engine.space.nearest(points, engine.center_points())
-    return np.array([center.cluster_id for center in engine.centers])[nearest], distances
 
 
 def _next_size(rows: Sequence[Sequence[Any]], size: int) -> int:

@@ -214,4 +214,19 @@ workers = sa.Table(
     *_required(Moment, "beat_at"),
 )
 
+# A user's table that feeds a stream, or once did.
+attachments = sa.Table(
+    "ckm_attachments",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    *_required(Text, "table_schema", "table_name", "stream", "columns"),
+    *_required(BigInteger, "step"),
+    *_required(sa.Boolean, "copied"),
+)
+
+# The key of each row that an attachment has fed. No index: the user's INSERT pays for each, and could fail on one.
+attached_rows = sa.Table(
+    "ckm_attached_rows", metadata, *_required(Integer, "attachment_id"), *_required(Text, "row_key")
+)
+
 PER_CLUSTERING = tuple(table for table in metadata.tables.values() if "clustering_id" in table.c)

@@ -1,0 +1,25 @@
+"""Which cluster a point belongs to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ckm_store.algorithm.engine import Engine
+from ckm_store.spaces.base import Floats, Ints, Points, Space
+
+
+@dataclass(frozen=True)
+class Centers:
+    space: Space
+    cluster_ids: Ints  # ascending
+    points: Points
+
+    @classmethod
+    def of(cls, engine: Engine) -> "Centers":
+        cluster_ids = np.array([center.cluster_id for center in engine.centers], np.int64)
+        return cls(engine.space, cluster_ids, engine.center_points())
+
+    def assign(self, points: Points) -> tuple[Ints, Floats]:
+        """Each point's nearest center, as cluster id and distance. A tie goes to the lowest cluster id."""
+        nearest, distances = self.space.nearest(points, self.points)
+        return self.cluster_ids[nearest], distances

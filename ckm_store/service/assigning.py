@@ -1,0 +1,83 @@
+"""Using a stored version's centers: for new values, and for the points already taken."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import sqlalchemy as sa
+
+from ckm_store.algorithm.nearest import Centers
+from ckm_store.errors import InputError, shown
+from ckm_store.service import engines
+from ckm_store.store import assigned, intake, reading
+from ckm_store.store.assigned import Assignment
+from ckm_store.store.catalog import Record
+from ckm_store.store.database import Database
+
+_CHUNK_ROWS = 10_000
+_CHUNK_CHARS = 8_000_000
+
+
+class Nearest(NamedTuple):
+    cluster_id: int
+    distance: float
+
+
+@dataclass(frozen=True)
+class Assigner:
+    version: int
+    rows: list[reading.Center]
+    centers: Centers
+
+    @classmethod
+    def load(cls, connection: sa.Connection, record: Record, version: int | None) -> "Assigner":
+        found = reading.find_version(connection, record, version)
+        if found is None:
+            raise InputError(
+                f"Clustering {shown(record.name)} has no centers yet. Insert points, then run `ckm run --once`."
+            )
+        rows = reading.centers(connection, record, found.version)
+        space = engines.stored_space(connection, record)
+        points = engines.accepted_before(space, [(row.point_id, row.value, 1.0) for row in rows]).points
+        return cls(found.version, rows, Centers(space, np.array([row.cluster_id for row in rows]), points))
+
+    def assign(self, values: Sequence[str | None]) -> list[Nearest]:
+        """Refuses a value that the service would reject."""
+        parsed = self.centers.space.parse(values, self.centers.points)
+        if parsed.problems:
+            index = min(parsed.problems)
+            which = "This value" if len(values) == 1 else f"Point {index}"
+            raise InputError(f"{which} can't be assigned: {parsed.problems[index]}.")
+        if not values:
+            return []
+        cluster_ids, distances = self.centers.assign(parsed.points)
+        return list(map(Nearest, cluster_ids.tolist(), distances.tolist()))
+
+
+def assignments(
+    database: Database, connection: sa.Connection, record: Record, version: int | None
+) -> Iterator[list[Assignment]]:
+    """Every accepted point under one version, the newest by default, in chunks in seq order."""
+    progress = record.progress
+    if version in (None, progress.version or None) and progress.assigned_version == progress.version:
+        return assigned.chunks(connection, record, _CHUNK_ROWS)
+    return _recomputed(database, connection, record, Assigner.load(connection, record, version))
+
+
+def _recomputed(
+    database: Database, connection: sa.Connection, record: Record, assigner: Assigner
+) -> Iterator[list[Assignment]]:
+    centers = assigner.centers
+    size = min(_CHUNK_ROWS, _CHUNK_CHARS // max(len(row.value) + 1 for row in assigner.rows))
+    for stored in assigned.chunks(connection, record, size):
+        rows = intake.read_points(database, connection, [row.point_id for row in stored])
+        cluster_ids, distances = centers.assign(
+            engines.accepted_before(centers.space, rows, centers.points).points
+        )
+        yield [
+            Assignment(row.seq, row.point_id, row.ref, cluster_id, distance)
+            for row, cluster_id, distance in zip(
+                stored, cluster_ids.tolist(), distances.tolist(), strict=True
+            )
+        ]

@@ -1,0 +1,192 @@
+"""The Python API, on both databases."""
+
+import sqlite3
+import subprocess
+import sys
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+import sqlalchemy as sa
+from psycopg.rows import dict_row
+from scipy.spatial.distance import cdist
+from sqlalchemy.orm import Session
+
+import ckm_store
+from ckm_store import AlgorithmError, DatabaseError, InputError, Store, register_metric
+from tests.support import connect, growing_blobs, is_postgres, sql
+
+
+@pytest.fixture
+def store(url):
+    with Store(url) as opened:
+        yield opened
+
+
+@pytest.fixture
+def clustering(sqlite_url):
+    with Store(sqlite_url) as opened:
+        yield opened.create_clustering(k=2)
+
+
+def test_insert_advance_and_read(store):
+    X = growing_blobs(400)
+    clustering = store.create_clustering("places", k=3, stream="s", slack=0)
+    assert (clustering.centers(), list(clustering.assignments()), clustering.changes()) == ([], [], [])
+    assert clustering.insert(X[:200], refs=range(200)) == 200
+    assert clustering.status().backlog == 200
+    early = clustering.advance()
+    then = clustering.centers()
+    assert clustering.assign(X[:1])[0].cluster_id == next(clustering.assignments()).cluster_id
+    clustering.insert([[1, 2, 3], *X[200:].tolist()], refs=["bad", *range(200, 400)])
+    status = store.clustering().advance()
+    assert (status.points_seen, status.rejected, status.backlog) == (400, 1, 0)
+    assert clustering.centers(version=early.version) == clustering.centers(at_seq=200) == then
+    assert clustering.centers(at=datetime.now()) == clustering.centers() != then
+    ((point_id, reason),) = clustering.rejected()
+    assert point_id == 201
+    assert "dimension" in reason
+    assert clustering.changes()[-1].version == status.version
+    for version in (None, early.version):
+        centers = clustering.centers(version=version)
+        distances = cdist(X, X[[int(center.ref) for center in centers]])
+        found = pd.DataFrame(clustering.assignments(version=version))
+        assert found.ref.tolist() == list(map(str, range(400)))
+        assert found.cluster_id.tolist() == [centers[i].cluster_id for i in distances.argmin(axis=1)]
+        assert found.distance.tolist() == pytest.approx(distances.min(axis=1))
+        assert clustering.assign(X, version=version) == list(
+            zip(found.cluster_id, found.distance, strict=True)
+        )
+
+
+def test_create_get_and_list(store):
+    store.create_clustering("a", k=2)
+    store.create_clustering("a", k=2)
+    store.create_clustering("b", k=2, stream="words", metric="levenshtein")
+    assert [(each.name, each.stream) for each in store.clusterings()] == [("a", "default"), ("b", "words")]
+    with pytest.raises(InputError, match="exists with k"):
+        store.create_clustering("a", k=3)
+    with pytest.raises(InputError, match="no clustering 'c'"):
+        store.clustering("c")
+
+
+def test_opening_without_creating(tmp_path):
+    with pytest.raises(DatabaseError, match="no ckm database"):
+        Store(tmp_path / "typo.db", create=False)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_columns_of_a_data_frame(sqlite_url, clustering):
+    frame = pd.DataFrame({"x": [0.1, None, 3], "y": [1, 2, 3], "w": [2, 1, None], "id": [7, None, 9]})
+    clustering.insert(frame[["x", "y"]], weights=frame.w, refs=frame.id)
+    clustering.insert(np.float32([[0.5, 1]]), weights=np.int8([3]), refs=[uuid.UUID(int=0)])
+    assert sql(sqlite_url, "SELECT value, weight, ref FROM points") == [
+        ("[0.1,1]", 2, "7"),
+        ("[null,2]", 1, None),
+        ("[3,3]", None, "9"),
+        ("[0.5,1]", 3, str(uuid.UUID(int=0))),
+    ]
+    assert clustering.advance().rejected == 2
+
+
+@pytest.mark.parametrize(
+    ("points", "more", "message"),
+    [
+        ([1, 2], {"weights": [1]}, "weights end after 1"),
+        ([1], {"refs": [1, 2]}, "more refs"),
+        ([1], {"weights": "w"}, "Give a list"),
+        ([1], {"refs": ["\0"]}, "NUL"),
+        ([*range(3_000), {"x": 1}], {}, "dict"),
+        ("1,2", {}, "single str"),
+        ([1], {"connection": "ckm.db"}, "can't be inserted through"),
+    ],
+)
+def test_a_refused_insert_adds_nothing(clustering, points, more, message):
+    with pytest.raises(InputError, match=message):
+        clustering.insert(points, **more)
+    assert clustering.status().backlog == 0
+
+
+@pytest.mark.parametrize("kind", ["driver", "connection", "session"])
+def test_insert_joins_the_callers_transaction(url, kind):
+    schema = "c k%m:x" if is_postgres(url) else None
+    with ExitStack() as cleanup:
+        clustering = cleanup.enter_context(Store(url, schema=schema)).create_clustering(k=2)
+        if kind == "driver":
+            mine = cleanup.enter_context(closing(connect(url)))
+            mine.row_factory = dict_row if is_postgres(url) else sqlite3.Row
+        else:
+            address = url.replace("postgresql:", "postgresql+psycopg:") if schema else f"sqlite:///{url}"
+            engine = sa.create_engine(address, poolclass=sa.NullPool)
+            mine = cleanup.enter_context(Session(engine) if kind == "session" else engine.connect())
+        clustering.insert([[9, 9]], connection=mine)
+        mine.rollback()
+        clustering.insert([[1, 2], [3, 4]], weights=[2, None], refs=["a", None], connection=mine)
+        assert clustering.status().backlog == 0
+        mine.commit()
+        assert clustering.advance().rejected == 1
+        assert [(center.value, center.ref) for center in clustering.centers()] == [("[1,2]", "a")]
+
+
+def test_a_connection_to_another_database_is_refused(store, tmp_path):
+    clustering = store.create_clustering(k=1)
+    Store(tmp_path / "other.db").close()
+    with closing(sqlite3.connect(tmp_path / "other.db")) as other, pytest.raises(InputError, match="not to"):
+        clustering.insert([1], connection=other)
+
+
+def test_a_failing_clustering_raises_and_loses_nothing(sqlite_url):
+    register_metric("moody", lambda a, b: -1)
+    with Store(sqlite_url) as store:
+        clustering = store.create_clustering(k=1, metric="moody")
+        clustering.insert(["a", "bb", "ccc"])
+        with pytest.raises(AlgorithmError, match="negative"):
+            clustering.advance()
+        register_metric("moody", lambda a, b: abs(len(a) - len(b)))
+        assert clustering.advance().points_seen == 3
+
+
+def test_assign_refuses_a_bad_point(clustering):
+    with pytest.raises(InputError, match="no centers yet"):
+        clustering.assign([[1, 1]])
+    clustering.insert([[0, 0]])
+    clustering.advance()
+    assert clustering.assign([]) == []
+    with pytest.raises(InputError, match=r"Point 1 .* dimension 3"):
+        clustering.assign([[1, 1], [1, 2, 3]])
+
+
+def test_threads_share_a_clustering(store):
+    clustering = store.create_clustering(k=3)
+
+    def work(part):
+        clustering.insert(part)
+        clustering.advance()
+        return len(clustering.assign(part))
+
+    with ThreadPoolExecutor(3) as pool:
+        assert sum(pool.map(work, np.split(growing_blobs(300), 6))) == 300
+    assert clustering.advance().points_seen == 300
+
+
+def test_every_public_name_exists():
+    assert all(getattr(ckm_store, name).__name__ == name for name in ckm_store.__all__)
+    assert not hasattr(ckm_store, "no_such_name")
+
+
+def test_imports_are_light_and_scikit_learn_is_optional():
+    script = """
+import sys
+sys.modules["sklearn"] = None
+import ckm_store
+assert not {"numpy", "sqlalchemy"} & set(sys.modules)
+from ckm_store import *
+assert not {"numba", "scipy"} & set(sys.modules)
+ckm_store.ConsistentKMedoids
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert result.stderr.endswith("pip install 'ckm-store[sklearn]'\n")

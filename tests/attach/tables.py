@@ -1,0 +1,35 @@
+"""A user's table, and what came of it."""
+
+from tests.support import ckm, is_postgres, sql
+
+
+def shops(url, rows=((1, 1.5, 2.5), (2, 3.5, 4.5))):
+    sql(url, "CREATE TABLE shops (id INTEGER PRIMARY KEY, x DOUBLE PRECISION, y DOUBLE PRECISION)")
+    for row in rows:
+        sql(url, "INSERT INTO shops VALUES (?, ?, ?)", *row)
+
+
+def run(url, *arguments):
+    result = ckm(*arguments, "--db", url)
+    assert result.code == 0, result.err
+    return result
+
+
+def attach(url, table="shops", columns="x,y", *more):
+    return run(url, "attach", table, "--columns", columns, *more)
+
+
+def fed(url, columns="ref, value"):
+    return sql(url, f"SELECT {columns} FROM points ORDER BY id")
+
+
+def reasons(url):
+    """By ref, once the service has run."""
+    run(url, "run", "--once")
+    return dict(sql(url, "SELECT ref, reason FROM rejected_points JOIN points ON id = point_id"))
+
+
+def definitions(url):
+    if is_postgres(url):
+        return sql(url, "SELECT tgname FROM pg_trigger UNION ALL SELECT proname FROM pg_proc ORDER BY 1")
+    return sql(url, "SELECT * FROM sqlite_master")
