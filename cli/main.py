@@ -9,7 +9,7 @@ import typer
 
 from ckm_store.errors import CkmError
 
-from . import admin, create, look, report, serve, status
+from . import admin, attach, create, look, report, serve, status, use, verify
 from .output import note
 
 app = typer.Typer(
@@ -19,7 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for module in (create, serve, status, look, report, admin):
+for module in (create, attach, serve, status, look, use, verify, report, admin):
     app.add_typer(module.app)
 
 

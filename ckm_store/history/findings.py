@@ -1,0 +1,86 @@
+"""What replay and audit report, and how a record in any state of damage becomes such a report."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+
+from ckm_store.errors import CkmError, DamageError, InputError, shown
+from ckm_store.store import catalog
+from ckm_store.store.catalog import Record
+from ckm_store.store.database import Database
+from ckm_store.store.recorded import Head
+
+CHANGED_ROW = "A stored row was changed, added or deleted. Restore a backup."
+
+# What a value of the wrong type or shape sets off. SQLite lets any column hold anything.
+_MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The first place where the record is not as it should be."""
+
+    epoch: int | None  # None if it lies in no one epoch
+    what: str
+    cause: str = CHANGED_ROW
+    seq: int | None = None
+    point_id: int | None = None
+    version: int | None = None
+
+    def __str__(self) -> str:
+        return f"{'' if self.epoch is None else f'Epoch {self.epoch}: '}{self.what} {self.cause}"
+
+
+class Found(DamageError):
+    """Carries a finding up from where it was made."""
+
+    def __init__(self, finding: Finding) -> None:
+        super().__init__(finding)
+        self.finding = finding
+
+
+@contextmanager
+def blaming(epoch: int | None, subject: str = "Its rows") -> Iterator[None]:
+    """Whatever goes wrong with the stored rows inside is raised as `Found`, in this epoch."""
+    try:
+        yield
+    except Found as found:
+        if found.finding.epoch is None and epoch is not None:
+            raise Found(replace(found.finding, epoch=epoch)) from found
+        raise
+    except DamageError as error:
+        raise Found(Finding(epoch, str(error).partition(" Restore ")[0])) from error
+    except CkmError:
+        raise
+    except _MALFORMED as error:
+        detail = f"{type(error).__name__}: {str(error)[:200]}"
+        raise Found(Finding(epoch, f"{subject} can't be read ({detail}).")) from error
+
+
+def read_head(database: Database, name: str | None) -> Head:
+    with database.read() as connection:
+        record = catalog.find(connection, name)
+        numbers = asdict(record.progress)
+        digest = numbers.pop("digest")
+        if not (isinstance(digest, str) and all(type(n) is int and 0 <= n < 2**62 for n in numbers.values())):
+            raise Found(Finding(None, f"The progress of {shown(record.name)} can't be read."))
+        return Head.read(connection, record)
+
+
+def require_epoch(head: Head, epoch: int) -> None:
+    if not (isinstance(epoch, int) and 1 <= epoch <= head.epoch):
+        if head.record.progress.points_seen and not head.epoch:
+            raise Found(Finding(1, "The row of epoch 1 is missing."))
+        remedy = (
+            f"Choose from 1 to {head.epoch}."
+            if head.epoch
+            else "It has taken no points; insert some and run `ckm run`."
+        )
+        raise InputError(f"Clustering {shown(head.record.name)} has no epoch {shown(epoch)}. {remedy}")
+
+
+def require_undropped(database: Database, record: Record) -> None:
+    """Rows that go missing because of a drop are no damage."""
+    with database.read() as connection:
+        if catalog.by_id(connection, record.id) is None:
+            raise InputError(f"Clustering {shown(record.name)} was dropped while it was being read.")
