@@ -27,6 +27,7 @@ CREATE TABLE ckm_clusterings (
     digest TEXT NOT NULL,
     parent TEXT,
     fork_epoch BIGINT,
+    copying_from INTEGER,
     step BIGINT NOT NULL,
     position BIGINT NOT NULL,
     points_seen BIGINT NOT NULL,

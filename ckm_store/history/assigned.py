@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -92,15 +93,21 @@ def _oldest_versions(progress: Progress, seqs: Ints) -> Ints:
     return oldest
 
 
-def true_cost(
-    database: Database, record: Record, space: Space, on_seq: Callable[[int], None] = lambda seq: None
-) -> float:
-    """Of the record's version, over all the points that it has taken."""
-    assessor, terms = Assessor(database, record, space), []
-    for chunk in chunks(database, record, space, 0, record.progress.points_seen):
-        terms += assessor.cost_terms(chunk)
-        on_seq(chunk.after_seq + len(chunk.rows))
-    return math.fsum(terms)
+def true_costs(
+    database: Database,
+    versions: Sequence[tuple[Record, int]],
+    space: Space,
+    seq: int,
+    show: Callable[[float], None],
+) -> list[float]:
+    """What each version costs on the first `seq` points, which these clusterings share."""
+    pinned = (replace(record, progress=replace(record.progress, version=it)) for record, it in versions)
+    terms: dict[Assessor, list[float]] = {Assessor(database, record, space): [] for record in pinned}
+    for chunk in chunks(database, versions[0][0], space, 0, seq):
+        for assessor, found in terms.items():
+            found += assessor.cost_terms(chunk)
+        show((chunk.after_seq + len(chunk.rows)) / seq)
+    return [math.fsum(found) for found in terms.values()]
 
 
 def suspect(

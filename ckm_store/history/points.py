@@ -30,9 +30,12 @@ class Chunk:
 
 
 def chunks(
-    database: Database, record: Record, space: Space, after_seq: int, last_seq: int
+    database: Database, record: Record, space: Space, after_seq: int, last_seq: int, cut: int = 0
 ) -> Iterator[Chunk]:
-    """Raises `Found` at a point that is gone or unusable, once all before it have been given."""
+    """Raises `Found` at a point that is gone or unusable, once all before it have been given.
+
+    No chunk holds both seq `cut` and the next.
+    """
     size = _FIRST_ROWS
     with database.read() as connection:
         # The first point of all sets the dimension. If it is damaged, that is found when it is reached.
@@ -41,7 +44,7 @@ def chunks(
             0
         ].points
     while after_seq < last_seq:
-        reach = min(after_seq + size, last_seq)
+        reach = min(after_seq + size, last_seq, cut if after_seq < cut else last_seq)
         with database.read() as connection:
             progress = (catalog.by_id(connection, record.id) or record).progress
             assigned = _unbroken(assignments.read(connection, record.id, after_seq, reach), after_seq)
@@ -84,7 +87,7 @@ class Cursor:
         if self._chunk is None or self.seq == self._chunk.after_seq + len(self._chunk.rows):
             self._chunk = next(self._source, None)
         if self._chunk is None:
-            raise Found(Finding(None, f"It runs on past seq {self.seq}, where the next epoch starts."))
+            raise Found(Finding(None, f"Its rows speak of points past the last, seq {self.seq}."))
         return self._chunk
 
 

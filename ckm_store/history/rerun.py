@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from ckm_store.algorithm.engine import Engine
-from ckm_store.algorithm.events import EpochEnded, EpochStarted, Event, PhaseStarted
+from ckm_store.algorithm.events import EpochEnded, EpochStarted, Event, PhaseStarted, Snapshot
 from ckm_store.history import differences
 from ckm_store.history.assigned import suspect
 from ckm_store.history.findings import CHANGED_ROW, Finding, Found, blaming
@@ -64,15 +64,12 @@ class Rerun:
 
     def head_state(self) -> None:
         """After the newest epoch, check what a worker would go on from."""
-        head, engine, progress = self._head, self.engine, self._head.record.progress
-        if engine.seq < progress.points_seen:
-            raise Found(Finding(self._next, f"The row of epoch {self._next} is missing."))
-        if (engine.version, self._digest.hex()) != (progress.version, progress.digest):
-            raise Found(Finding(head.epoch, "The stored version or head digest is not the history's last."))
-        if head.state is None:
-            raise Found(Finding(head.epoch, "The head state is missing or unreadable."))
+        head, engine = self._head, self.engine
+        state = check_tail(head, engine.seq, self._digest.hex())
+        if engine.version != head.record.progress.version:
+            raise Found(Finding(head.epoch, "The stored version is not the history's last."))
         with blaming(head.epoch, "The head state"):
-            if found := differences.between_snapshots(head.epoch, "the head", head.state, engine.snapshot()):
+            if found := differences.between_snapshots(head.epoch, "the head", state, engine.snapshot()):
                 raise Found(replace(found, cause=self._unhashed_cause()))
 
     def _compare(self, epoch: Epoch, *, whole: bool) -> None:
@@ -155,6 +152,18 @@ class Rerun:
         """No digest covers the head state, or what an open epoch has done so far."""
         change = environment_change((self._head.epoch_row or {}).get("environment"))
         return f"The row was changed, or the cause is the environment: {change}." if change else CHANGED_ROW
+
+
+def check_tail(head: Head, seq: int, digest: str) -> Snapshot:
+    """The head state, if progress stands where the newest epoch leaves off."""
+    progress = head.record.progress
+    if seq < progress.points_seen:
+        raise Found(Finding(head.epoch + 1, f"The row of epoch {head.epoch + 1} is missing."))
+    if digest != progress.digest:
+        raise Found(Finding(head.epoch, "The stored head digest is not the newest epoch's."))
+    if head.state is None:
+        raise Found(Finding(head.epoch, "The head state is missing or unreadable."))
+    return head.state
 
 
 def environment_change(recorded: object) -> str | None:

@@ -58,8 +58,7 @@ def spread(
     first, last = epochs[0], epochs[-1]
     with database.read() as connection:
         starts = recorded.epoch_starts(connection, head.record, first, last)
-        after = recorded.epoch_starts(connection, head.record, last + 1, last + 1)
-    low, high = starts.get(first, 1), after.get(last + 1, head.record.progress.points_seen + 1)
+        low, high = starts.get(first, 1), recorded.last_seq(connection, head, last) + 1
 
     def share(seq: int) -> float:
         return min(1.0, max(0.0, (seq + 1 - low) / max(1, high - low)))

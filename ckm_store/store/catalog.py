@@ -48,6 +48,7 @@ class Record:
     parent: str | None
     fork_epoch: int | None
     error: str | None
+    copying_from: int | None = None
 
 
 def check_name(what: str, name: str) -> None:
@@ -79,6 +80,11 @@ def on_stream(connection: sa.Connection, stream: str) -> list[Record]:
 def find(connection: sa.Connection, name: str | None) -> Record:
     """The named clustering. With no name, the one called `default`, else the only one."""
     if record := by_name(connection, DEFAULT if name is None else name):
+        if record.copying_from is not None:
+            raise InputError(
+                f"Fork {shown(record.name)} has not finished copying {shown(record.parent)}. If it was"
+                " interrupted, repeat its `ckm replay --into` command, or remove it with `ckm drop`."
+            )
         return record
     names = connection.scalars(sa.select(clusterings.c.name).order_by(clusterings.c.id).limit(9)).all()
     if not names:
@@ -87,6 +93,13 @@ def find(connection: sa.Connection, name: str | None) -> Record:
         return find(connection, names[0])
     listed = ", ".join(map(shown, names[:8])) + (", …" if len(names) > 8 else "")
     raise InputError(f"There is no clustering {shown(name or DEFAULT)}. Pass --name with one of {listed}.")
+
+
+def id_of(connection: sa.Connection, name: str) -> int:
+    """Of a clustering in any condition: unfinished, or with settings that can't be read."""
+    check_name("clustering", name)
+    found: int | None = connection.scalar(sa.select(clusterings.c.id).where(clusterings.c.name == name))
+    return find(connection, name).id if found is None else found
 
 
 def choose_stream(
@@ -109,6 +122,7 @@ def due(connection: sa.Connection) -> dict[int, tuple[str, int]]:
     """By id, the name and backlog of each clustering that has rows to take or assignments to renew."""
     c, backlog = clusterings.c, streams.c.length - clusterings.c.position
     query = sa.select(c.id, c.name, backlog).join(streams, streams.c.name == c.stream).order_by(c.id)
+    query = query.where(c.copying_from.is_(None))
     found = connection.execute(query.where((backlog > 0) | (c.assigned_version < c.version)))
     return {clustering_id: (name, rows) for clustering_id, name, rows in found}
 
@@ -121,15 +135,15 @@ def add(
     settings: Settings,
     edges: Sequence[Edge] | None = None,
     *,
-    parent: str | None = None,
+    parent: Record | None = None,
     fork_epoch: int | None = None,
 ) -> Record:
-    """Insert a clustering that has taken nothing. The caller holds the lock "catalog"."""
+    """Insert a clustering that has taken nothing, or a fork yet to be copied. Hold the lock "catalog"."""
     row = {"name": name, "stream": stream, "settings": json.dumps(settings.to_json()), **asdict(Progress())}
-    connection.execute(
-        clusterings.insert().values(**row, parent=parent, fork_epoch=fork_epoch, created_at=database.now())
-    )
-    record = find(connection, name)
+    if parent:
+        row |= {"parent": parent.name, "fork_epoch": fork_epoch, "copying_from": parent.id}
+    connection.execute(clusterings.insert().values(**row, created_at=database.now()))
+    (record,) = records(connection, clusterings.c.name == name)
     if edges:
         rows = ((record.id, position, *edge) for position, edge in enumerate(edges))
         database.insert_rows(connection, tables.edges, tables.edges.c.keys(), rows)
@@ -174,4 +188,5 @@ def _record(row: Any) -> Record:
         row["parent"],
         row["fork_epoch"],
         row["error"],
+        row["copying_from"],
     )

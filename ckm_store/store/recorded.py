@@ -174,6 +174,12 @@ def epoch_of(connection: sa.Connection, record: Record, seq: int) -> int | None:
     return epoch
 
 
+def last_seq(connection: sa.Connection, head: Head, epoch: int) -> int:
+    """The head's, if the epoch is the newest or the next one's row can't tell."""
+    starts = epoch_starts(connection, head.record, epoch + 1, epoch + 1) if epoch < head.epoch else {}
+    return starts.get(epoch + 1, head.record.progress.points_seen + 1) - 1
+
+
 def epoch_starts(connection: sa.Connection, record: Record, first: int, last: int) -> dict[int, int]:
     """By epoch, the first seq of some that are evenly spread from `first` to `last`."""
     c = epochs.c

@@ -107,6 +107,7 @@ clusterings = sa.Table(
     *_required(Text, "stream", "settings", "digest"),
     Column("parent", Text),
     Column("fork_epoch", BigInteger),
+    Column("copying_from", Integer),  # the parent's id, until a fork has copied its past
     *_required(BigInteger, "step", "position", "points_seen", "rejected", "version", "assigned_version"),
     *_required(BigInteger, "stale_seq", "sweep_seq", "sweep_end", "sweep_version"),
     Column("error", Text),

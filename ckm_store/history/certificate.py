@@ -1,0 +1,83 @@
+"""Proving that a clustering's centers cost at most so many times the best possible."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ckm_store.algorithm.lower_bound import Problem, lower_bound
+from ckm_store.errors import InputError, shown
+from ckm_store.history.assigned import Assessor
+from ckm_store.history.points import chunks
+from ckm_store.spaces.base import Space
+from ckm_store.spaces.registry import METRIC_NAMES
+from ckm_store.store.catalog import Record
+from ckm_store.store.database import Database
+
+_LONGEST_TIME_LIMIT = 1_000_000
+
+
+@dataclass(frozen=True)
+class Certificate:
+    lower_bound: float  # no k of the accepted points cost less
+    ratio: float | None  # the centers' cost over the optimum is at most this; None if nothing was proven
+    # Set if the time was too short for a proof over all pairs of points: about what that would take.
+    seconds_needed: float | None = None
+
+
+def check_time_limit(seconds: float) -> None:
+    if not (isinstance(seconds, float | int) and 0 < seconds <= _LONGEST_TIME_LIMIT):
+        raise InputError(
+            f"--time-limit is {shown(seconds)}; it must be above 0 and at most {_LONGEST_TIME_LIMIT:,} seconds."
+        )
+
+
+def certificate(
+    database: Database,
+    record: Record,
+    space: Space,
+    cost: float,
+    seconds: float,
+    show: Callable[[float], None],
+) -> Certificate:
+    """`cost` is that of the record's centers. The time includes reading the points."""
+    if not cost:
+        return Certificate(0.0, 1.0)
+    settings, count, started = record.settings, record.progress.points_seen, time.monotonic()
+
+    def time_left() -> float:
+        spent = time.monotonic() - started
+        show(min(1.0, spent / seconds))
+        return seconds - spent
+
+    points, weights = [], []
+    for chunk in chunks(database, record, space, 0, count):
+        points.append(chunk.batch.points)
+        weights.append(chunk.batch.weights)
+        if time_left() <= 0:
+            break
+    centers = Assessor(database, record, space).centers(record.progress.version).points
+    # The cosine distance is half a squared chord. Of a custom metric no triangle inequality is known.
+    root = (
+        settings.power * (2 if settings.metric == "cosine" else 1)
+        if settings.metric in METRIC_NAMES
+        else None
+    )
+    problem = Problem(
+        space, np.concatenate(points), np.concatenate(weights), settings.k, settings.power, root
+    )
+    del points, weights
+    reading = (time.monotonic() - started) * count / len(problem.weights)
+    if len(problem.weights) < count:
+        return Certificate(0.0, None, _rounded_up(reading + problem.seconds_for_all_pairs(count)))
+    bound, needed = lower_bound(problem, centers, time_left)
+    # Rounded up, past the error of the cost's own sum.
+    ratio = cost / bound * (1 + 1e-14) if bound else math.inf
+    return Certificate(bound, ratio if ratio < math.inf else None, needed and _rounded_up(reading + needed))
+
+
+def _rounded_up(seconds: float) -> float:
+    step = 10 ** max(0, math.floor(math.log10(seconds)) - 1)
+    return float(step * math.ceil(seconds / step))
