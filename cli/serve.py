@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import ExitStack
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option, Typer
@@ -57,13 +58,13 @@ def run(
         if name is not None:
             with database.read() as connection:
                 catalog.find(connection, name)
-        from ckm_store.service.heartbeat import Heartbeat
+        from ckm_store.service.heartbeat import Heartbeat, WatchedWorker
         from ckm_store.service.scheduler import serve
-        from ckm_store.service.worker import Worker
 
-        worker = Worker(database, batch_size, only=None if name is None else {name}, stop=stop)
-        heartbeat = Heartbeat(database, worker.only, 0 if once else interval)
-        _observe(worker, heartbeat, log_steps=not once)
+        only = None if name is None else {name}
+        heartbeat = Heartbeat(database, only)
+        worker = WatchedWorker(database, batch_size, only, stop=stop, heartbeat=heartbeat, interval=interval)
+        worker.on_step = partial(_observe, heartbeat, not once)
         if metrics_port is not None:
             from ckm_store.service.metrics import serving_metrics
 
@@ -96,14 +97,10 @@ def drain(worker: "Worker") -> int:
     return taken
 
 
-def _observe(worker: "Worker", heartbeat: "Heartbeat", *, log_steps: bool) -> None:
-    def on_step(result: "StepResult") -> None:
-        heartbeat.took(result.name, _rows(result))
-        if log_steps:
-            _log_step(result)
-
-    worker.on_step = on_step
-    worker.checkpoint = heartbeat.pulse  # an idle poll passes one too
+def _observe(heartbeat: "Heartbeat", log_steps: bool, result: "StepResult") -> None:
+    heartbeat.took(result.name, _rows(result))
+    if log_steps:
+        _log_step(result)
 
 
 def _rows(result: "StepResult") -> int:

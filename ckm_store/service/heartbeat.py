@@ -9,8 +9,10 @@ import uuid
 from collections import Counter, deque
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 
 from ckm_store.errors import CkmError, OutageError
+from ckm_store.service.worker import Worker
 from ckm_store.store import heartbeats
 from ckm_store.store.database import Database
 
@@ -24,24 +26,23 @@ _FAREWELL_SECONDS = 2.0  # a database that is down must not hold up the exit
 class Heartbeat:
     """`pulse` and `took` are for the worker's thread. They never wait for the database."""
 
-    def __init__(
-        self, database: Database, only: Collection[str] | None, interval: float, period: float = _PERIOD
-    ) -> None:
+    def __init__(self, database: Database, only: Collection[str] | None, period: float = _PERIOD) -> None:
         self._database = database
         self._only = None if only is None else sorted(only)
-        self._interval = interval
         self._period = period
         self._id = uuid.uuid4().hex
         self._started_at = time.monotonic()
-        self._pulsed_at = self._started_at
+        self._due_at = self._started_at
         self._taken: Counter[str] = Counter()
         self._lock = threading.Lock()
         self._last_trouble = ""
 
-    def pulse(self, _place: str = "") -> None:
-        self._pulsed_at = time.monotonic()
+    def pulse(self, rest: float = 0.0) -> None:
+        """The worker has got somewhere, and may now be quiet for `rest` seconds."""
+        self._due_at = time.monotonic() + rest
 
     def took(self, name: str, rows: int) -> None:
+        self.pulse()
         with self._lock:
             self._taken[name] += rows
 
@@ -52,7 +53,7 @@ class Heartbeat:
 
     def overdue_seconds(self) -> float:
         """How long the worker has shown no progress, beyond its wait between polls."""
-        return max(0.0, time.monotonic() - self._pulsed_at - self._interval)
+        return max(0.0, time.monotonic() - self._due_at)
 
     @contextmanager
     def beating(self) -> Iterator[None]:
@@ -92,3 +93,17 @@ class Heartbeat:
     def _withdraw(self) -> None:
         with suppress(CkmError, OSError):
             heartbeats.withdraw(self._database, self._id)
+
+
+@dataclass(kw_only=True)
+class WatchedWorker(Worker):
+    """Pulses between polls and not within them, so that retrying for ever does not pass for progress."""
+
+    heartbeat: Heartbeat
+    interval: float
+
+    def poll(self) -> bool:
+        self.heartbeat.pulse()
+        advanced = super().poll()
+        self.heartbeat.pulse(self.interval)
+        return advanced

@@ -1,0 +1,107 @@
+"""The roles of docs/postgresql.md, made by that page's own statements."""
+
+import re
+import uuid
+from contextlib import closing
+from types import SimpleNamespace
+
+import psycopg
+import pytest
+import sqlalchemy as sa
+
+from ckm_store.store.connect import open_database
+from ckm_store.store.tables import VIEWS, metadata
+from tests.conftest import scratch_postgres
+from tests.operations.manual import blocks
+from tests.operations.workers import check, running
+from tests.support import ckm, growing_blobs, sql, wait_until
+
+ROLES = ("owner", "producer", "analyst", "worker")
+SCHEMA = ("--schema", "ckm")
+
+
+@pytest.fixture(scope="module")
+def login():
+    """A URL for each role, on a database that no superuser has set up."""
+    suffix = uuid.uuid4().hex
+    names = {role: f"ckm_{role}_{suffix}" for role in ROLES}
+    create, grant = (
+        re.sub(rf"\bckm_({'|'.join(ROLES)})\b", lambda found: names[found[1]], block)
+        for block in blocks("postgresql.md", "Roles", "sql")
+    )
+    with scratch_postgres() as url:
+        sql(url, f"{create} CREATE ROLE {names['owner']} LOGIN")
+        try:
+            for name in names.values():
+                sql(url, f"ALTER ROLE {name} PASSWORD '{suffix}'")
+            server = sa.make_url(url)
+            sql(url, f"GRANT CREATE ON DATABASE {server.database} TO {names['owner']}")
+            urls = {
+                r: server.set(username=n, password=suffix).render_as_string(False) for r, n in names.items()
+            }
+            assert ckm("init", "--k", 3, "--db", urls["owner"], *SCHEMA).code == 0
+            sql(urls["owner"], grant)
+            yield SimpleNamespace(**urls)
+        finally:
+            listed = ", ".join(names.values())
+            sql(url, f"DROP OWNED BY {listed} CASCADE; DROP ROLE {listed}")
+
+
+def assert_denied(url, *statements):
+    with psycopg.connect(url, autocommit=True) as connection:
+        for statement in statements:
+            with pytest.raises(psycopg.errors.InsufficientPrivilege):
+                connection.execute(statement)
+
+
+def test_each_role_can_do_its_job(login, tmp_path):
+    for part in (growing_blobs(600)[:300], growing_blobs(600)[300:]):
+        sql(
+            login.producer,
+            "INSERT INTO ckm.points (stream, value, weight, ref) VALUES ('default', 'bad', 2, 'r')",
+        )
+        with (
+            psycopg.connect(login.producer) as connection,
+            connection.cursor().copy("COPY ckm.points (value) FROM STDIN") as copy,
+        ):
+            for point in part.tolist():
+                copy.write_row([str(point)])
+        done = ckm("run", "--once", "--db", login.worker, *SCHEMA)
+        assert done.code == 0 and "WARNING" not in done.err, done.err
+    with closing(open_database(login.worker, "ckm")) as database, running(database):
+        wait_until(lambda: check(login.analyst, *SCHEMA).code == 0)
+    wait_until(lambda: sql(login.analyst, "SELECT * FROM ckm.ckm_workers") == [])
+
+    counts = {view: sql(login.analyst, f"SELECT count(*) FROM ckm.{view}")[0][0] for view in VIEWS}
+    assert (counts["assignments"], counts["rejected_points"], counts["current_centers"]) == (600, 2, 3)
+    for command in (["centers"], ["history"], ["audit"], ["report", "--out", tmp_path / "page.html"]):
+        done = ckm(*command, "--db", login.analyst, *SCHEMA)
+        assert done.code == 0, done.err
+
+
+def test_the_producer_can_only_insert(login):
+    assert_denied(
+        login.producer,
+        *(f"SELECT * FROM ckm.{name}" for name in (*metadata.tables, *VIEWS)),
+        "INSERT INTO ckm.points (value) VALUES ('1') RETURNING id",
+        "INSERT INTO ckm.points (id, value) VALUES (-1, '1')",
+        "INSERT INTO ckm.ckm_inbox VALUES (1, 1, 'default')",
+    )
+
+
+def test_the_analyst_can_only_read(login):
+    for name, table in metadata.tables.items():
+        column = table.c.keys()[0]
+        writes = (f"INSERT INTO ckm.{name} DEFAULT VALUES", f"UPDATE ckm.{name} SET {column} = {column}")
+        assert_denied(login.analyst, *writes, f"DELETE FROM ckm.{name}")
+
+
+def test_the_worker_adds_no_points_and_rewrites_no_version(login):
+    assert_denied(
+        login.worker,
+        "INSERT INTO ckm.points (value) VALUES ('1')",
+        *(f"DELETE FROM ckm.ckm_{name}" for name in ("versions", "centers", "changes", "clusterings")),
+        *(f"UPDATE ckm.ckm_{name} SET version = 0" for name in ("versions", "centers", "changes")),
+    )
+    refused = ckm("init", "--k", 2, "--name", "other", "--db", login.worker, *SCHEMA)
+    assert refused.code == 3 and "docs/postgresql.md" in refused.err
