@@ -31,6 +31,7 @@ EPOCH_PARAMETERS = {
     "robust_test": Parameter(200, 1, 1e12),
     "robust_build": Parameter(100, 1, 1e12),
     "patience": Parameter(0, 0, 10),
+    "lp_gap": Parameter(0, 0, 0.5),
     "polish": Parameter(0, 0, 1, whole=True),
 }
 

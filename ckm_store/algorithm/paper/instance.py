@@ -22,7 +22,9 @@ class Instance:
     @classmethod
     def of(cls, sketch: Sketch, weights: Floats) -> "Instance":
         slots = np.flatnonzero(weights)
-        return cls(sketch, slots, weights[slots], sketch.all_costs().take(slots, 0).take(slots, 1))
+        costs = sketch.all_costs()[:, : len(sketch)]
+        costs = costs.copy() if len(slots) == len(sketch) else costs[slots].take(slots, axis=1)
+        return cls(sketch, slots, weights[slots], costs)
 
     def __len__(self) -> int:
         return len(self.slots)

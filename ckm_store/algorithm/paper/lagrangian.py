@@ -13,6 +13,8 @@ from ckm_store.algorithm.swap_search import nearest_two
 from ckm_store.compiled import compiled
 from ckm_store.spaces.base import Floats, Ints
 
+Flags = NDArray[np.bool_]
+
 _MOST_STEPS = 600
 _MEMORY = 0.9  # of the averaged direction, which damps zigzags (Barahona and Anbil's volume algorithm)
 
@@ -27,7 +29,7 @@ def gains_at(costs: Floats, prices: Floats) -> Floats:
 
 
 @compiled
-def most_gainful(gains: Floats, count: int, is_new: NDArray[np.bool_], budget: float) -> Ints:
+def most_gainful(gains: Floats, count: int, is_new: Flags, budget: float) -> Ints:
     """The `count` candidates of greatest gain, with at most `budget` new ones among them."""
     chosen = np.empty(count, np.int64)
     taken = 0
@@ -56,9 +58,12 @@ def _within_reach(costs: Floats, ceilings: Floats) -> tuple[Ints, NDArray[np.uin
 
 @compiled
 def ascend(
-    costs: Floats, start: Ints, count: int, is_new: NDArray[np.bool_], budget: float, enough: float
-) -> tuple[Floats, float]:
-    """Prices and their bound, raised until it stalls or is the share `enough` of the cost of `start`."""
+    costs: Floats, start: Ints, count: int, is_new: Flags, budget: float, enough: float
+) -> tuple[Floats, float, Flags]:
+    """Raise the bound until it stalls or is the share `enough` of the cost of `start`.
+
+    Returns the prices, their bound, and the candidates chosen on the way: the optimum opens few others.
+    """
     size = costs.shape[1]
     _, first, second = nearest_two(costs, size, start)
     cost = np.cumsum(first)[-1]
@@ -66,7 +71,7 @@ def ascend(
     starts, clients, values = _within_reach(costs, ceilings)
     prices = first.copy()
     best_prices, best = prices.copy(), -np.inf
-    gains, direction = np.empty(len(costs)), np.zeros(size)
+    gains, tried, direction = np.empty(len(costs)), np.zeros(len(costs), np.bool_), np.zeros(size)
     pace, stalled = 0.5, 0
     for step in range(_MOST_STEPS):
         for i in range(len(costs)):
@@ -76,6 +81,7 @@ def ascend(
             gains[i] = gain
         bound, unserved = np.cumsum(prices)[-1], np.ones(size)
         for i in most_gainful(gains, count, is_new, budget):
+            tried[i] = True
             bound -= gains[i]
             for entry in range(starts[i], starts[i + 1]):
                 unserved[clients[entry]] -= values[entry] < prices[clients[entry]]
@@ -89,4 +95,4 @@ def ascend(
             break
         moved = best_prices + pace * (cost - best) / length * ceilings * direction
         prices = np.minimum(np.maximum(moved, 0.0), ceilings)
-    return best_prices, best
+    return best_prices, best, tried

@@ -31,8 +31,10 @@ class PaperTuned(EpochAlgorithm):
             copy_cap=1e6,
             weight_growth=1,
             removal_cost=1,
+            swap_budget=k,
             patience=0.05,
             polish=1,
+            lp_gap=0.02,
         )
         return tuned | _summary_size(k, 600, 20)
 

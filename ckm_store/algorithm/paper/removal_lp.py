@@ -6,11 +6,10 @@ import numpy as np
 
 from ckm_store.algorithm.paper.approximation import approximate
 from ckm_store.algorithm.paper.constants import Constants
-from ckm_store.algorithm.paper.cutting_planes import MedianLp, solve
+from ckm_store.algorithm.paper.cutting_planes import VALUE_ERROR, MedianLp, solve
 from ckm_store.algorithm.paper.instance import Instance
+from ckm_store.algorithm.swap_search import nearest_two
 from ckm_store.spaces.base import Ints
-
-_ROUNDING = 1 + 2.0**-20  # LP values are rounded, and a subset that costs exactly c times as much must count
 
 
 @dataclass(frozen=True)
@@ -22,7 +21,8 @@ class Removal:
 
 def remove_centers(instance: Instance, centers: Ints, constants: Constants, seq: int) -> Removal:
     """A subset of the ascending `centers` within 3c of their cost, and as small as any within c."""
-    allowed = constants.cost_factor("removal_cost") * instance.cost(centers)
+    cost = instance.cost(centers)
+    allowed = VALUE_ERROR * constants.cost_factor("removal_cost") * cost
     costs, none = instance.costs[centers], np.empty(0, np.int64)
     values: dict[int, float] = {}
 
@@ -33,15 +33,20 @@ def remove_centers(instance: Instance, centers: Ints, constants: Constants, seq:
             values[count] = solve(lp, start, constants.whole("lp_iterations")).value
         return values[count]
 
-    # The value falls as the count grows, so bisect. The ends are the usual answers, and are tried first.
-    too_few, enough = 0, len(centers)
+    # Closing a share of a center costs at least that share of sending its clients to their second nearest.
+    owner, first, second = nearest_two(costs, len(instance), np.arange(len(centers)))
+    losses = np.sort(np.bincount(owner, instance.weights * (second - first), len(centers)))
+    closable = np.count_nonzero(cost + np.cumsum(losses)[:-1] <= allowed)
+    # The value falls as the count grows, so bisect. With the paper's c the fewest is the usual answer.
+    too_few, enough = len(centers) - int(closable) - 1, len(centers)
+    count = too_few + 1
     while enough - too_few > 1:
-        count = 1 if not too_few else enough - 1 if enough == len(centers) else (too_few + enough) // 2
-        too_few, enough = (too_few, count) if lp_value(count) <= _ROUNDING * allowed else (count, enough)
+        too_few, enough = (too_few, count) if lp_value(count) <= allowed else (count, enough)
+        count = (too_few + enough) // 2
 
     for count in range(enough, len(centers)):
         kept = approximate(instance, none, count, constants, seq, centers)
         # Only a relaxed metric, or an approximation factor below 3, can fail this and keep more centers.
-        if instance.cost(kept) <= _ROUNDING * constants.cost_factor("approximation") * allowed:
+        if instance.cost(kept) <= constants.cost_factor("approximation") * allowed:
             return Removal(kept, constants.settings.k - count, lp_value(count))
-    return Removal(centers, constants.settings.k - len(centers), instance.cost(centers))
+    return Removal(centers, constants.settings.k - len(centers), cost)

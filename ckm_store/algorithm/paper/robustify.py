@@ -31,32 +31,30 @@ def robustify(
     tuples = [list(witness) for witness in witnesses]
     checked = [0] * len(tuples)
     treated: list[int] = []
-    moved = True
-    while moved:
-        moved = False
-        for position, witness in enumerate(tuples):
-            # In a metric no center needs a second call (Lemma 6.1). In a relaxed one this ends the loop.
-            if position in treated:
-                continue
-            isolation = _isolation(sketch, tuples, position, diameter)
-            t = radii.level(isolation / test)
-            if t <= checked[position]:
-                continue
-            again = make_robust(sketch, radii, t, witness[min(t, len(witness) - 1)])
-            if again[0] == witness[0]:
-                witness[: t + 1], checked[position] = again, t
-                continue
+    isolations = _isolations(sketch, tuples, diameter)
+    position = 0
+    while position < len(tuples):
+        witness, t = tuples[position], radii.level(isolations[position] / test)
+        # In a metric no center needs a second call (Lemma 6.1). In a relaxed one, refusing it ends the loop.
+        if t <= checked[position] or position in treated:
+            position += 1
+        elif (again := make_robust(sketch, radii, t, witness[min(t, len(witness) - 1)]))[0] == witness[0]:
+            witness[: t + 1], checked[position] = again, t
+        else:
             treated.append(position)
-            built = make_robust(sketch, radii, radii.level(isolation / build), witness[0])
+            built = make_robust(sketch, radii, radii.level(isolations[position] / build), witness[0])
             if built[0] == witness[0] or all(built[0] != other[0] for other in tuples):
-                tuples[position], checked[position], moved = built, len(built) - 1, True
-    needed = (radii.level(_isolation(sketch, tuples, at, diameter) / test) for at in range(len(tuples)))
-    return Robustified(tuples, list(map(min, checked, needed)), treated)
+                tuples[position], checked[position] = built, len(built) - 1
+                isolations, position = _isolations(sketch, tuples, diameter), 0
+    levels = [min(t, radii.level(it / test)) for t, it in zip(checked, isolations, strict=True)]
+    return Robustified(tuples, levels, treated)
 
 
-def _isolation(sketch: Sketch, tuples: Sequence[Sequence[int]], position: int, diameter: float) -> float:
-    """The distance to the nearest other center, which for a lone one is Δ."""
+def _isolations(sketch: Sketch, tuples: Sequence[Sequence[int]], diameter: float) -> list[float]:
+    """Each center's distance to the nearest other, which for a lone one is Δ."""
     if len(tuples) == 1:
-        return diameter
+        return [diameter]
     centers = sketch.points[[witness[0] for witness in tuples]]
-    return float(np.delete(sketch.space.distances(centers[[position]], centers)[0], position).min())
+    between = sketch.space.distances(centers, centers)
+    np.fill_diagonal(between, np.inf)
+    return list(between.min(axis=1).tolist())

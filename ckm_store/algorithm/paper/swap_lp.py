@@ -6,11 +6,9 @@ import numpy as np
 
 from ckm_store.algorithm.paper.charikar_li import CharikarLi
 from ckm_store.algorithm.paper.constants import Constants
-from ckm_store.algorithm.paper.cutting_planes import MedianLp, solve
+from ckm_store.algorithm.paper.cutting_planes import VALUE_ERROR, MedianLp, solve
 from ckm_store.algorithm.paper.instance import Instance
 from ckm_store.spaces.base import Ints
-
-_ROUNDING = 1 + 2.0**-20  # LP values are rounded
 
 
 @dataclass(frozen=True)
@@ -28,9 +26,9 @@ def swap_centers(instance: Instance, centers: Ints, budget: int, constants: Cons
     count = min(constants.settings.k, len(instance), len(centers) + budget)
     lp = MedianLp(instance.costs, instance.weights, count, is_new, budget)
     searched = instance.swap_optimum(centers, count)
-    optimum = solve(lp, searched, constants.whole("lp_iterations"))
+    optimum = solve(lp, searched, constants.whole("lp_iterations"), constants["lp_gap"])
     rounding = CharikarLi(instance, optimum.y)
-    allowed = _ROUNDING * constants.cost_factor("rounding_cost") * optimum.value
+    allowed = VALUE_ERROR * constants.cost_factor("rounding_cost") * optimum.value
 
     def within_swaps(option: Ints) -> bool:
         return bool(is_new[option].sum() <= constants["rounding_swaps"] * budget)
@@ -40,7 +38,9 @@ def swap_centers(instance: Instance, centers: Ints, budget: int, constants: Cons
     for attempt in range(1 if rounding.is_integral else constants.whole("max_roundings")):
         options = [rounding.sample(constants.settings.seed, "swap", seq, attempt)]
         if constants["polish"]:
-            options = [searched, *options, instance.swap_optimum(options[0], count)]
+            options.insert(0, searched)
+            if not np.array_equal(*options):
+                options.append(instance.swap_optimum(options[1], count))
         found = sorted(filter(within_swaps, found + options), key=instance.cost)[:1]
         if found and instance.cost(found[0]) <= allowed:
             break

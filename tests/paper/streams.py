@@ -1,0 +1,53 @@
+"""Driving the engine."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+
+from ckm_store.algorithm.batch import Batch
+from ckm_store.algorithm.engine import Engine
+from ckm_store.algorithm.events import EpochStarted, Snapshot, VersionPublished
+from ckm_store.algorithm.policies import resolve_settings
+from ckm_store.spaces.registry import make_space
+from tests.paper.metrics import Table
+
+POLICIES = ["paper", "paper-tuned", "resolve"]
+
+
+def on_table(matrix, arrivals, weights, k, policy="paper", **settings):
+    """An engine, and a batch whose ids are positions in `arrivals`."""
+    engine = Engine(resolve_settings(k, policy=policy, **settings), Table(matrix))
+    return engine, Batch(np.arange(len(arrivals)), np.asarray(arrivals), weights)
+
+
+def on_vectors(vectors, weights, k, policy, metric="euclidean", **settings):
+    resolved = resolve_settings(k, policy=policy, metric=metric, **settings)
+    space = make_space(metric, power=resolved.power)
+    parsed = space.parse([json.dumps(vector) for vector in vectors.tolist()])
+    assert not parsed.problems
+    return Engine(resolved, space), Batch(np.arange(len(vectors)), parsed.points, weights)
+
+
+def restarted(engine, batch):
+    """A new engine from what a database would hold."""
+    snapshot = engine.snapshot()
+    assert np.isfinite(snapshot.sketch.notes).all()
+    stored = Snapshot(json.loads(json.dumps(snapshot.state, allow_nan=False)), snapshot.sketch)
+    return Engine.restore(stored, engine.space, batch.points[snapshot.sketch.ids])
+
+
+def comparable(events):
+    def plain(snapshot):
+        rows = snapshot.sketch
+        return snapshot.state, rows.ids.tolist(), rows.weights.tolist(), rows.notes.tolist()
+
+    return [replace(it, snapshot=plain(it.snapshot)) if isinstance(it, EpochStarted) else it for it in events]
+
+
+def versions(events):
+    return [it for it in events if isinstance(it, VersionPublished)]
+
+
+def published(engine):
+    return [center.point_id for center in engine.centers]
