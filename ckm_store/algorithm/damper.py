@@ -1,15 +1,17 @@
 """The damper: the published centers follow a policy's proposal only as far as the slack demands.
 
-Each step opens one center of the proposal and closes at most one outside it. So the published set
-changes no more often than the proposal does, and costs at most 1 + slack times as much.
+Either way of following leaves the published set at most 1 + slack times as costly as the proposal.
 """
 
 import numpy as np
 
 from ckm_store.algorithm.cost import total
+from ckm_store.algorithm.descent import descend
 from ckm_store.algorithm.sketch import Sketch
 from ckm_store.algorithm.swap_search import nearest_two, price_swaps
 from ckm_store.spaces.base import Floats, Ints
+
+_GREED = 0.95  # every swap here is a published change, so only about the best will do
 
 
 class Damper:
@@ -25,7 +27,11 @@ class Damper:
         return self._sketch.slots(self.ids)
 
     def follow(self, proposal: Ints) -> bool:
-        """Restore the bound against these sketch slots. True if the published set changed."""
+        """Restore the bound against these sketch slots. True if the published set changed.
+
+        Each step opens one center of the proposal and closes at most one outside it. So the published
+        set changes no more often than the proposal does.
+        """
         published = self.slots
         if self.bound > 1:
             both = np.union1d(published, proposal)
@@ -37,6 +43,20 @@ class Damper:
             proposal = both[rows]
         self.ids = self._sketch.ids[np.sort(proposal)].tolist()
         return set(proposal.tolist()) != set(published.tolist())
+
+    def follow_freely(self, proposal: Ints) -> bool:
+        """As `follow`, but each step may open any sketch point, which gains more for one change."""
+        sketch, before = self._sketch, set(self.ids)
+        if self.bound == 1 or len(before) < self._k:
+            return self.follow(proposal)
+        proposed_cost = sketch.cost(proposal)
+        if sketch.cost(self.slots) <= self.bound * proposed_cost:
+            return False
+        centers = descend(sketch.all_costs(), sketch.weights, self.slots, self.target * proposed_cost, _GREED)
+        self.ids = sketch.ids[np.sort(centers)].tolist()
+        if sketch.cost(centers) > self.bound * proposed_cost:  # stuck at a poor local optimum
+            self.follow(proposal)
+        return set(self.ids) != before
 
     def _approach(self, costs: Floats, centers: Ints, proposal: Ints) -> Ints:
         weights = self._sketch.weights

@@ -147,7 +147,7 @@ class Engine:
         opened = sum(change.kind != "closed" for change in changes)
         closed = sum(change.kind != "opened" for change in changes)
         self.total_changes += opened if self.version > 1 else 0
-        cost = self.sketch.cost(self._damper.slots)
+        cost = self.sketch.cost(self._damper.slots) if self._policy else 0.0  # else every point is a center
         return VersionPublished(
             self.seq,
             self.version,

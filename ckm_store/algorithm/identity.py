@@ -48,11 +48,15 @@ def _forebears(
 ) -> dict[int, int]:
     """For each opened center, the heaviest closed one of whose weight it takes more than half."""
     before, _ = sketch.space.nearest(sketch.points, old_points)
-    after, _ = sketch.space.nearest(sketch.points, new_points)
+    orphans = np.flatnonzero(np.isin(before, closed))
+    if not len(orphans):
+        return {}
+    before, weights = before[orphans], sketch.weights[orphans]
+    after, _ = sketch.space.nearest(sketch.points[orphans], new_points)
     claims = []
     for position in closed:
         members = before == position
-        taken = np.bincount(after[members], sketch.weights[members], len(new_points))
+        taken = np.bincount(after[members], weights[members], len(new_points))
         heir = int(taken.argmax())
         if heir in opened and 2 * taken[heir] > np.cumsum(taken)[-1]:
             claims.append((taken[heir], heir, position))

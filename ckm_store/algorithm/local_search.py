@@ -7,13 +7,14 @@ import numpy as np
 
 from ckm_store.algorithm.batch import Batch
 from ckm_store.algorithm.cost import powered
+from ckm_store.algorithm.descent import descend
 from ckm_store.algorithm.meyerson import route, shrink
 from ckm_store.algorithm.policy import EpochReport, NewPhase, Outcome, Parameter, Policy
 from ckm_store.algorithm.randomness import uniforms
-from ckm_store.algorithm.swap_search import fill_greedily, swap_search
 from ckm_store.spaces.base import Floats, Ints, Points
 
 _PHASE_GROWTH = 6.0
+_GREED = 0.25  # the proposal's swaps are not published, so fewer readings of the table matter more
 _STATE = ("proposal", "facility_cost", "phase_cost", "review_at", "published_cost", "proposal_cost")
 
 
@@ -26,13 +27,14 @@ class LocalSearch(Policy):
     review_at: float
     # Both costs are carried forward point by point, so that the damper's bound holds after each.
     published_cost: float
-    proposal_cost: float
+    proposal_cost = 0.0
 
     @classmethod
     def parameters(cls, k: int) -> dict[str, Parameter]:
         return {
-            "sketch_size": Parameter(max(600, min(30 * k, 2500), 3 * k), 2 * k, 10_000, whole=True),
+            "sketch_size": Parameter(max(1500, min(40 * k, 4500), 3 * k), 3 * k, 20_000, whole=True),
             "review_growth": Parameter(0.02, 0, 10),
+            "settle": Parameter(0.85, 0, 1),
         }
 
     def state(self) -> dict[str, Any]:
@@ -44,10 +46,11 @@ class LocalSearch(Policy):
 
     def begin(self, seq: int) -> NewPhase:
         sketch = self.sketch
-        start = fill_greedily(sketch.all_costs(), sketch.weights, self.damper.slots, self.settings.k)
-        self.proposal = sketch.ids[start].tolist()
-        self._review()
-        return self._start_phase(seq, "policy started")
+        published = self.damper.slots  # another policy may have left fewer than k
+        spare = np.delete(np.arange(len(sketch)), published)[: self.settings.k - len(published)]
+        self.proposal = sketch.ids[np.concatenate([published, spare])].tolist()
+        self._review(seq)
+        return self._start_phase("policy started")
 
     def absorb(self, batch: Batch, first_seq: int) -> Outcome:
         sketch = self.sketch
@@ -61,18 +64,17 @@ class LocalSearch(Policy):
         proposed = self._running(self.proposal_cost, sketch.slots(self.proposal), hosts, which, weights)
 
         due = (published > self.review_at) | (published > self.damper.bound * proposed)
-        due[routes.opened[max(0, 2 * self._size - len(sketch) - 1) :]] = True
+        due[routes.opened[max(0, self._size - len(sketch) - 1) :]] = True
         last = int(due.argmax()) if due.any() else len(due) - 1
         routes.commit(sketch, batch, last + 1)
         self.published_cost, self.proposal_cost = float(published[last]), float(proposed[last])
         if not due[last]:
             return Outcome(last + 1)
 
-        changed, phase = self._review(), None
-        if len(sketch) >= 2 * self._size:
-            phase = self._start_phase(first_seq + last, "sketch full")
-        elif self.proposal_cost > _PHASE_GROWTH * self.phase_cost:
-            phase = self._start_phase(first_seq + last, "cost grew sixfold")
+        full = len(sketch) >= self._size
+        changed, phase = self._review(first_seq + last), None
+        if full or self.proposal_cost > _PHASE_GROWTH * self.phase_cost:
+            phase = self._start_phase("sketch full" if full else "cost grew sixfold")
         return Outcome(last + 1, "cost passed the slack", EpochReport() if changed else None, phase)
 
     @property
@@ -85,26 +87,26 @@ class LocalSearch(Policy):
         added = weights * powered(distances, self.settings.power)[which]
         return np.cumsum(np.append(cost, added))[1:]
 
-    def _review(self) -> bool:
+    def _review(self, seq: int) -> bool:
+        """Bring the proposal up to date, then the published centers. True if those changed."""
         sketch = self.sketch
-        proposal, _ = swap_search(sketch.all_costs(), sketch.weights, sketch.slots(self.proposal), 0.0)
+        sketch.all_costs(self._size)
+        if len(sketch) >= self._size:
+            self._shrink(seq)
+        proposal = descend(sketch.all_costs(), sketch.weights, sketch.slots(self.proposal), 0.0, _GREED)
         self.proposal = sketch.ids[proposal].tolist()
-        changed = self.damper.follow(proposal)
-        self._measure()
+        changed = self.damper.follow_freely(proposal)
+        self.published_cost, self.proposal_cost = sketch.cost(self.damper.slots), sketch.cost(proposal)
+        self.review_at = self.published_cost * (1 + self.settings.parameters["review_growth"])
         return changed
 
-    def _measure(self) -> None:
-        self.published_cost = self.sketch.cost(self.damper.slots)
-        self.proposal_cost = self.sketch.cost(self.sketch.slots(self.proposal))
-        self.review_at = self.published_cost * (1 + self.settings.parameters["review_growth"])
+    def _shrink(self, seq: int) -> None:
+        sketch, size = self.sketch, 2 * self._size // 3
+        pinned = np.union1d(self.damper.slots, sketch.slots(self.proposal))
+        draws = uniforms(self.settings.seed, "shrink", 0, len(sketch), lane=seq)
+        least = max(self.facility_cost, self.proposal_cost / (4 * size))
+        self.facility_cost = shrink(sketch, pinned, draws, least, size)
 
-    def _start_phase(self, seq: int, reason: str) -> NewPhase:
-        sketch = self.sketch
-        if len(sketch) >= 2 * self._size:
-            pinned = np.union1d(self.damper.slots, sketch.slots(self.proposal))
-            draws = uniforms(self.settings.seed, "shrink", 0, len(sketch), lane=seq)
-            least = max(self.facility_cost, self.proposal_cost / (4 * self._size))
-            self.facility_cost = shrink(sketch, pinned, draws, least, self._size)
-            self._measure()
+    def _start_phase(self, reason: str) -> NewPhase:
         self.phase_cost = self.proposal_cost
         return NewPhase(reason, self.proposal_cost)

@@ -62,7 +62,8 @@ class Sketch:
     def keep(self, slots: Ints) -> None:
         """Drop all other points. `slots` ascend, and include the published centers."""
         cached = slots[slots < self._cached]
-        self._costs[: len(cached), : len(cached)] = self._costs[np.ix_(cached, cached)]
+        for new, old in enumerate(cached):  # row by row, so that there is never a second matrix
+            self._costs[new, : len(cached)] = self._costs[old].take(cached)
         self._cached = len(cached)
         self.ids, self.points = self.ids[slots], self.points[slots]
         self.weights, self.notes = self.weights[slots], self.notes[slots]
@@ -75,13 +76,19 @@ class Sketch:
         return powered(self.space.distances(self.points[slots], self.points), self.power)
 
     def cost(self, centers: Ints) -> float:
-        return total(self.weights, self.costs_from(centers).min(axis=0))
+        least = np.full(len(self), np.inf)
+        for start in range(0, len(centers), _BLOCK_ROWS):
+            least = np.minimum(least, self.costs_from(centers[start : start + _BLOCK_ROWS]).min(axis=0))
+        return total(self.weights, least)
 
-    def all_costs(self) -> Floats:
-        """distance ** power between all pairs, cached. Rows may run on past len(self): ignore the rest."""
+    def all_costs(self, most: int = 0) -> Floats:
+        """distance ** power between all pairs, cached. Rows may run on past len(self): ignore the rest.
+
+        `most` is the size that the sketch won't pass, if known. It spares copying a large cache.
+        """
         size = len(self)
         if size > len(self._costs):
-            grown = np.empty((size + size // 4,) * 2)
+            grown = np.empty((most if size <= most < 3 * size else size + size // 4,) * 2)
             grown[: self._cached, : self._cached] = self._costs[: self._cached, : self._cached]
             self._costs = grown
         for start in range(self._cached, size, _BLOCK_ROWS):
