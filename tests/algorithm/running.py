@@ -1,0 +1,89 @@
+"""Streams to feed the engine, and answers worked out without it."""
+
+import json
+from dataclasses import astuple, replace
+from itertools import combinations
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ckm_store.algorithm.batch import Batch
+from ckm_store.algorithm.engine import Engine
+from ckm_store.algorithm.events import EpochStarted, VersionPublished
+from ckm_store.algorithm.policies import resolve_settings
+from ckm_store.spaces.registry import make_space
+
+
+def new_engine(k, **settings):
+    return Engine(resolve_settings(k, **settings), make_space("euclidean", power=settings.get("power", 1)))
+
+
+def batch_of(points, weights=None):
+    """A point's id is its row."""
+    points = np.asarray(points, float).reshape(len(points), -1)
+    weights = np.ones(len(points)) if weights is None else np.asarray(weights, float)
+    return Batch(np.arange(len(points)), points, weights)
+
+
+def drifting(rows, seed=0):
+    """Moving blobs, with uneven whole weights, repeats and tied distances."""
+    random = np.random.default_rng(seed)
+    points = random.normal(0, 12, (6, 2))[random.integers(6, size=rows)] + random.normal(0, 2, (rows, 2))
+    points[:, 0] += np.linspace(0, 60, rows)
+    points[2::7] = points[1:-1:7]
+    return batch_of(np.round(points), random.integers(1, 5, rows))
+
+
+def one_by_one(engine, batch):
+    """Each insertion's events."""
+    for row in range(len(batch)):
+        yield engine.feed(batch[row : row + 1])
+
+
+def restored(snapshot, batch):
+    state = json.loads(json.dumps(snapshot.state, allow_nan=False))
+    space = make_space("euclidean", power=state["settings"]["power"])
+    return Engine.restore(replace(snapshot, state=state), space, batch.points[snapshot.sketch.ids])
+
+
+def comparable(events):
+    return [
+        (event.seq, event.epoch, event.phase, event.snapshot.state, _lists(event.snapshot.sketch))
+        if isinstance(event, EpochStarted)
+        else event
+        for event in events
+    ]
+
+
+def _lists(rows):
+    return [column.tolist() for column in astuple(rows)]
+
+
+def versions(events):
+    return [event for event in events if isinstance(event, VersionPublished)]
+
+
+def center_history(events):
+    return [(version.seq, version.centers) for version in versions(events)]
+
+
+def center_ids(engine):
+    return [center.point_id for center in engine.centers]
+
+
+def cost_on(clients, centers, power=1):
+    """`clients` is a batch or a sketch."""
+    return clients.weights @ cdist(clients.points, centers).min(axis=1) ** power
+
+
+def optimum(batch, k, power=1):
+    costs = cdist(batch.points, batch.points) ** power
+    choices = np.array(list(combinations(range(len(batch)), k)))
+    return (costs[choices].min(axis=1) @ batch.weights).min()
+
+
+def cost_after_best_swap(costs, weights, centers):
+    return min(
+        (np.minimum(costs, costs[np.delete(centers, out)].min(axis=0, initial=np.inf)) @ weights).min()
+        for out in range(len(centers))
+    )
