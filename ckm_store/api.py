@@ -20,7 +20,9 @@ from ckm_store.store.callers import Destination
 from ckm_store.store.catalog import DEFAULT, Record
 from ckm_store.store.connect import open_database
 
-if TYPE_CHECKING:  # these load Numba, which a program that only inserts or reads should not wait for
+if TYPE_CHECKING:  # these load Numba, which a program that only inserts should not wait for
+    from ckm_store.history.audit import Audit
+    from ckm_store.history.replay import Replay
     from ckm_store.service.assigning import Assigner, Nearest
     from ckm_store.service.worker import Worker
 
@@ -137,8 +139,8 @@ class Clustering:
         """Take all committed points, as `ckm run --once` does. Raises if the clustering can't go on."""
         from ckm_store.service.worker import Worker
 
-        self.status()  # one that took over a dropped clustering's name is not ours to advance
-        worker = _take(self._idle_workers) or Worker(self._database, only={self.name})
+        name = self._live_name()
+        worker = _take(self._idle_workers) or Worker(self._database, only={name})
         worker.drain()
         self._idle_workers.append(worker)
         return self.status()
@@ -187,6 +189,52 @@ class Clustering:
         nearest = assigner.assign(list(to_values(points, self._kind())))
         self._assigners.append(assigner)
         return nearest
+
+    def replay(self, from_epoch: int = 1, to_epoch: int | None = None) -> "Replay":
+        """Recompute these epochs, by default all, and compare them with the record. Writes nothing."""
+        from ckm_store.history.replay import replay
+
+        return replay(self._database, self._live_name(), from_epoch, to_epoch)
+
+    def fork(
+        self,
+        into: str,
+        *,
+        from_epoch: int,
+        slack: float | None = None,
+        policy: str | None = None,
+        parameters: Mapping[str, float] | None = None,
+    ) -> "Clustering":
+        """A new clustering that shares the epochs before `from_epoch`, and then has these settings."""
+        from ckm_store.history.fork import fork
+
+        fork(
+            self._database,
+            self._live_name(),
+            from_epoch,
+            into,
+            slack=slack,
+            policy=policy,
+            parameters=parameters,
+        )
+        return self._store.clustering(into)
+
+    def audit(self, *, certify: bool = False) -> "Audit":
+        """Check the record's integrity. With `certify`, also prove a bound on cost over optimum."""
+        from ckm_store.history.audit import audit
+
+        return audit(self._database, self._live_name(), certify=certify)
+
+    def drop(self) -> None:
+        """Remove this clustering and its history. Its points and its forks stay."""
+        from ckm_store.history.fork import drop
+
+        drop(self._database, self._live_name())
+
+    def _live_name(self) -> str:
+        """Raises if this clustering was dropped, since another may have taken its name."""
+        with self._reading() as (_, record):
+            return record.name
 
     def _kind(self) -> str:
         return file_kind(self._record.settings.metric)

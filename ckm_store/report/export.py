@@ -28,8 +28,10 @@ def write_csv(rows: Rows, file: IO[bytes]) -> None:
     writer = csv.writer(SimpleNamespace(write=lambda line: lines.append(line[:-2] + "\n")))
     writer.writerow(rows.columns)
     file.write(lines.pop().encode())
-    for chunk in rows.chunks:
-        writer.writerows([map(_spreadsheet_cell, row) for row in chunk])
+    for chunk in filter(None, rows.chunks):
+        columns = zip(rows.columns.values(), zip(*chunk, strict=True), strict=True)
+        safe = [cells if kind in (int, float) else map(_spreadsheet_cell, cells) for kind, cells in columns]
+        writer.writerows(zip(*safe, strict=True))
         file.write("".join(lines).encode())
         lines.clear()
 
@@ -44,7 +46,7 @@ def _spreadsheet_cell(cell: object) -> object:
 def write_jsonl(rows: Rows, file: IO[bytes]) -> None:
     for chunk in rows.chunks:
         objects = (dict(zip(rows.columns, row, strict=True)) for row in chunk)
-        file.write(b"".join(orjson.dumps(each, option=orjson.OPT_APPEND_NEWLINE) for each in objects))
+        file.writelines(orjson.dumps(each, option=orjson.OPT_APPEND_NEWLINE) for each in objects)
 
 
 def write_parquet(rows: Rows, file: IO[bytes]) -> None:

@@ -63,6 +63,26 @@ def test_insert_advance_and_read(store):
         )
 
 
+def test_replay_fork_audit_and_drop(url, store):
+    clustering = store.create_clustering(k=3)
+    clustering.insert(growing_blobs(200))
+    clustering.advance()
+    assert clustering.replay().points == 200
+    assert clustering.audit().ok
+    calm = clustering.fork("calm", from_epoch=2, slack=5)
+    assert calm.status().points_seen == 200
+    assert calm.status().total_changes < clustering.status().total_changes
+    sql(url, "UPDATE ckm_versions SET sketch_cost = 1e9 WHERE version = 5")
+    assert not clustering.replay().ok
+    assert not clustering.audit().ok
+    clustering.drop()
+    store.create_clustering(k=1)
+    for call in (clustering.advance, clustering.drop, clustering.centers):
+        with pytest.raises(InputError, match="dropped"):
+            call()
+    assert [each.name for each in store.clusterings()] == ["calm", "default"]
+
+
 def test_create_get_and_list(store):
     store.create_clustering("a", k=2)
     store.create_clustering("a", k=2)

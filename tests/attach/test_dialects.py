@@ -8,6 +8,7 @@ from contextlib import closing
 import numpy as np
 import psycopg
 import pytest
+import sqlalchemy as sa
 
 from tests.attach.tables import attach, fed, reasons, run, shops
 from tests.support import ckm, connect, is_postgres, sql
@@ -160,3 +161,32 @@ def test_postgres_finds_the_table_outside_the_schema_of_ckm(postgres_url):
     assert sql(postgres_url, "SELECT ref FROM ckm.points ORDER BY id") == [("1",), ("2",)]
     sql(postgres_url, "DROP SCHEMA ckm CASCADE")
     assert sql(postgres_url, "INSERT INTO shops VALUES (4, 0, 0) RETURNING id") == [(4,)]
+
+
+def test_postgres_rights_of_the_role_that_attaches(postgres_url, role):
+    shops(postgres_url)
+    sql(postgres_url, f"CREATE SCHEMA {role} AUTHORIZATION {role}")
+    as_role = sa.make_url(postgres_url).update_query_dict({"options": f"-crole={role}"})
+    where = ("--db", as_role.render_as_string(hide_password=False), "--schema", role)
+    command = ("attach", "shops", "--columns", "x,y", *where)
+    for grant in ("SELECT", "TRIGGER"):
+        assert "permission denied" in ckm(*command).err
+        sql(postgres_url, f"GRANT {grant} ON shops TO {role}")
+    sql(postgres_url, "ALTER TABLE shops ENABLE ROW LEVEL SECURITY")
+    assert "row-level security" in ckm(*command).err
+    sql(postgres_url, "ALTER TABLE shops DISABLE ROW LEVEL SECURITY")
+    assert "Copied 2 rows" in ckm(*command).out
+    assert "no longer feeds" in ckm("detach", "shops", *where).out
+
+
+def test_postgres_rows_that_move_between_partitions_or_come_with_one(postgres_url):
+    url = postgres_url
+    sql(url, "CREATE TABLE t (id int PRIMARY KEY, x int) PARTITION BY RANGE (id)")
+    sql(url, "CREATE TABLE low PARTITION OF t FOR VALUES FROM (0) TO (10)")
+    sql(url, "CREATE TABLE high (id int NOT NULL, x int); INSERT INTO high VALUES (11, 0), (12, 0)")
+    attach(url, "t", "x")
+    sql(url, "ALTER TABLE t ATTACH PARTITION high FOR VALUES FROM (10) TO (20)")
+    sql(url, "UPDATE t SET id = 1 WHERE id = 11")
+    run(url, "detach", "t")
+    attach(url, "t", "x")
+    assert fed(url, "ref") == [("1",), ("12",)]
