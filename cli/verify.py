@@ -185,7 +185,7 @@ def _print_certificate(proof: "Certificate") -> None:
     if proof.ratio is None:
         say("Nothing was proven about the optimum.")
     else:
-        ratio = math.ceil(proof.ratio * 10_000) / 10_000 if proof.ratio < 1e9 else 2 * proof.ratio
+        ratio = math.ceil(proof.ratio * 10_000) / 10_000
         bound = f"The optimum is at least about {cell(proof.lower_bound)}"
         say(f"Proven: these centers cost at most {ratio:,.4f} times the best possible. {bound}.")
     if proof.seconds_needed:

@@ -7,7 +7,7 @@ dual. Prices are searched for on a working set of candidates, and each bound com
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -24,6 +24,7 @@ _TILE_CELLS = 1 << 18
 _TILE_SECONDS = 0.02  # the clock is read between tiles
 _LEAST_ENTRIES = 1 << 22  # of a working set, at 8 bytes each
 _ENTRIES_PER_CLIENT = 32
+_MERGED_PER_SECOND = 100_000  # far below any machine's rate, since merging can't be cut short
 _LEAST_PASSES = 5  # if fewer would fit the time, a summary proves more
 _GOOD_PASSES = 16
 _SETTLED = 2e-4  # the share of the bound below which a further gain is not worth a round
@@ -66,7 +67,8 @@ class _OutOfTime(Exception):
 
 def lower_bound(problem: Problem, centers: Points, time_left: TimeLeft) -> tuple[float, float | None]:
     """The bound, or 0 if nothing is proven. Also the seconds that all pairs need, if there were too few."""
-    problem = _merged(problem)
+    if len(problem.weights) < _MERGED_PER_SECOND * time_left():
+        problem = _merged(problem)
     count, rate = len(problem.weights), problem.pairs_per_second()
     passes = max(0.0, time_left()) * rate / count**2
     needed = None if passes >= _LEAST_PASSES else _GOOD_PASSES * count**2 / rate
@@ -79,7 +81,7 @@ def lower_bound(problem: Problem, centers: Points, time_left: TimeLeft) -> tuple
     except _OutOfTime:
         bound = 0.0
     out_of_time = not bound and time_left() <= 0
-    return bound, max(1.0, _GOOD_PASSES * count**2 / rate) if out_of_time else needed
+    return bound, _GOOD_PASSES * count**2 / rate if out_of_time else needed
 
 
 def _merged(problem: Problem) -> Problem:
@@ -141,18 +143,22 @@ class _Dual:
 
     def solve(self, centers: Points) -> float:
         """The best bound proven by the time that the search settles or the time is up."""
-        paid = self._weights * _nearest(self._problem, self._clients, centers, self._tile, self._time_left)[1]
+        weights = self._weights
+        owner, costs = _nearest(self._problem, self._clients, centers, self._tile, self._time_left)
+        paid = weights * costs
         # The search counts in mean costs, which fit its 32-bit floats.
         if (unit := float(paid.mean())) > 0:
+            # How far a price may have to move. A lone outlier pays nothing, yet is worth a whole center.
+            worth = weights / np.bincount(owner, weights)[owner] * len(paid) / len(centers)
+            scale = (paid / unit + weights / weights.mean() + worth) / 3
             with suppress(_OutOfTime):
-                self._search(paid / unit, unit)
+                self._search(paid / unit, scale, unit)
         return self._bound
 
-    def _search(self, paid: Floats, unit: float) -> None:
+    def _search(self, paid: Floats, scale: Floats, unit: float) -> None:
         k, count, target = self._problem.k, len(self._problem.points), float(len(paid))
-        scale = (paid + self._weights / self._weights.mean()) / 2
         whole = len(paid) * count <= self._room
-        prices, radius = paid, math.inf if whole else 0.15
+        prices, radius = paid, math.inf if whole else 0.25
         started = self._time_left()
         best, gains = self._prove(prices * unit)
         pass_seconds = started - self._time_left()
@@ -178,7 +184,10 @@ class _Dual:
                 return
             if gained > 0:
                 prices, best, gains = ascent.prices, value, trial_gains
-            radius *= 1.5 if gained > 0.7 * hoped else 1 if gained > 0.3 * hoped else 0.5
+            if gained < 0.3 * hoped:
+                radius /= 2
+            elif gained > 0.7 * hoped and (prices >= ceiling).mean() > 0.02:
+                radius *= 1.5  # no further than needed: a wide one leaves room for few candidates
             # Keep the candidates that held the prices down, and add those that would have.
             merit = np.maximum(gains, trial_gains)
             merit[working.candidates[ascent.used > 0.05]] = np.inf
@@ -216,9 +225,9 @@ class _Dual:
         return WorkingSet(order[:taken], starts[: taken + 1], clients, costs)
 
 
-def _slices(count: int, size: int) -> list[slice]:
+def _slices(count: int, size: int) -> Iterator[slice]:
     size = max(1, size)
-    return [slice(start, min(count, start + size)) for start in range(0, count, size)]
+    return (slice(start, min(count, start + size)) for start in range(0, count, size))
 
 
 def _watch(time_left: TimeLeft) -> None:

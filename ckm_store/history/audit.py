@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from ckm_store.algorithm.events import VersionPublished
-from ckm_store.errors import InputError, shown
+from ckm_store.errors import AlgorithmError, InputError, shown
 from ckm_store.history import DEFAULT_TIME_LIMIT
 from ckm_store.history.assigned import Assessor
 from ckm_store.history.certificate import Certificate, certificate, check_time_limit
@@ -195,12 +195,14 @@ def _miscounted(version: VersionPublished, before: set[int], centers: set[int], 
 
 def _diagnosed(database: Database, head: Head, space: Space, number: int, found: Finding) -> Finding:
     """A digest says only that an epoch is damaged. Recomputing it can say where."""
-    if found.point_id is None and not environment_change((head.epoch_row or {}).get("environment")):
+    if found.point_id is None:
         try:
             Rerun(database, head, space, number).through(number)
         except Found as difference:
             if difference.finding.epoch == number:
                 return difference.finding
+        except (AlgorithmError, InputError):
+            pass  # the damage is certain, though the engine can't get through it
     return found
 
 
@@ -215,7 +217,18 @@ def _check_head(database: Database, head: Head, space: Space) -> str | None:
         return None
     with blaming(head.epoch):
         newest = Reader(database, head).epoch(head.epoch)
-    check_tail(head, newest.ended.seq, newest.digest)
+        state = check_tail(head, newest.ended.seq, newest.digest).state
+        with database.read() as connection:
+            centers = [list(center) for center in recorded.centers(connection, head.record, progress.version)]
+        known = {
+            "seq": progress.points_seen,
+            "epoch": head.epoch,
+            "version": progress.version,
+            "centers": centers,
+        }
+        for key, value in known.items():
+            if state[key] != value:
+                raise Found(Finding(head.epoch, f"The head state and the history disagree on the {key}."))
     try:
         rerun = Rerun(database, head, space, head.epoch)
         rerun.through(head.epoch)

@@ -70,12 +70,14 @@ def certificate(
     )
     del points, weights
     reading = (time.monotonic() - started) * count / len(problem.weights)
+    needed: float | None
     if len(problem.weights) < count:
-        return Certificate(0.0, None, _rounded_up(reading + problem.seconds_for_all_pairs(count)))
-    bound, needed = lower_bound(problem, centers, time_left)
+        bound, needed = 0.0, problem.seconds_for_all_pairs(count)
+    else:
+        bound, needed = lower_bound(problem, centers, time_left)
     # Rounded up, past the error of the cost's own sum.
-    ratio = cost / bound * (1 + 1e-14) if bound else math.inf
-    return Certificate(bound, ratio if ratio < math.inf else None, needed and _rounded_up(reading + needed))
+    ratio = cost / bound * (1 + 1e-14) if bound > cost * 1e-300 else None
+    return Certificate(bound, ratio, _rounded_up(max(reading + needed, 2 * seconds)) if needed else None)
 
 
 def _rounded_up(seconds: float) -> float:

@@ -69,8 +69,9 @@ def read_head(database: Database, name: str | None) -> Head:
 
 def require_epoch(head: Head, epoch: int) -> None:
     if not (isinstance(epoch, int) and 1 <= epoch <= head.epoch):
-        if head.record.progress.points_seen and not head.epoch:
-            raise Found(Finding(1, "The row of epoch 1 is missing."))
+        newest = head.epoch_row or {"last_seq": 0}
+        if newest["last_seq"] not in (None, head.record.progress.points_seen):  # the tail was cut off
+            raise Found(Finding(head.epoch + 1, f"The row of epoch {head.epoch + 1} is missing."))
         remedy = (
             f"Choose from 1 to {head.epoch}."
             if head.epoch

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import EpochEnded, EpochStarted, Event, PhaseStarted, Snapshot
+from ckm_store.algorithm.settings import Settings
 from ckm_store.history import differences
 from ckm_store.history.assigned import suspect
 from ckm_store.history.findings import CHANGED_ROW, Finding, Found, blaming
@@ -42,7 +43,7 @@ class Rerun:
         with blaming(first):
             self._digest = self._reader.digest_before(first)
             epoch = self._reader.epoch(first)
-            self.engine = Engine(settings_of(head.record, epoch), space)
+            self.engine = Engine(self._vouched(settings_of(head.record, epoch), first), space)
             if first > 1:
                 with database.read() as connection:
                     self.engine = engines.restore(database, connection, space, epoch.started.snapshot)
@@ -75,7 +76,7 @@ class Rerun:
     def _compare(self, epoch: Epoch, *, whole: bool) -> None:
         engine, number = self.engine, epoch.number
         if (settings := settings_of(self._head.record, epoch)) != engine.settings:
-            engine.reconfigure(settings)
+            engine.reconfigure(self._vouched(settings, number))
         versions = self._reader.versions(epoch)
         found: Finding | None = None
         phase: PhaseStarted | None = None
@@ -103,6 +104,13 @@ class Rerun:
             so_far = EpochEnded(engine.seq, number, report.removed, report.details)
             if found := differences.between_events(number, epoch.ended, so_far):
                 raise Found(replace(found, cause=self._unhashed_cause()))
+
+    def _vouched(self, settings: Settings, number: int) -> Settings:
+        """The settings of a fork's inherited epoch have no witness but that epoch's digest."""
+        head = self._head
+        if settings != head.record.settings and not is_intact(self._database, head, self._space, number):
+            raise Found(Finding(number, "Its points and rows don't match its digest."))
+        return settings
 
     def _events(self) -> Iterator[Event]:
         """One epoch's, for as long as the engine itself keeps it open."""

@@ -1,6 +1,7 @@
 """Cutting epochs into stretches, and running those here, on local processes or on Dask."""
 
 import multiprocessing
+import signal
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import closing, contextmanager
@@ -96,10 +97,14 @@ def _run_stretch(job: _Job) -> Any:
         return type(error)(*error.args)  # without its causes, which a log might show
 
 
+def _die_quietly_on_interrupt() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @contextmanager
 def _processes(jobs: int) -> Iterator[tuple[Callable[[_Job], Any], int]]:
     # Not forked: a child would share this process's connections.
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _die_quietly_on_interrupt)
     try:
         yield (lambda job: pool.submit(_run_stretch, job)), jobs
     except BrokenExecutor as error:
