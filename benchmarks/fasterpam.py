@@ -13,6 +13,7 @@ from benchmarks.streams import Floats, Ints, Stream
 
 _WHOLE_ROWS = 3_000  # the most that a reference solution takes as one matrix
 _REFIT_ROWS = 2_500
+_SWAP_PASSES = 4
 
 
 def solve(matrix: NDArray[Any], start: int | Ints, seed: int = 0) -> Ints:
@@ -48,7 +49,7 @@ def _best_cost(metric: str, points: Floats, k: int) -> float:
         found = _recenter(metric, points, rows[solve(matrix, k, seed)], random)
         if (found_cost := cost(metric, points, points[found])) < least:
             centers, least = found, found_cost
-    return float(least)
+    return _swap_on_all_rows(metric, points, points[centers], random)
 
 
 def _importance_sample(
@@ -65,7 +66,7 @@ def _importance_sample(
 def _recenter(metric: str, points: Floats, centers: Ints, random: np.random.Generator) -> Ints:
     """On all rows, move each center to the best of the members near it and a few others."""
     centers = centers.copy()
-    for _ in range(3):
+    for _ in range(2):
         labels, gaps = nearest(metric, points, points[centers])
         for label in np.unique(labels):
             members = np.flatnonzero(labels == label)
@@ -73,6 +74,32 @@ def _recenter(metric: str, points: Floats, centers: Ints, random: np.random.Gene
             tried = members[np.append(distinct[:32], random.choice(distinct, 8))]
             centers[label] = tried[distances(metric, points[tried], points[members]).sum(axis=1).argmin()]
     return centers
+
+
+def _swap_on_all_rows(metric: str, points: Floats, centers: Floats, random: np.random.Generator) -> float:
+    """The cost after eager swaps, which remove what a sample's noise left. Tries central and far rows."""
+    points, counts = np.unique(points, axis=0, return_counts=True)
+    matrix, k = distances(metric, points, centers), len(centers)
+    labels, first, second = _nearest_two(matrix)
+    for _ in range(_SWAP_PASSES):
+        tried = [random.choice(len(points), 100, p=counts * first / (counts @ first))]
+        for label in np.unique(labels):
+            members = np.flatnonzero(labels == label)
+            mean = np.average(points[members], axis=0, weights=counts[members])
+            tried.append(members[np.argsort(distances(metric, mean[None], points[members])[0])[:12]])
+        for row in random.permutation(np.concatenate(tried)):
+            gaps = distances(metric, points[row][None], points)[0]
+            added = np.minimum(gaps, first)
+            losses = np.bincount(labels, counts * (np.minimum(gaps, second) - added), k)
+            if losses.min() < (counts * (first - added)).sum() * (1 - 1e-9):
+                matrix[:, losses.argmin()] = gaps
+                labels, first, second = _nearest_two(matrix)
+    return float(counts @ first)
+
+
+def _nearest_two(matrix: Floats) -> tuple[Ints, Floats, Floats]:
+    first, second = np.partition(matrix, 1, axis=1)[:, :2].T.copy()
+    return matrix.argmin(axis=1), first, second
 
 
 @dataclass

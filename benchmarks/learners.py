@@ -10,9 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.costs import History, Track, growth
+from benchmarks.costs import History, Track, growth, log_spaced
 from benchmarks.processes import peak_mb
 from benchmarks.streams import Floats, blocks
+
+
+def scored_prefixes(rows: int) -> list[int]:
+    return log_spaced(1000, rows, 5)
 
 
 class Learner(ABC):
@@ -65,7 +69,7 @@ class _Means(Learner):
 
     def __init__(self, rows: int) -> None:
         super().__init__()
-        looks = [*growth(min(1000, rows), rows), rows]
+        looks = [*growth(1000, rows), *scored_prefixes(rows)]
         self._noted, self._seen = {look - look % self.piece for look in looks}, 0
 
     def learn(self, rows: Any) -> None:

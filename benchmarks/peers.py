@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from benchmarks import costs, processes
 from benchmarks.bench import Bench
-from benchmarks.learners import METHODS, Trial, trial
+from benchmarks.learners import METHODS, Trial, scored_prefixes, trial
 from benchmarks.page import at_least, cost_ratio, paragraphs, table
 from benchmarks.streams import KINDS, Stream, generated
 
@@ -43,7 +43,7 @@ def _compare(stream: Stream, trials: dict[str, Trial]) -> Iterator[tuple[object,
     our_track = costs.track_of(ours.history, stream.points)
     for method, theirs in trials.items():
         track = theirs.track or costs.track_of(theirs.history, stream.points)
-        points, prefixes = stream.points[: theirs.rows], costs.log_spaced(1000, theirs.rows, 5)
+        points, prefixes = stream.points[: theirs.rows], scored_prefixes(theirs.rows)
         ratios = costs.costs_at(stream, track, prefixes) / costs.costs_at(stream, our_track, prefixes)
         rate = theirs.rows / theirs.seconds
         faster = ours.rows / ours.seconds / rate

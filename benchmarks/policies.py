@@ -16,7 +16,7 @@ from benchmarks.streams import Floats
 from ckm_store.algorithm.policies import POLICY_NAMES
 
 _PAPER_ROWS = 1000  # the longest stream that `paper` is given
-_LIMIT = 75.0  # CPU seconds for one run
+_LIMIT = 60.0  # CPU seconds for one run
 
 
 class Case(NamedTuple):
@@ -37,7 +37,7 @@ Outcomes = Mapping[Case, Mapping[str, Outcome]]
 
 
 def run(bench: Bench) -> str:
-    short, long, few, many = bench.size((_PAPER_ROWS, 10_000, 250, 3000), (60, 1100, 30, 1100))
+    short, long, few, many = bench.size((_PAPER_ROWS, 5000, 400, 2000), (60, 1100, 30, 1100))
     names = bench.size(("letter", "shuttle", *streams.HARD), ("growing scales",))
     compared = [Case(name, rows) for rows in (short, long) for name in names]
     compared += bench.size([Case("quakes", long), Case("covertype", long)], [])
