@@ -99,7 +99,9 @@ class PostgreSQL(Database):
         return sa.func.clock_timestamp()
 
     def among(self, column: sa.ColumnElement[Any], numbers: Sequence[int]) -> sa.ColumnElement[bool]:
-        return column == sa.any_(sa.cast(sa.literal(_array(numbers)), sa.ARRAY(sa.BigInteger)))
+        # Sent untyped. As text it would be parsed anew for each row, and the planner could not count it.
+        literal = sa.literal(_array(numbers), sa.types.NullType())
+        return column == sa.any_(sa.cast(literal, sa.ARRAY(sa.BigInteger)))
 
     def insert_rows(
         self,

@@ -134,6 +134,13 @@ def test_sqlite_finds_one_assignment_by_index(sqlite_url, where):
     assert not any(line.startswith("SCAN p") for line in plan)
 
 
+def test_postgresql_plans_a_list_of_ids_as_a_constant(postgres_url):
+    with closing(open_database(postgres_url, create=True)) as database, database.read() as connection:
+        query = tables.points.select().where(database.among(tables.points.c.id, [3, 9])).compile(connection)
+        plan = connection.exec_driver_sql(f"EXPLAIN {query}", query.params).scalars().all()
+    assert "'{3,9}'::bigint[]" in " ".join(plan)
+
+
 def test_schemas_keep_installations_apart(postgres_url):
     sql(postgres_url, "CREATE TABLE points (x integer)")
     odd = 'My "odd" :schema %s'
