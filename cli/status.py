@@ -1,9 +1,10 @@
 """`ckm status`."""
 
 import json
+import shutil
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
@@ -20,8 +21,7 @@ from .output import cell, note, plain, print_json, say, table_lines
 app = Typer()
 
 _WATCH_SECONDS = 2.0
-_HEADER = ("name", "stream", "k", "metric", "policy", "points", "rejected", "backlog", "rows/s")
-_HEADER_OF_HISTORY = ("version", "changes", "last change")
+_SETTINGS = ("stream", "k", "metric", "policy")
 _NO_CLUSTERING = "This database has no clustering yet. Create one with `ckm init --k K`."
 
 
@@ -111,18 +111,36 @@ def _display(*, redraw: bool) -> Iterator[Callable[[list[str]], None]]:
 
 def _lines(found: Overview, *, workers_first: bool = False) -> list[str]:
     """A screen that redraws is cut off at the bottom, so there the long table goes last."""
-    table = table_lines((*_HEADER, *_HEADER_OF_HISTORY), map(_row, found.clusterings))
+    table = _table(found.clusterings) if found.clusterings else [_NO_CLUSTERING]
     health = [_worker_line(worker) for worker in found.workers] or ["No worker is running."]
     health += [f"Error in {shown(each.name)}: {each.error}" for each in found.clusterings if each.error]
-    first, second = table if found.clusterings else [_NO_CLUSTERING], list(map(plain, health))
-    return [*second, "", *first] if workers_first else [*first, "", *second]
+    health = list(map(plain, health))
+    return [*health, "", *table] if workers_first else [*table, "", *health]
 
 
-def _row(s: Status) -> tuple[object, ...]:
-    rate = round(s.rows_per_second) if s.rows_per_second >= 10 else s.rows_per_second
-    changed = s.last_change_at and _ago((datetime.now(UTC) - s.last_change_at).total_seconds())
-    intake = (s.points_seen, s.rejected, s.backlog, rate)
-    return (s.name, s.stream, s.k, s.metric, s.policy, *intake, s.version, s.total_changes, changed)
+def _table(found: Sequence[Status]) -> list[str]:
+    """A terminal too narrow for it all does without the settings."""
+    rows = list(map(_row, found))
+    columns = list(rows[0])
+    if sys.stdout.isatty():
+        width = sum(2 + max(len(key), *(len(cell(row[key])) for row in rows)) for key in columns) - 2
+        if width > shutil.get_terminal_size().columns:
+            columns = [key for key in columns if key not in _SETTINGS]
+    return table_lines(columns, ([row[key] for key in columns] for row in rows))
+
+
+def _row(s: Status) -> dict[str, object]:
+    return {
+        "name": s.name,
+        **{key: getattr(s, key) for key in _SETTINGS},
+        "points": s.points_seen,
+        "rejected": s.rejected,
+        "backlog": s.backlog,
+        "rows/s": round(s.rows_per_second) if s.rows_per_second >= 10 else s.rows_per_second,
+        "version": s.version,
+        "changes": s.total_changes,
+        "last change": s.last_change_at and _ago((datetime.now(UTC) - s.last_change_at).total_seconds()),
+    }
 
 
 def _worker_line(worker: WorkerStatus) -> str:

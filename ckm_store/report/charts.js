@@ -90,7 +90,7 @@ function drawCost() {
   const sampled = content.scene.points.seq.length < own.points;
   const overAll = sampled ? "over all points, estimated" : "over all points";
   const lines = content.runs.map((_, side) => ({
-    ...trace(content.scene.frames.flatMap((frame) => frame.views[side]?.meanCost ?? []), overAll),
+    ...trace(content.scene.frames.flatMap((frame) => frame.views[side].meanCost), overAll),
     name: runName(side) || overAll,
     mode: "lines",
     line: { color: runColour(side), width: 2 },
@@ -199,7 +199,7 @@ function startCharts() {
     `The sum of weight × distance${power === 1 ? "" : `^${power}`} to the nearest center then in force.` +
     " A dot is a version's cost on the sketch, the weighted summary of the points that ckm decides by.";
   byId("lives-note").textContent = sentences(
-    "A line runs from a cluster's opening to its close, or to now. A tick is a move of its center.",
+    "A line runs from a cluster's opening to its close, or to now. A tick is a move of its center. Live clusters come first.",
     lives.movesEvery > 1 && `One move in ${whole(lives.movesEvery)} is drawn.`,
     lives.shown.length < lives.count && `Of ${whole(lives.count)} clusters, the live and the longest-lived are shown.`,
     content.assignmentsLag && "Sizes are still catching up with the newest version.",

@@ -1,6 +1,5 @@
 """All that a report says, as plain data, read from one snapshot. The page's scripts draw it."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
@@ -25,9 +24,7 @@ _TEXT_CHARS = 300
 def gather(database: Database, name: str | None) -> dict[str, Any]:
     with database.read() as connection:
         record = catalog.find(connection, name)
-        parent = _parent(connection, record)
         (status,) = statuses(connection, record.name)
-        versions = _versions(database, connection, record)
         phases, phase_count = summaries.phases(connection, record, _MAX_PHASES)
         sizes = summaries.sizes(connection, record)
         fork = record.parent and {
@@ -35,10 +32,11 @@ def gather(database: Database, name: str | None) -> dict[str, Any]:
             "epoch": record.fork_epoch,
             "seq": summaries.epoch_start(connection, record, record.fork_epoch),
         }
-        runs = [_run(record, versions, sizes)]
-        if parent:
-            theirs = _versions(database, connection, parent)
-            runs.append(_run(parent, theirs, summaries.sizes(connection, parent)))
+        records, runs = [record], [_run(database, connection, record, sizes)]
+        if parent := _parent(connection, record):
+            records.append(parent)
+            runs.append(_run(database, connection, parent, summaries.sizes(connection, parent)))
+        seqs = [seq for run in runs for seq in run["series"]["seq"]]
         return {
             "madeAt": datetime.now(UTC).isoformat(),
             "stream": record.stream,
@@ -49,7 +47,7 @@ def gather(database: Database, name: str | None) -> dict[str, Any]:
             "fork": fork,
             "phases": {"shown": phases, "count": phase_count},
             "lives": _lives(connection, record, sizes),
-            "scene": scene(database, connection, record, parent, versions) if versions else None,
+            "scene": scene(database, connection, records, seqs) if record.progress.version else None,
             "rejected": {"shown": _rejected(connection, record), "count": record.progress.rejected},
         }
 
@@ -57,18 +55,13 @@ def gather(database: Database, name: str | None) -> dict[str, Any]:
 def _parent(connection: sa.Connection, record: Record) -> Record | None:
     """None if it was dropped. One that took its name since has a higher id than the fork."""
     parent = catalog.by_name(connection, record.parent) if record.parent else None
-    return parent if parent and parent.id < record.id else None
-
-
-def _versions(database: Database, connection: sa.Connection, record: Record) -> Sequence[sa.RowMapping]:
-    return summaries.versions_among(
-        database, connection, record, spread(record.progress.version, MAX_VERSIONS)
-    )
+    return parent if parent and parent.id < record.id and parent.progress.version else None
 
 
 def _run(
-    record: Record, versions: Sequence[sa.RowMapping], sizes: dict[int, tuple[int, float]]
+    database: Database, connection: sa.Connection, record: Record, sizes: dict[int, tuple[int, float]]
 ) -> dict[str, Any]:
+    numbers = spread(record.progress.version, MAX_VERSIONS)
     assigned = sum(count for count, _ in sizes.values())
     return {
         "name": record.name,
@@ -76,10 +69,7 @@ def _run(
         "points": record.progress.points_seen,
         "version": record.progress.version,
         "meanDistance": sum(total for _, total in sizes.values()) / assigned if assigned else None,
-        "series": {
-            key: [version[key] for version in versions]
-            for key in ("version", "seq", "total_changes", "sketch_cost")
-        },
+        "series": summaries.series(database, connection, record, numbers),
     }
 
 

@@ -24,7 +24,7 @@ function showHeader() {
     centers: whole(content.scene?.frames.at(-1).views[0].clusters.length ?? 0),
     "center changes": whole(totalChanges(own)),
     versions: whole(own.version),
-    "mean distance to center": meanDistance(own),
+    "mean distance": meanDistance(own),
     "rejected rows": whole(content.rejected.count),
   };
   for (const [name, value] of Object.entries(figures)) {

@@ -93,7 +93,8 @@ function showFrame(panels, index) {
   const span =
     frame.seq === frame.until ? `at point ${whole(frame.seq)}` : `from point ${whole(frame.seq)} to ${whole(frame.until)}`;
   const why = element("span", "muted", `Published ${clock(frame.time)}: ${frame.reason}.`);
-  byId("moment").replaceChildren(element("b", "", version), `, in force ${span}. `, why);
+  const alone = [element("b", "", version), `, in force ${span}. `, why];
+  byId("moment").replaceChildren(...(parentRun ? [`The centers of both ${span}.`] : alone));
   byId("slider").setAttribute("aria-valuetext", version);
   frame.views.forEach((view, side) => {
     const panel = panels[side];
@@ -107,6 +108,7 @@ function showFrame(panels, index) {
 
 function sceneNote() {
   const { frames, picture, points } = content.scene;
+  const stops = new Set(frames.map((frame) => frame.views[0].version)).size;
   const outside = (i) => picture.axes.some(({ points: at, range }) => at[i] < range[0] || at[i] > range[1]);
   const hidden = picture ? points.seq.filter((_, i) => outside(i)).length : 0;
   return sentences(
@@ -116,7 +118,7 @@ function sceneNote() {
     points.seq.length < own.points &&
       `Shares are estimated from a sample of ${whole(points.seq.length)} of the ${whole(own.points)} points.`,
     hidden && `Outliers (${whole(hidden)}) may be out of view; the picture's Autoscale button shows them.`,
-    frames.length < own.version && `The slider stops at ${whole(frames.length)} of the ${whole(own.version)} versions.`,
+    stops < own.version && `The slider stops at ${whole(stops)} of the ${whole(own.version)} versions.`,
     frames.length > 1 && "A shaded row has a new center since the slider's previous stop.",
   );
 }
@@ -125,11 +127,11 @@ function sceneNote() {
 function startScene(onMove) {
   const { frames } = content.scene;
   const [slider, play] = [byId("slider"), byId("play")];
-  const paired = frames[0].views.length > 1;
+  const paired = Boolean(parentRun);
   byId("scene").hidden = false;
   byId("views").classList.toggle("pair", paired);
   byId("scene-note").textContent = sceneNote();
-  const panels = frames[0].views.map((_, side) => makePanel(content.runs[side], paired));
+  const panels = content.runs.map((run) => makePanel(run, paired));
   const show = () => {
     showFrame(panels, slider.valueAsNumber);
     onMove(frames[slider.valueAsNumber].until);

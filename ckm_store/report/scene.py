@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 
 from ckm_store.algorithm.cost import powered
+from ckm_store.errors import DamageError, shown
 from ckm_store.report import sampling
 from ckm_store.report.projection import flatten
 from ckm_store.service import engines
@@ -25,16 +27,15 @@ _COST_STOPS = 150
 
 
 def scene(
-    database: Database,
-    connection: sa.Connection,
-    record: Record,
-    parent: Record | None,
-    versions: Sequence[sa.RowMapping],
+    database: Database, connection: sa.Connection, runs: Sequence[Record], version_seqs: Sequence[int]
 ) -> dict[str, Any]:
-    """`versions` are those to choose frames from; there is at least one."""
+    """`runs` are a clustering and perhaps its parent, each with a version. Frames start at `version_seqs`."""
+    record, last_seq = runs[0], runs[0].progress.points_seen
+    newest = {_version_at(connection, run, last_seq).seq for run in runs}
+    starts = sorted(newest | {seq for seq in version_seqs if seq <= last_seq})
     limit = min(MAX_FRAMES, _MAX_CENTER_ROWS // record.settings.k)
     while True:
-        frames = [_frame(connection, record, parent, version) for version in _choose(versions, limit)]
+        frames = [_frame(connection, runs, seq) for seq in _choose(starts, last_seq, limit)]
         views = [view for frame in frames for view in frame["views"]]
         center_ids = sorted({point_id for view in views for point_id in view["centers"]})
         if len(center_ids) <= _MAX_DISTINCT_CENTERS or limit <= _FEWEST_FRAMES:
@@ -47,18 +48,19 @@ def scene(
     read = partial(intake.read_points, database, connection)
     space, center_rows = engines.stored_space(connection, record), read(center_ids)
     centers = engines.accepted_before(space, center_rows).points
-    stands_for = sampling.draw_seqs(record.progress.points_seen, MAX_POINTS)
+    stands_for = sampling.draw_seqs(last_seq, MAX_POINTS)
     ids = summaries.point_ids(database, connection, record, list(stands_for))
     shuffled = {seq: ids[seq] for seq in stands_for if seq in ids}
     sample = sampling.measure(space, shuffled, read, centers, [view["centers"] for view in views])
     counts = np.array([stands_for[seq] for seq in sample.seqs.tolist()], np.int64)
     costs = powered(sample.distances, record.settings.power) * sample.weights
-    stops = sampling.spread(record.progress.points_seen, _COST_STOPS)
-    untils = [frame["until"] for frame in frames for _ in frame["views"]]
-    for view, until, nearest, cost in zip(views, untils, sample.nearest, costs, strict=True):
-        first, last = view.pop("span")
-        view["nearest"] = nearest[sample.seqs <= until].tolist()
-        within = sorted({first, last, *(stop for stop in stops if first < stop < last)})
+    stops = sampling.spread(last_seq, _COST_STOPS)
+    for view, (frame, run), nearest, cost in zip(
+        views, product(frames, runs), sample.nearest, costs, strict=True
+    ):
+        first, last = frame["seq"], min(frame["until"], run.progress.points_seen)
+        view["nearest"] = nearest[sample.seqs <= frame["until"]].tolist()
+        within = sorted(stop for stop in {first, last, *stops} if first <= stop <= last)
         view["meanCost"] = _mean_costs(sample.seqs, counts, cost, within)
 
     coordinates = space.coordinates(np.concatenate([sample.points, centers]))
@@ -85,35 +87,34 @@ def _mean_costs(seqs: Ints, counts: Ints, costs: Floats, stops: Sequence[int]) -
     return [(stop, float(means[count - 1])) for stop, count in zip(stops, arrived, strict=True) if count]
 
 
-def _choose(versions: Sequence[sa.RowMapping], limit: int) -> Sequence[sa.RowMapping]:
+def _choose(starts: Sequence[int], last_seq: int, limit: int) -> Sequence[int]:
     """Half are spread over the versions, and half over the points, so that those that lasted are shown."""
-    if len(versions) <= limit:
-        return versions
-    by_number = np.linspace(0, len(versions) - 1, limit - limit // 2).round().astype(np.int64)
-    seqs = [version["seq"] for version in versions]
-    by_seq = np.searchsorted(seqs, np.linspace(seqs[0], versions[-1]["until"], limit // 2), "right") - 1
-    return [versions[index] for index in np.union1d(by_number, by_seq)]
+    if len(starts) <= limit:
+        return starts
+    by_number = np.linspace(0, len(starts) - 1, limit - limit // 2).round().astype(np.int64)
+    by_seq = np.searchsorted(starts, np.linspace(starts[0], last_seq, limit // 2), "right") - 1
+    return [starts[index] for index in np.union1d(by_number, by_seq)]
 
 
-def _frame(
-    connection: sa.Connection, record: Record, parent: Record | None, version: sa.RowMapping
-) -> dict[str, Any]:
-    """A version, beside the one that the parent had in force after as many points."""
-    shown = [(record, version["version"], (version["seq"], version["until"]))]
-    if parent and parent.progress.points_seen:
-        at_seq = min(version["until"], parent.progress.points_seen)
-        if theirs := reading.find_version(connection, parent, at_seq=at_seq):
-            shown.append((parent, theirs.version, (max(theirs.seq, min(version["seq"], at_seq)), at_seq)))
-    views = []
-    for owner, number, span in shown:
-        centers = summaries.center_ids(connection, owner, number)
+def _version_at(connection: sa.Connection, run: Record, seq: int) -> reading.Version:
+    version = reading.find_version(connection, run, at_seq=min(seq, run.progress.points_seen))
+    if version is None:
+        raise DamageError(f"The first version of {shown(run.name)} is missing. Run `ckm audit`.")
+    return version
+
+
+def _frame(connection: sa.Connection, runs: Sequence[Record], seq: int) -> dict[str, Any]:
+    """The stretch from `seq` in which none of `runs` changes its centers."""
+    versions = [_version_at(connection, run, seq) for run in runs]
+    until, views = runs[0].progress.points_seen, []
+    for run, version in zip(runs, versions, strict=True):
+        if version.version < run.progress.version and (
+            later := reading.find_version(connection, run, version.version + 1)
+        ):
+            until = min(until, later.seq - 1)
+        centers = summaries.center_ids(connection, run, version.version)
         views.append(
-            {"version": number, "span": span, "clusters": list(centers), "centers": list(centers.values())}
+            {"version": version.version, "clusters": list(centers), "centers": list(centers.values())}
         )
-    return {
-        "seq": version["seq"],
-        "until": version["until"],
-        "reason": version["reason"],
-        "time": version["created_at"].isoformat(),
-        "views": views,
-    }
+    reason, time = versions[0].reason, versions[0].created_at.isoformat()
+    return {"seq": seq, "until": until, "reason": reason, "time": time, "views": views}

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -19,18 +20,15 @@ class Life:
     moves: int
 
 
-def versions_among(
+def series(
     database: Database, connection: sa.Connection, record: Record, numbers: Sequence[int]
-) -> Sequence[sa.RowMapping]:
-    """Each with `until`, the last seq at which it was in force."""
-    v, later = versions.c, versions.alias()
-    until = sa.func.coalesce(later.c.seq - 1, record.progress.points_seen).label("until")
-    query = (
-        sa.select(v.version, v.seq, until, v.total_changes, v.sketch_cost, v.reason, v.created_at)
-        .outerjoin(later, (later.c.clustering_id == v.clustering_id) & (later.c.version == v.version + 1))
-        .where(v.clustering_id == record.id, database.among(v.version, numbers))
-    )
-    return connection.execute(query.order_by(v.version)).mappings().all()
+) -> dict[str, list[Any]]:
+    """The versions with these numbers, by column."""
+    v = versions.c
+    query = sa.select(v.version, v.seq, v.total_changes, v.sketch_cost).order_by(v.version)
+    mine = query.where(v.clustering_id == record.id, database.among(v.version, numbers))
+    rows = connection.execute(mine).mappings().all()
+    return {column.name: [row[column.name] for row in rows] for column in query.selected_columns}
 
 
 def center_ids(connection: sa.Connection, record: Record, version: int) -> dict[int, int]:

@@ -8,12 +8,24 @@ from threading import Barrier
 
 import pytest
 
+from ckm_store.cli import admin
+from ckm_store.cli.options import Where
 from ckm_store.store import formats
-from ckm_store.store.connect import locate
 from tests.conftest import scratch_postgres
 from tests.operations.manual import blocks
 from tests.operations.workers import running, status
-from tests.support import CKM, ckm, drain, growing_blobs, history, insert, new_clustering, sql, wait_until
+from tests.support import (
+    CKM,
+    ckm,
+    drain,
+    growing_blobs,
+    history,
+    insert,
+    is_postgres,
+    new_clustering,
+    sql,
+    wait_until,
+)
 
 POINTS = growing_blobs(900)
 only_sqlite = pytest.mark.parametrize("url", ["sqlite"], indirect=True)
@@ -115,12 +127,12 @@ def test_upgrades_may_race_and_repeat(url):
     start = Barrier(2)
 
     def upgrade(_):
-        with closing(locate(url)) as database:
-            start.wait()
-            return formats.upgrade(database)
+        start.wait()
+        admin.upgrade(Where(url))
 
     with ThreadPoolExecutor(2) as pool:
-        assert set(pool.map(upgrade, range(2))) == {None, formats.NEWEST}
+        list(pool.map(upgrade, range(2)))
+    assert is_postgres(url) or sql(url, "PRAGMA journal_mode") == [("wal",)]
     assert "Nothing to do" in ckm("db", "upgrade", "--db", url).out
     assert sql(url, "SELECT version_num FROM ckm_format") == [(formats.NEWEST,)]
 

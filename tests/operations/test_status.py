@@ -13,6 +13,7 @@ import psycopg
 import pytest
 import sqlalchemy as sa
 
+from ckm_store.cli.main import app
 from ckm_store.errors import OutageError
 from ckm_store.service.heartbeat import Heartbeat
 from ckm_store.store import heartbeats
@@ -38,6 +39,16 @@ def test_status_agrees_with_the_views(database, url):
     assert [empty[key] for key in facts] == [0] * 5
     assert busy["last_change_at"] and empty["last_change_at"] is None
     assert "No worker is running." in ckm("status", "--db", url).out
+
+
+@only_sqlite
+def test_a_narrow_terminal_keeps_the_progress_columns(database, url, monkeypatch, capsys):
+    new_clustering(database, 3)
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    app(["status", "--db", url], standalone_mode=False)
+    header = capsys.readouterr().out.splitlines()[0]
+    assert len(header) <= 80 and "backlog" in header and "last change" in header
 
 
 def test_the_number_of_queries_does_not_grow_with_the_clusterings(database, url):

@@ -9,7 +9,7 @@ from ckm_store.report import content as gathering
 from ckm_store.report import sampling, scene
 from ckm_store.report.projection import flatten
 from tests.report.pages import clustered, content_of, forked, write_report
-from tests.support import ckm, growing_blobs, new_clustering, sql
+from tests.support import ckm, drain, growing_blobs, insert, new_clustering, sql
 
 only_sqlite = pytest.mark.parametrize("url", ["sqlite"], indirect=True)
 
@@ -92,11 +92,26 @@ def test_a_fork_is_beside_the_parents_version_of_the_same_moment(database, url, 
         ((version,),) = sql(url, query, frame["until"])
         assert frame["views"][1]["version"] == version
         assert frame["views"][1]["clusters"] == list(centers_of(url, version))
+    starts = [frame["seq"] for frame in content["scene"]["frames"]]
+    assert starts == [seq for (seq,) in sql(url, "SELECT DISTINCT seq FROM center_versions ORDER BY 1")]
     assert content["runs"][0]["version"] < content["runs"][1]["version"]
 
     sql(url, "DELETE FROM ckm_clusterings WHERE name = 'default'")
     new_clustering(database, 2, metric="levenshtein")  # only a namesake
     assert len(content_of(write_report(url, tmp_path, "--name", "calm"))["runs"]) == 1
+
+
+@only_sqlite
+@pytest.mark.parametrize("ahead", ["calm", "default"])
+def test_a_fork_and_its_parent_need_not_have_got_equally_far(database, url, tmp_path, ahead):
+    forked(database, url)
+    insert(url, growing_blobs(300, seed=1) * 10)
+    drain(database, only={ahead})
+    content = content_of(write_report(url, tmp_path, "--name", "calm"))
+    last, (fork, parent) = content["scene"]["frames"][-1], content["runs"]
+    assert last["until"] == fork["points"] == len(last["views"][1]["nearest"])
+    costs = [stop for frame in content["scene"]["frames"] for stop, _ in frame["views"][1]["meanCost"]]
+    assert max(costs) == min(fork["points"], parent["points"]) == 600
 
 
 @pytest.mark.parametrize("unit", [1e-150, 1.0, 1e150])
