@@ -1,12 +1,10 @@
 """`ckm db`: looking after the database."""
 
-import threading
 from contextlib import closing
 from typing import Annotated
 
 from typer import Argument, Typer
 
-from ckm_store.service.outages import ride_out
 from ckm_store.store import formats
 from ckm_store.store.backup import back_up
 from ckm_store.store.connect import locate
@@ -18,8 +16,6 @@ app = Typer()
 _db = Typer(help="Upgrade or back up the database.", no_args_is_help=True)
 app.add_typer(_db, name="db")
 
-_PATIENCE = 15.0  # seconds to go on trying while a rival upgrade or a writer holds a lock
-
 
 @command(_db)
 def upgrade(where: Where) -> None:
@@ -30,9 +26,7 @@ def upgrade(where: Where) -> None:
     Example: ckm db upgrade
     """
     with closing(locate(where.db, where.schema)) as database:
-        with database.read():  # a wrong URL is not worth waiting for
-            pass
-        before = ride_out(lambda: formats.upgrade(database), threading.Event(), _PATIENCE)
+        before = formats.upgrade(database)
     if before is None:
         say(f"Created ckm's tables in {database.label}, in format {formats.NEWEST}.")
     elif before == formats.NEWEST:

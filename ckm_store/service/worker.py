@@ -83,6 +83,7 @@ class Worker:
         return bool(due)
 
     def _order_arrivals(self) -> None:
+        self.database.settle()  # a file restored from SQL text is not in WAL mode yet
         while intake.order_arrivals(self.database, self.checkpoint) and not self.stop.is_set():
             pass
         self.checkpoint("ordered")

@@ -39,6 +39,8 @@ class SQLite(Database):
     def __init__(self, path: Path, busy_seconds: float = _BUSY_SECONDS) -> None:
         self.path = path.absolute()
         self.label = str(path)
+        self._busy_seconds = busy_seconds
+        self._settled = False
         self._yield_until = 0.0
         url = sa.URL.create("sqlite", database=str(self.path))
         self.engine = sa.create_engine(url, connect_args={"timeout": busy_seconds}, max_overflow=-1)
@@ -71,8 +73,16 @@ class SQLite(Database):
         """The write lock already covers every purpose."""
 
     def settle(self) -> None:
-        with self.translating(), self.engine.connect() as connection:
-            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+        deadline = time.monotonic() + self._busy_seconds
+        while not self._settled:
+            try:
+                with self.translating(), self.engine.connect() as connection:
+                    connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+                self._settled = True
+            except OutageError:  # this statement does not wait for a rival writer by itself
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(_LONGEST_GAP)
 
     def relation_names(self, connection: sa.Connection) -> set[str]:
         return set(

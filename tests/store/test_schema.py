@@ -120,8 +120,17 @@ def test_rivals_may_create_the_schema_at_once(url):
     assert sql(url, "SELECT count(*) FROM points") == [(0,)]
 
 
-def test_sqlite_is_in_wal_mode(sqlite_url):
+def test_sqlite_is_put_in_wal_mode_even_while_a_rival_writes(sqlite_url):
     open_database(sqlite_url, create=True).close()
+    assert sql(sqlite_url, "PRAGMA journal_mode") == [("wal",)]
+    sql(sqlite_url, "PRAGMA journal_mode = DELETE")
+    with (
+        closing(connect(sqlite_url, check_same_thread=False)) as rival,
+        closing(open_database(sqlite_url)) as ours,
+    ):
+        rival.execute("BEGIN IMMEDIATE")
+        threading.Timer(0.3, rival.rollback).start()
+        ours.settle()
     assert sql(sqlite_url, "PRAGMA journal_mode") == [("wal",)]
 
 
