@@ -1,5 +1,6 @@
 """The entry point. Commands import heavy modules only when they run, so that `--help` and `status` are quick."""
 
+import gc
 import os
 import sys
 from importlib.metadata import version
@@ -39,6 +40,7 @@ def _options(
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # batches of rows hold no cycles, and scanning them slows a backlog
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
         try:

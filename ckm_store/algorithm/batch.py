@@ -9,6 +9,8 @@ from ckm_store.errors import shown
 from ckm_store.limits import MAX_WEIGHT
 from ckm_store.spaces.base import Floats, Ints, Points, Space
 
+_NUMBERS = (float, int)
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -30,7 +32,7 @@ def accept(
     problems = {
         row: _weight_problem(weight)
         for row, weight in enumerate(weights)
-        if not (isinstance(weight, float | int) and 0 < weight <= MAX_WEIGHT)
+        if not (isinstance(weight, _NUMBERS) and 0 < weight <= MAX_WEIGHT)
     }
     # A row with a bad weight is left out first, so that it can't set the stream's dimension.
     rows = np.delete(np.arange(len(ids)), list(problems))
@@ -44,6 +46,6 @@ def accept(
 def _weight_problem(weight: object) -> str:
     if weight is None:
         return "weight is NULL; give a positive number, or leave the column out for 1"
-    if isinstance(weight, float | int) and MAX_WEIGHT < weight < float("inf"):
+    if isinstance(weight, _NUMBERS) and MAX_WEIGHT < weight < float("inf"):
         return f"weight {weight:g} is over the limit of {MAX_WEIGHT:g}; scale the weights down"
     return f"weight is {shown(weight)}; it must be a positive, finite number"

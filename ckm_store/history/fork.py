@@ -188,7 +188,7 @@ def _copy(
                 columns = chunk.batch.ids, *assessor.centers(progress.version).assign(chunk.batch.points)
             with step() as connection:
                 done = copying.assigned_seq(connection, copy)  # the same command may be running twice
-                fresh = (column[done - chunk.after_seq :].tolist() for column in columns)
+                fresh = (column[done - chunk.after_seq :] for column in columns)
                 assignments.append(database, connection, copy.id, done, *fresh)
             show((chunk.after_seq + len(chunk.rows)) / progress.points_seen)
         with step() as connection:

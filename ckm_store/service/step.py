@@ -13,6 +13,7 @@ from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.nearest import Centers
 from ckm_store.errors import DamageError
 from ckm_store.service import engines
+from ckm_store.spaces.base import Floats, Ints
 from ckm_store.store import assignments, catalog, chain, intake, snapshots
 from ckm_store.store.catalog import Progress, Record
 from ckm_store.store.database import Database, Turn
@@ -57,7 +58,6 @@ class StepResult:
     name: str
     before: Progress
     after: Progress
-    more: bool  # there may be work left
     live: Live
 
 
@@ -65,7 +65,7 @@ class StepResult:
 class _Writes:
     journal: Journal
     snapshot: str | None = None
-    assigned: tuple[list[int], list[int], list[float]] | None = None
+    assigned: tuple[Ints, Ints, Floats] | None = None
     reassigned: list[tuple[int, int, float]] = field(default_factory=list)
 
 
@@ -104,8 +104,7 @@ class Step:
                 if not self._commit(connection, record, progress, writes):
                     return None
         live.digest = progress.digest
-        more = backlog or progress.assigned_version < progress.version
-        return StepResult(record.name, record.progress, progress, more, live)
+        return StepResult(record.name, record.progress, progress, live)
 
     def _take(self, live: Live, progress: Progress, rows: Sequence[PointRow], writes: _Writes) -> Progress:
         engine, seq = live.engine, progress.points_seen
@@ -131,8 +130,7 @@ class Step:
                 report = engine.epoch_report()
                 writes.journal.report(engine.epoch, report.removed, report.details)
             writes.snapshot = snapshots.encode(engine.snapshot())
-            cluster_ids, distances = Centers.of(engine).assign(batch.points[:taken])
-            writes.assigned = (batch.ids[:taken].tolist(), cluster_ids.tolist(), distances.tolist())
+            writes.assigned = (batch.ids[:taken], *Centers.of(engine).assign(batch.points[:taken]))
         return replace(
             progress,
             position=progress.position + used,

@@ -1,11 +1,12 @@
 """The accepted points in seq order, each with its nearest center."""
 
 from collections.abc import Sequence
-from itertools import count, repeat
 from typing import Any
 
+import numpy as np
 import sqlalchemy as sa
 
+from ckm_store.spaces.base import Floats, Ints
 from ckm_store.store.database import Database
 from ckm_store.store.tables import assignments
 
@@ -15,12 +16,12 @@ def append(
     connection: sa.Connection,
     clustering_id: int,
     after_seq: int,
-    point_ids: Sequence[int],
-    cluster_ids: Sequence[int],
-    distances: Sequence[float],
+    point_ids: Ints,
+    cluster_ids: Ints,
+    distances: Floats,
 ) -> None:
-    rows = zip(repeat(clustering_id), count(after_seq + 1), point_ids, cluster_ids, distances)
-    database.insert_rows(connection, assignments, assignments.c.keys(), rows)
+    owner, seqs = np.full(len(point_ids), clustering_id), after_seq + 1 + np.arange(len(point_ids))
+    database.insert_arrays(connection, assignments, (owner, seqs, point_ids, cluster_ids, distances))
 
 
 def read(

@@ -4,11 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import sqlalchemy as sa
 
 from ckm_store.errors import CkmError, DamageError
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 # A clash of keys is one clustering's trouble, and no reason to stop the others.
 CLASH = (DamageError, "Run `ckm audit` to see if the record was changed by hand.")
@@ -71,6 +74,13 @@ class Database(ABC):
         rows: Iterable[Sequence[Any]],
     ) -> None:
         """Insert by the dialect's fastest way."""
+
+    def insert_arrays(
+        self, connection: sa.Connection, table: sa.Table, arrays: Sequence["NDArray[Any]"]
+    ) -> None:
+        """Insert numbers, given as an array for each of the table's columns."""
+        rows = zip(*(array.tolist() for array in arrays), strict=True)
+        self.insert_rows(connection, table, table.c.keys(), rows)
 
     @abstractmethod
     def reassign(

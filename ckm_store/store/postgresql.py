@@ -5,14 +5,18 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
+import numpy as np
 import psycopg
 import sqlalchemy as sa
+from numpy.typing import NDArray
 
 from ckm_store.errors import CkmError, DatabaseError, OutageError
 from ckm_store.store.database import CLASH, Database, Turn
 
 _SECRET = re.compile("password|secret", re.IGNORECASE)
 _WRITE_PATIENCE = 60.0
+_BINARY: dict[type, str] = {sa.Integer: ">i4", sa.BigInteger: ">i8", sa.Double: ">f8"}
+_BINARY_HEADER, _BINARY_TRAILER = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
 
 # A vanished server or network must end in an error, not in a wait without end.
 _CONNECTION_DEFAULTS = {
@@ -110,14 +114,22 @@ class PostgreSQL(Database):
         columns: Sequence[str],
         rows: Iterable[Sequence[Any]],
     ) -> None:
-        driver = connection.connection.driver_connection
-        assert isinstance(driver, psycopg.Connection)
-        with (
-            driver.cursor() as cursor,
-            cursor.copy(f"COPY {table.name} ({', '.join(columns)}) FROM STDIN") as copy,
-        ):
+        with _copying(connection, f"COPY {table.name} ({', '.join(columns)}) FROM STDIN") as copy:
             for row in rows:
                 copy.write_row(row)
+
+    def insert_arrays(
+        self, connection: sa.Connection, table: sa.Table, arrays: Sequence[NDArray[Any]]
+    ) -> None:
+        # A row of binary COPY is its number of fields, then each field's length and big-endian bytes.
+        kinds = [np.dtype(_BINARY[type(column.type)]) for column in table.c]
+        rows = np.empty(len(arrays[0]), ",".join([">i2", *(f">i4,{kind.str}" for kind in kinds)]))
+        rows["f0"] = len(kinds)
+        for number, (kind, array) in enumerate(zip(kinds, arrays, strict=True)):
+            rows[f"f{2 * number + 1}"], rows[f"f{2 * number + 2}"] = kind.itemsize, array
+        statement = f"COPY {table.name} ({', '.join(table.c.keys())}) FROM STDIN (FORMAT BINARY)"
+        with _copying(connection, statement) as copy:
+            copy.write(_BINARY_HEADER + rows.tobytes() + _BINARY_TRAILER)
 
     def reassign(
         self, connection: sa.Connection, clustering_id: int, rows: Sequence[tuple[int, int, float]]
@@ -149,6 +161,14 @@ class PostgreSQL(Database):
             settings["search_path"] = '"' + self.schema.replace('"', '""') + '"'
         calls = ", ".join(f"set_config('{name}', %({name})s, true)" for name in settings)
         connection.exec_driver_sql(f"SELECT {calls}", settings)
+
+
+@contextmanager
+def _copying(connection: sa.Connection, statement: str) -> Iterator[psycopg.Copy]:
+    driver = connection.connection.driver_connection
+    assert isinstance(driver, psycopg.Connection)
+    with driver.cursor() as cursor, cursor.copy(statement) as copy:
+        yield copy
 
 
 def _array(numbers: Iterable[float]) -> str:

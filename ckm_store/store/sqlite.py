@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from ckm_store.store.database import CLASH, Database, Turn
 
 _BUSY_SECONDS = 10.0
 _LONGEST_GAP = 0.05
+_ROWS_PER_INSERT = 100
 
 _REMEDIES: dict[str, tuple[type[CkmError], str]] = {
     "SQLITE_BUSY": (OutageError, "Another program holds the write lock; let it finish."),
@@ -102,10 +104,14 @@ class SQLite(Database):
         columns: Sequence[str],
         rows: Iterable[Sequence[Any]],
     ) -> None:
-        marks = ", ".join("?" * len(columns))
-        _driver(connection).executemany(
-            f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES ({marks})", rows
-        )
+        # Many rows a statement take half the time. FAIL spares a statement journal; we roll back anyway.
+        head = f"INSERT OR FAIL INTO {table.name} ({', '.join(columns)}) VALUES "
+        marks = f"({','.join('?' * len(columns))})"
+        full, remaining = head + ",".join([marks] * _ROWS_PER_INSERT), iter(rows)
+        cursor = _driver(connection).cursor()
+        while len(group := list(islice(remaining, _ROWS_PER_INSERT))) == _ROWS_PER_INSERT:
+            cursor.execute(full, [*chain.from_iterable(group)])
+        cursor.executemany(head + marks, group)
 
     def reassign(
         self, connection: sa.Connection, clustering_id: int, rows: Sequence[tuple[int, int, float]]
