@@ -68,7 +68,7 @@ def history(
     where: Where,
     name: Name = None,
     cluster: Annotated[
-        int | None, Option("--cluster", "--cluster-id", metavar="ID", help="Only this cluster's life.")
+        int | None, Option("--cluster", metavar="ID", help="Only this cluster's life.")
     ] = None,
     as_json: Json = False,
 ) -> None:

@@ -53,3 +53,13 @@ def url(request):
 def database(url):
     with closing(open_database(url, create=True)) as opened:
         yield opened
+
+
+@pytest.fixture(scope="session")
+def scheduler():
+    """The address of a real Dask cluster on this machine."""
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", scheduler_port=0, dashboard_address=None
+    ) as cluster:
+        yield cluster.scheduler_address

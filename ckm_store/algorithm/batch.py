@@ -36,10 +36,10 @@ def accept(
     }
     # A row with a bad weight is left out first, so that it can't set the stream's dimension.
     rows = np.delete(np.arange(len(ids)), list(problems))
-    parsed = space.parse([values[row] for row in rows] if problems else values, like)
+    parsed = space.parse([values[row] for row in rows.tolist()] if problems else values, like)
     problems.update({int(rows[index]): reason for index, reason in parsed.problems.items()})
     rows = np.delete(rows, list(parsed.problems))
-    kept = [weights[row] for row in rows] if problems else weights
+    kept = [weights[row] for row in rows.tolist()] if problems else weights
     return Batch(ids[rows], parsed.points, np.array(kept, np.float64)), problems
 
 

@@ -185,11 +185,12 @@ def _copy(
         assessor = Assessor(database, parent, space)
         for chunk in chunks(database, parent, space, done, progress.points_seen):
             with blaming(None):
-                columns = chunk.batch.ids, *assessor.centers(progress.version).assign(chunk.batch.points)
+                cluster_ids, distances = assessor.centers(progress.version).assign(chunk.batch.points)
             with step() as connection:
                 done = copying.assigned_seq(connection, copy)  # the same command may be running twice
-                fresh = (column[done - chunk.after_seq :] for column in columns)
-                assignments.append(database, connection, copy.id, done, *fresh)
+                fresh = slice(done - chunk.after_seq, None)
+                columns = chunk.batch.ids[fresh], cluster_ids[fresh], distances[fresh]
+                assignments.append(database, connection, copy.id, done, *columns)
             show((chunk.after_seq + len(chunk.rows)) / progress.points_seen)
         with step() as connection:
             snapshots.write_newest(connection, copy.id, snapshots.encode(snapshot))

@@ -1,21 +1,10 @@
 import sys
 
-import pytest
-
 from ckm_store.history.audit import audit
 from ckm_store.history.replay import replay
 from ckm_store.history.spreading import _Job
-from tests.history.building import build, epochs, fill, point_at, tampered, unguard
+from tests.history.building import build, epochs, fill, one_dialect, point_at, tampered, unguard
 from tests.support import ckm
-
-
-@pytest.fixture(scope="module")
-def scheduler():
-    distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(
-        n_workers=1, threads_per_worker=1, host="127.0.0.1", scheduler_port=0, dashboard_address=None
-    ) as cluster:
-        yield cluster.scheduler_address
 
 
 def test_dask_gives_the_local_verdict(database, url, scheduler):
@@ -48,11 +37,21 @@ def test_local_processes_give_the_local_verdict(sqlite_url):
     assert ckm(*command, "--jobs", 2).json == ckm(*command).json
 
 
+@one_dialect
 def test_without_dask_the_remedy_is_named(database, url, monkeypatch):
     build(database, url, count=10)
     monkeypatch.setitem(sys.modules, "distributed", None)
     result = ckm("audit", "--db", url, "--scheduler", "inproc://unused")
     assert result.code == 2 and "ckm-store[dask]" in result.err
+
+
+@one_dialect
+def test_a_malformed_address_is_refused(database, url):
+    pytest.importorskip("distributed")
+    build(database, url, count=10)
+    for address in ("nothing://at-all", "tcp://127.0.0.1:port", " "):
+        result = ckm("audit", "--db", url, "--scheduler", address)
+        assert result.code == 2 and "tcp://HOST:PORT" in result.err
 
 
 def test_what_dask_may_log_holds_no_password():

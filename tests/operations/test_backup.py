@@ -12,7 +12,7 @@ from ckm_store.cli import admin
 from ckm_store.cli.options import Where
 from ckm_store.store import formats
 from tests.conftest import scratch_postgres
-from tests.operations.manual import blocks
+from tests.docs.manual import blocks
 from tests.operations.workers import running, status
 from tests.support import (
     CKM,

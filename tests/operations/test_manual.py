@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from ckm_store import limits
-from tests.operations.manual import DOCS, section
+from tests.docs.manual import DOCS, section
 from tests.support import CKM, ckm
 
 

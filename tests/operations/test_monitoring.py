@@ -11,7 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from ckm_store.service.heartbeat import Heartbeat
 from ckm_store.service.metrics import serving_metrics
-from tests.operations.manual import section
+from tests.docs.manual import section
 from tests.operations.workers import check, status
 from tests.support import CKM, ckm, growing_blobs, insert, new_clustering, sql, wait_until
 

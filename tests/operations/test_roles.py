@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from ckm_store.store.connect import open_database
 from ckm_store.store.tables import VIEWS, metadata
 from tests.conftest import scratch_postgres
-from tests.operations.manual import blocks
+from tests.docs.manual import blocks
 from tests.operations.workers import check, running
 from tests.support import ckm, growing_blobs, sql, wait_until
 

@@ -1,0 +1,169 @@
+"""The manual's examples run as written."""
+
+import re
+import shlex
+import shutil
+import subprocess
+
+import pytest
+import typer.main
+
+from ckm_store.cli.main import app
+from ckm_store.spaces.registry import make_space
+from ckm_store.store.tables import VIEWS
+from tests.docs.manual import DOCS, PAGES, blocks, section
+from tests.support import ckm, growing_blobs, insert, sql
+
+
+def commands(group=None, prefix=""):
+    for name, command in (group or typer.main.get_command(app)).commands.items():
+        if hasattr(command, "commands"):
+            yield from commands(command, f"{name} ")
+        else:
+            yield prefix + name, command
+
+
+def shell_lines(page):
+    lines = (line for block in blocks(page, None, "sh") for line in block.splitlines())
+    return [line for line in lines if line.startswith(("ckm ", "sqlite3 "))]
+
+
+def run(line):
+    """The line's output. It must succeed."""
+    words = shlex.split(line.partition(" > ")[0], comments=True)
+    if words[0] == "ckm":
+        result = ckm(*words[1:])
+        assert result.code == 0, (line, result.err, result.out)
+        return result.out
+    if shutil.which(words[0]):
+        return subprocess.run(words, check=True, capture_output=True, text=True).stdout
+    return str(sql(*words[-2:]))  # no sqlite3 shell here
+
+
+@pytest.fixture(scope="module")
+def _workshop(tmp_path_factory):
+    """What the examples take for granted: the demo, a file of places, a table of shops, two more clusterings."""
+    folder = tmp_path_factory.mktemp("workshop")
+    db = str(folder / "ckm.db")
+    assert ckm("demo", "--db", db).code == 0
+    rows = "".join(f"place {n},{x / 2:.3f},{y}\n" for n, (x, y) in enumerate(growing_blobs(200)))
+    (folder / "places.csv").write_text(f"name,latitude,longitude\n{rows}")
+    for target in (db, str(folder / "app.db")):
+        sql(target, "CREATE TABLE shops (id INTEGER PRIMARY KEY, latitude REAL, longitude REAL)")
+        sql(target, "INSERT INTO shops VALUES (7, 48.85, 2.35)")
+    ckm("init", "--db", db, "--k", 10, "--name", "names", "--stream", "names", "--metric", "levenshtein")
+    insert(
+        db,
+        [
+            f"{first} {last}"
+            for first in ("Jon", "Mary", "Li", "Amara") * 2
+            for last in ["a", "bb", "ccc", "dddd", "e"]
+        ],
+        "names",
+    )
+    ckm("init", "--db", db, "--k", 2, "--name", "exact", "--stream", "few", "--policy", "paper")
+    insert(db, growing_blobs(30), "few")
+    assert ckm("run", "--once", "--db", db).code == 0
+    return folder
+
+
+@pytest.fixture
+def workshop(_workshop, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(_workshop, tmp_path / "workshop"))
+
+
+def test_the_readme(workshop):
+    outputs = {line: run(line) for line in shell_lines("../README.md")}
+    (query,) = [line for line in outputs if "center_history" in line]
+    assert "[90, 90]" in outputs[query]
+
+
+# tests/operations runs the PostgreSQL page, which needs a server.
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES[1:] if shell_lines(page) and page != "postgresql.md"]
+)
+def test_each_pages_commands(workshop, page, request):
+    for line in shell_lines(page):
+        if "$SCHEDULER" in line:
+            line = line.replace("$SCHEDULER", request.getfixturevalue("scheduler"))
+        run(line)
+
+
+def test_every_command_is_in_the_manual_and_its_help_has_an_example_that_runs(workshop):
+    run("ckm init --k 1 --name trial --stream trial")
+    for name, command in commands():
+        assert f"`ckm {name}" in section("commands.md", None)
+        example = command.help.partition("Example: ")[2].strip()
+        assert example.startswith(f"ckm {name}")
+        run(example + {"cluster": " --db new.db", "audit": " --name exact"}.get(name, ""))
+
+
+def test_the_manual_names_every_option_and_no_other():
+    real = {
+        flag
+        for _, command in commands()
+        for option in command.params
+        for flag in option.opts + option.secondary_opts
+    }
+    real = {flag for flag in real if flag.startswith("--")}
+    pages = [page for page in PAGES if page not in ("benchmarks.md", "postgresql.md")]
+    named = {flag for page in pages for flag in re.findall(r"(?<![\w-])--[a-z][a-z-]*", section(page, None))}
+    assert named - {"--help", "--install-completion", "--show-completion", "--now"} == real
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", section(page, None)):
+        path = (DOCS / page).parent / target if target else DOCS / page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_schema_page_lists_each_views_columns(database, url):
+    rows = re.findall(
+        r"^\| `(\w+)` \| [^|]+ \| (`\w+`(?:, `\w+`)+) \|$", section("schema.md", "Reading"), re.M
+    )
+    assert {view for view, _ in rows} == set(VIEWS)
+    with database.read() as connection:
+        for view, listed in rows:
+            columns = connection.exec_driver_sql(f"SELECT * FROM {view}").keys()
+            assert [name for name in columns if name != "clustering"] == re.findall(r"\w+", listed)
+
+
+def test_the_cookbook(url):
+    demo = ckm("demo", "--db", url, "--json").json
+    insert(url, ["oops"])
+    ckm("run", "--once", "--db", url)
+    results = []
+    for recipe in blocks("cookbook.md", None, "sql"):
+        results.append([sql(url, statement) for statement in recipe.split(";\n") if statement.strip()][-1])
+    sizes, at_time, churn, longest, joined, followed, rejected = results
+
+    centers = [(center["cluster_id"], center["value"]) for center in demo["centers"]]
+    assert (sorted(row[:2] for row in sizes), sum(row[2] for row in sizes)) == (centers, 20_000)
+    assert at_time == centers
+    assert sum(changes for _, changes in churn) == demo["total_changes"]
+    seqs = dict(sql(url, "SELECT version, seq FROM center_versions"))
+    assert longest[0][3] >= max(20_000 - seqs[center["since_version"]] for center in demo["centers"])
+    assert [row[0] for row in joined] == ["Bakery", "Corner shop"]
+    assert {row[0] for row in followed} == set(range(11, demo["version"] + 1))
+    assert [row[:2] for row in rejected] == [(20_001, "oops")]
+
+
+def test_the_attach_pages_join(workshop):
+    for line in shell_lines("attach.md"):
+        run(line)
+    assert sql("app.db", blocks("attach.md", None, "sql")[0]) == [(7, 48.85, 2.35, 1)]
+
+
+def test_the_python_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in blocks("python.md", None, "python") + blocks("metrics.md", None, "python"):
+        exec(block, names)
+    assert len(names["labelled"]) == len(names["labels"]) == 300
+    clock = make_space("clock")
+    hours = clock.parse(["23", "1"]).points
+    assert clock.distances(hours, hours)[0, 1] == 2
