@@ -92,7 +92,9 @@ def _merged(problem: Problem) -> Problem:
     rows = points.reshape(len(points), -1)
     whole = rows.view(np.dtype((np.void, rows[0].nbytes))).ravel()
     _, first, group = np.unique(whole, return_index=True, return_inverse=True)
-    weights = np.bincount(group, problem.weights) * (1 - (np.bincount(group) - 1) * math.ulp(1.0))
+    weights = np.bincount(group, problem.weights).astype(float) * (
+        1 - (np.bincount(group) - 1) * math.ulp(1.0)
+    )
     order = np.argsort(first)
     return replace(problem, points=points[first[order]], weights=weights[order])
 
@@ -113,7 +115,7 @@ def _through_summary(
             drawn = np.unique(random.choice(len(costs), size // 2 + 1, p=costs / costs.sum()))
             hosts = np.concatenate([hosts, problem.points[drawn]])
     host, costs = _nearest(problem, problem.points, hosts, tile, time_left)
-    weights = np.bincount(host, problem.weights, len(hosts))
+    weights = np.bincount(host, problem.weights, len(hosts)).astype(float)
     bound = _Dual(problem, hosts[weights > 0], weights[weights > 0], tile, time_left).solve(centers)
     error = _TRIANGLE_ERROR + len(host) * math.ulp(1.0)
     moved = float((problem.weights * costs).sum())
@@ -168,16 +170,8 @@ class _Dual:
             working = self._working_set(np.argsort(-merit), ceiling, unit)
             # Stop while there is still time to prove what was found.
             spare = min(2 * pass_seconds, self._time_left() / 2)
-            ascent = ascend(
-                working,
-                k,
-                prices,
-                ceiling,
-                scale,
-                target,
-                5000 if whole else 200,
-                lambda spare=spare: self._time_left() - spare,
-            )
+            steps = 5000 if whole else 200
+            ascent = ascend(working, k, prices, ceiling, scale, target, steps, self._leaving(spare))
             value, trial_gains = self._prove(ascent.prices * unit)
             hoped, gained = ascent.value * unit - best, value - best
             if whole or hoped <= _SETTLED * abs(best):
@@ -191,6 +185,9 @@ class _Dual:
             # Keep the candidates that held the prices down, and add those that would have.
             merit = np.maximum(gains, trial_gains)
             merit[working.candidates[ascent.used > 0.05]] = np.inf
+
+    def _leaving(self, seconds: float) -> TimeLeft:
+        return lambda: self._time_left() - seconds
 
     def _prove(self, prices: Floats) -> tuple[float, Floats]:
         """The dual's value at these prices, and each candidate's gain. This is the only source of a bound."""

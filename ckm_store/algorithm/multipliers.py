@@ -6,6 +6,7 @@ algorithm. Nothing here is part of a proof: any multipliers give a valid bound.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -85,10 +86,10 @@ def _add_up_gains(
     prices: NDArray[np.float32],
     gains: Floats,
 ) -> None:
-    nothing = np.float32(0)
+    nothing: Any = np.float32(0)
     for row in range(len(gains)):
         who, cost = clients[starts[row] : starts[row + 1]], costs[starts[row] : starts[row + 1]]
-        even = odd = 0.0  # two sums, so that one addition need not wait for the last
+        even = odd = np.float64(0)  # two sums, so that one addition need not wait for the last
         for pair in range(len(who) // 2):
             even += max(prices[who[2 * pair]] - cost[2 * pair], nothing)
             odd += max(prices[who[2 * pair + 1]] - cost[2 * pair + 1], nothing)

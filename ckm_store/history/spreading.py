@@ -121,13 +121,15 @@ def _dask(address: str) -> Iterator[tuple[Callable[[_Job], Any], int]]:
     try:
         from distributed import Client, KilledWorker
         from distributed.client import FutureCancelledError
+        from distributed.comm import get_address_host_port
     except ImportError as error:
         raise InputError(
             "--scheduler needs Dask. Install it with `pip install 'ckm-store[dask]'`."
         ) from error
     try:
+        get_address_host_port(address)  # a Client that fails on a malformed one can't be closed
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
+    except (OSError, ValueError, TypeError, RuntimeError, AssertionError) as error:
         raise InputError(
             f"No Dask scheduler answers at {shown(address, 100)}. Check that it runs, and write tcp://HOST:PORT."
         ) from error

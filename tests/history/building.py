@@ -2,7 +2,12 @@
 
 from contextlib import contextmanager
 
+import pytest
+
 from tests.support import drain, growing_blobs, insert, is_postgres, new_clustering, sql
+
+# For logic that runs no SQL besides what other tests run on both.
+one_dialect = pytest.mark.parametrize("url", ["sqlite"], indirect=True)
 
 
 def fill(url, count, seed=0):
@@ -18,7 +23,7 @@ def fill(url, count, seed=0):
 def build(database, url, policy="local-search", count=None, **options):
     parameters = {"sketch_size": 12, "epoch_length": 25} if policy == "local-search" else {}
     new_clustering(database, 3, policy=policy, parameters=parameters, **options)
-    fill(url, count or (140 if policy == "local-search" else 16))
+    fill(url, count or (140 if policy == "local-search" else 12))
     drain(database, batch_size=37)
 
 

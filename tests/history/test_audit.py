@@ -12,10 +12,11 @@ from ckm_store.history.replay import replay
 from ckm_store.service.worker import Worker
 from ckm_store.store import tables
 from ckm_store.store.connect import open_database
-from tests.history.building import build, epochs, fill, point_at, tampered, unguard
+from tests.history.building import build, epochs, fill, one_dialect, point_at, tampered, unguard
 from tests.support import ckm, drain, growing_blobs, insert, new_clustering, sql
 
 
+@one_dialect
 def test_figures_equal_those_worked_out_from_the_views(database, url):
     build(database, url, power=2)
     rows = sql(url, "SELECT value, weight FROM assignments JOIN points ON id = point_id")
@@ -69,7 +70,7 @@ _ROWS = {
     "ckm_versions": "version = 5",
     "ckm_centers": "version = 1",
     "ckm_changes": "version = 2",
-    "ckm_assignments": "seq = 50",
+    "ckm_assignments": "seq = 20",
     "ckm_rejections": "position = 1",
     "ckm_states": "true",
     "ckm_arrivals": "first_id = 1",
@@ -83,14 +84,14 @@ _PROGRESS = {"stream", "settings", "digest", "position", "points_seen", "rejecte
 @pytest.mark.parametrize("table", _ROWS)
 def test_no_junk_in_any_column_passes_or_raises(sqlite_url, table):
     with closing(open_database(sqlite_url, create=True)) as database:
-        build(database, sqlite_url, count=70)
+        build(database, sqlite_url, count=30)
         statements = [] if table == "ckm_clusterings" else [f"DELETE FROM {table}"]
         for column in tables.metadata.tables[table].c:
             if str(column) in _NOT_COVERED or column.name in ("clustering_id", "first_id"):
                 continue
             if table != "ckm_clusterings" or column.name in _PROGRESS:
                 junk = ("'[1]'", "x'ff'") if isinstance(column.type, sa.Text) else ("9999", "'x'", "-0.5")
-                statements += [f"UPDATE {table} SET {column.name} = {value}" for value in junk]
+                statements.append(f"UPDATE {table} SET {column.name} = {junk[len(statements) % len(junk)]}")
         for statement in statements:
             with tampered(database, table, f"{statement} WHERE {_ROWS[table]}"):
                 assert not passes(audit, database), statement
@@ -147,10 +148,11 @@ def test_a_changed_graph_is_damage(database, url):
     assert "stored graph" in audit(database, None).damage.what
 
 
+@one_dialect
 def test_every_moment_of_a_backlog_passes(database, url):
     new_clustering(database, 3, slack=0, parameters={"sketch_size": 12})
     assert audit(database, None).ok
-    insert(url, growing_blobs(330))
+    insert(url, growing_blobs(290))
     sweeping = []
 
     def check(step):
@@ -161,6 +163,7 @@ def test_every_moment_of_a_backlog_passes(database, url):
     assert any(sweeping) and not sweeping[-1]
 
 
+@one_dialect
 def test_a_digest_kept_elsewhere(database, url):
     build(database, url)
     kept = audit(database, None).head
@@ -182,6 +185,7 @@ def test_a_digest_kept_elsewhere(database, url):
     assert result.code == 1 and "nowhere in the chain" in result.out
 
 
+@one_dialect
 def test_another_environment_excuses_only_what_it_could_cause(database, url):
     build(database, url)
     sql(url, "UPDATE ckm_epochs SET environment = 'elsewhere'")

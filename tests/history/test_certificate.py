@@ -10,7 +10,7 @@ from ckm_store.algorithm import lower_bound as bounds
 from ckm_store.algorithm.lower_bound import Problem, lower_bound
 from ckm_store.history.audit import audit
 from ckm_store.spaces.registry import make_space
-from tests.history.building import build
+from tests.history.building import build, one_dialect
 from tests.support import ckm, drain, growing_blobs, insert, new_clustering, sql
 
 _METRICS = ("euclidean", "manhattan", "chebyshev", "haversine", "cosine", "angular", "jaccard", "levenshtein")
@@ -95,6 +95,7 @@ def test_outliers_that_are_centers_do_not_hold_the_search_back(monkeypatch):
     assert 0.98 * best.min() < bound <= best.min()
 
 
+@one_dialect
 def test_the_command_proves_a_ratio_on_the_real_points(database, url):
     build(database, url, count=60)
     rows = sql(url, "SELECT value, weight FROM assignments JOIN points ON id = point_id")
@@ -112,6 +113,7 @@ def test_the_command_proves_a_ratio_on_the_real_points(database, url):
         assert ckm("audit", "--db", url, "--certify", "--time-limit", limit).code == 2
 
 
+@one_dialect
 def test_centers_that_cost_nothing_are_the_best(database, url):
     new_clustering(database, 3)
     insert(url, [1, 2, 1])

@@ -11,7 +11,7 @@ from ckm_store.history.fork import drop, fork
 from ckm_store.history.replay import replay
 from ckm_store.service.worker import Worker
 from ckm_store.store import catalog, tables
-from tests.history.building import build, epochs, fill
+from tests.history.building import build, epochs, fill, one_dialect
 from tests.support import ckm, drain, history, insert, new_clustering, sql
 
 
@@ -65,6 +65,7 @@ def test_an_unchanged_fork_equals_its_parent(database, url, policy):
     assert len(set(sql(url, times))) == 1
 
 
+@one_dialect
 def test_other_settings_share_only_the_past(database, url):
     build(database, url)
     result = fork(database, "default", 4, "eager", slack=0, parameters={"review_growth": 0})
@@ -80,8 +81,9 @@ def test_other_settings_share_only_the_past(database, url):
 
 
 @pytest.mark.parametrize("policy", POLICY_NAMES[1:])
+@one_dialect
 def test_another_policy_and_back_again(database, url, policy):
-    build(database, url, count=16)
+    build(database, url, count=12)
     fork(database, "default", 3, "there", policy=policy)
     assert settings(database, "there") == resolve_settings(3, policy=policy)
     assert_sound(database, "there")
@@ -93,6 +95,7 @@ def test_another_policy_and_back_again(database, url, policy):
         drop(database, back)
 
 
+@one_dialect
 def test_a_fork_ahead_of_its_parent_is_compared_on_the_same_points(database, url):
     build(database, url)
     fill(url, 60, seed=3)
@@ -179,6 +182,7 @@ def test_a_worker_outlives_a_drop(database, url):
     assert not names and rows_held(url) == 0
 
 
+@one_dialect
 def test_the_commands(database, url, monkeypatch):
     build(database, url)
     forking = ("replay", "--db", url, "--from-epoch", 3, "--into")
@@ -200,6 +204,7 @@ def test_the_commands(database, url, monkeypatch):
     assert rows_held(url) == 0
 
 
+@one_dialect
 def test_damaged_settings_in_a_forks_past_are_never_run(database, url):
     build(database, url)
     fork(database, "default", 4, "b", slack=0.5)

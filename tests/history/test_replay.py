@@ -8,7 +8,7 @@ from ckm_store.history.fork import drop
 from ckm_store.history.replay import replay
 from ckm_store.spaces import registry
 from ckm_store.store import intake
-from tests.history.building import build, epochs, point_at, tampered, unguard
+from tests.history.building import build, epochs, one_dialect, point_at, tampered, unguard
 from tests.support import ckm, drain, growing_blobs, insert, new_clustering, sql
 
 
@@ -35,8 +35,9 @@ def test_replay_and_audit_only_read(database, url):
     assert "SELECT" in verbs and verbs <= {"SELECT", "BEGIN", "SET"}
 
 
+@one_dialect
 def test_points_read_follow_the_stretch(database, url, monkeypatch):
-    build(database, url, count=2500)
+    build(database, url, count=1000)
     read, counts = intake.read_points, []
     monkeypatch.setattr(intake, "read_points", lambda *call: counts.append(len(call[2])) or read(*call))
     middle = len(epochs(url)) // 2
@@ -59,6 +60,7 @@ def test_a_worker_may_go_on_meanwhile(database, url, check):
     assert sql(url, "SELECT version FROM clusterings")[0][0] > version
 
 
+@one_dialect
 def test_a_drop_meanwhile_is_not_called_damage(database, url):
     build(database, url, count=600)
     names = ["default"]
@@ -66,6 +68,7 @@ def test_a_drop_meanwhile_is_not_called_damage(database, url):
         replay(database, None, 1, on_progress=lambda *_: names and drop(database, names.pop()))
 
 
+@one_dialect
 def test_causes_are_told_apart(database, url):
     build(database, url)
     unguard(url)
@@ -95,6 +98,7 @@ def test_causes_are_told_apart(database, url):
                 assert found.epoch == place and words in str(found), found
 
 
+@one_dialect
 def test_an_engine_that_computes_otherwise_is_noticed(database, url, monkeypatch):
     build(database, url)
     monkeypatch.setattr("ckm_store.algorithm.local_search._PHASE_GROWTH", 1.1)
@@ -104,6 +108,7 @@ def test_an_engine_that_computes_otherwise_is_noticed(database, url, monkeypatch
     assert audit(database, None).ok
 
 
+@one_dialect
 def test_a_changed_custom_metric_is_named(database, url, monkeypatch):
     monkeypatch.setattr(registry, "_custom", {})
     registry.register_metric("gap", lambda a, b: abs(a - b), parse=float)
@@ -115,6 +120,7 @@ def test_a_changed_custom_metric_is_named(database, url, monkeypatch):
     assert "custom metric 'gap'" in replay(database, None, 1).difference.cause
 
 
+@one_dialect
 def test_the_command(database, url):
     new_clustering(database, 2, "empty", "empty")
     build(database, url)

@@ -47,7 +47,6 @@ def test_without_dask_the_remedy_is_named(database, url, monkeypatch):
 
 @one_dialect
 def test_a_malformed_address_is_refused(database, url):
-    pytest.importorskip("distributed")
     build(database, url, count=10)
     for address in ("nothing://at-all", "tcp://127.0.0.1:port", " "):
         result = ckm("audit", "--db", url, "--scheduler", address)

@@ -1,5 +1,5 @@
--- Head digest: f9a532eafcae7a6a643f1fb3be7a86ff99022a0f1c5e1f8c35030f4e7741bf16
--- Once the waiting rows are taken: 883750c405b1b5a88c57c7ea08f1a5f6ab91f643a4c18f984ceb405316eb3a26
+-- Head digest: 871e7798c22eb2217ce4376f2b44eaa6780b33b46a7fc6abd09ac8d696e4214d
+-- Once the waiting rows are taken: 6a0e6a2d83439b48747b8fcf2f37d75d58ba9fbdbd58d5e4d14fc33ec6ff93a2
 BEGIN TRANSACTION;
 CREATE TABLE ckm_arrivals (
     first_id INTEGER NOT NULL PRIMARY KEY,
@@ -152,7 +152,7 @@ CREATE TABLE ckm_clusterings (
     created_at TEXT NOT NULL,
     UNIQUE (name)
 );
-INSERT INTO "ckm_clusterings" VALUES(1,'default','default','{"k": 3, "metric": "euclidean", "policy": "paper", "slack": 0.0, "power": 1.0, "seed": 0, "parameters": {"approximation": 3.0, "ball_spread": 5.0, "copies": 1.0, "copy_cap": 292.0, "epoch_length": 50000.0, "guess_growth": 2.0, "lp_gap": 0.0, "lp_iterations": 10000000.0, "max_points": 2000.0, "max_roundings": 200.0, "patience": 0.0, "phase_growth": 6.0, "polish": 0.0, "radius_base": 10.0, "removal_cost": 228000.0, "robust_build": 100.0, "robust_test": 200.0, "rounding_cost": 13.0, "rounding_swaps": 4.0, "sampling": 1.0, "settle": 0.75, "swap_budget": 5.0, "weight_growth": 2.0}, "revision": 1, "scales": null, "graph": null}','f9a532eafcae7a6a643f1fb3be7a86ff99022a0f1c5e1f8c35030f4e7741bf16',NULL,NULL,NULL,1,19,16,3,15,15,0,0,0,15,NULL,'2026-12-20 06:37:28.596');
+INSERT INTO "ckm_clusterings" VALUES(1,'default','default','{"k": 3, "metric": "euclidean", "policy": "paper", "slack": 0.0, "power": 1.0, "seed": 0, "parameters": {"approximation": 3.0, "ball_spread": 5.0, "copies": 1.0, "copy_cap": 292.0, "epoch_length": 50000.0, "guess_growth": 2.0, "lp_gap": 0.0, "lp_iterations": 10000000.0, "max_points": 2000.0, "max_roundings": 200.0, "patience": 0.0, "phase_growth": 6.0, "polish": 0.0, "radius_base": 10.0, "removal_cost": 228000.0, "robust_build": 100.0, "robust_test": 200.0, "rounding_cost": 13.0, "rounding_swaps": 4.0, "sampling": 1.0, "settle": 0.75, "swap_budget": 5.0, "weight_growth": 2.0}, "revision": 1, "scales": null, "graph": null}','871e7798c22eb2217ce4376f2b44eaa6780b33b46a7fc6abd09ac8d696e4214d',NULL,NULL,NULL,1,19,16,3,15,15,0,0,0,15,NULL,'2026-12-20 06:53:21.895');
 CREATE TABLE ckm_edges (
     clustering_id INTEGER NOT NULL,
     position INTEGER NOT NULL,
@@ -175,11 +175,11 @@ CREATE TABLE ckm_epochs (
     state TEXT NOT NULL,
     PRIMARY KEY (clustering_id, epoch)
 );
-INSERT INTO "ckm_epochs" VALUES(1,1,1,1,1,4,0,'7473e60784a22a0b4a6542027c478a86e60e1d55a6848e52904aa7e0880aaff3','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":0,"phase":0,"epoch":0,"epoch_start":null,"version":0,"total_changes":0,"fresh_cluster_id":1,"settings":{"k":3,"metric":"euclidean","policy":"paper","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"ball_spread":5.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_gap":0.0,"lp_iterations":10000000.0,"max_points":2000.0,"max_roundings":200.0,"patience":0.0,"phase_growth":6.0,"polish":0.0,"radius_base":10.0,"removal_cost":228000.0,"robust_build":100.0,"robust_test":200.0,"rounding_cost":13.0,"rounding_swaps":4.0,"sampling":1.0,"settle":0.75,"swap_budget":5.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[],"next_phase":["first point",0.0],"policy":null}');
-INSERT INTO "ckm_epochs" VALUES(1,2,2,5,2,6,2,'893cac7093d9f906d7de9385dc0f7de96768964781ed7d169fbb402fcfe2cb4a','{"removal_lp":7.668384552001953,"robustified":0,"robustness":[[4,0],[6,0],[7,0]]}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":4,"phase":1,"epoch":1,"epoch_start":null,"version":3,"total_changes":2,"fresh_cluster_id":4,"settings":{"k":3,"metric":"euclidean","policy":"paper","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"ball_spread":5.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_gap":0.0,"lp_iterations":10000000.0,"max_points":2000.0,"max_roundings":200.0,"patience":0.0,"phase_growth":6.0,"polish":0.0,"radius_base":10.0,"removal_cost":228000.0,"robust_build":100.0,"robust_test":200.0,"rounding_cost":13.0,"rounding_swaps":4.0,"sampling":1.0,"settle":0.75,"swap_budget":5.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[1,2,1],[2,3,2],[3,4,3]],"next_phase":["policy started",1.252206053331478],"policy":{"gopt":1.252206053331478,"incumbent_cost":1.252206053331478,"facility_cost":0.0,"published_cost":1.252206053331478,"proposal_cost":1.252206053331478,"guesses":[8,0.626103026665739,8.391691128729653],"incumbent":[2,3,4],"proposal":[2,3,4],"first_cost":1.252206053331478,"removed":0,"insertions":0,"details":{},"witnesses":[[2],[3],[4]],"kept":[]}}');
-INSERT INTO "ckm_epochs" VALUES(1,3,3,7,2,9,2,'b21ac8ac25d14e6326bfee8237939c5861a54eaae85f01e6543474c22bc377dc','{"removal_lp":151.82220458984375,"robustified":0,"robustness":[[2,0],[7,0],[12,0]]}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":6,"phase":2,"epoch":2,"epoch_start":null,"version":5,"total_changes":4,"fresh_cluster_id":5,"settings":{"k":3,"metric":"euclidean","policy":"paper","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"ball_spread":5.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_gap":0.0,"lp_iterations":10000000.0,"max_points":2000.0,"max_roundings":200.0,"patience":0.0,"phase_growth":6.0,"polish":0.0,"radius_base":10.0,"removal_cost":228000.0,"robust_build":100.0,"robust_test":200.0,"rounding_cost":13.0,"rounding_swaps":4.0,"sampling":1.0,"settle":0.75,"swap_budget":5.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[2,6,4],[3,4,3],[4,7,5]],"next_phase":["guess of the aspect ratio passed",4.096386797821479],"policy":{"gopt":4.096386797821479,"incumbent_cost":4.096386797821479,"facility_cost":0.0,"published_cost":4.096386797821479,"proposal_cost":4.096386797821479,"guesses":[12,0.5472076845220643,285.54521673458305],"incumbent":[4,6,7],"proposal":[4,6,7],"first_cost":4.096386797821479,"removed":0,"insertions":0,"details":{},"witnesses":[[4],[6],[7]],"kept":[]}}');
-INSERT INTO "ckm_epochs" VALUES(1,4,4,10,2,12,2,'15e07ce46da9508302a915a1fd6d381a0ec3353d668338767c0150b7639c240d','{"removal_lp":420.7008056640625,"swap_lp":178.8375244140625,"swaps":1,"roundings":1,"robustified":0,"robustness":[[2,0],[9,0],[12,0]]}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":9,"phase":3,"epoch":3,"epoch_start":null,"version":8,"total_changes":9,"fresh_cluster_id":7,"settings":{"k":3,"metric":"euclidean","policy":"paper","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"ball_spread":5.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_gap":0.0,"lp_iterations":10000000.0,"max_points":2000.0,"max_roundings":200.0,"patience":0.0,"phase_growth":6.0,"polish":0.0,"radius_base":10.0,"removal_cost":228000.0,"robust_build":100.0,"robust_test":200.0,"rounding_cost":13.0,"rounding_swaps":4.0,"sampling":1.0,"settle":0.75,"swap_budget":5.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[3,2,8],[4,7,8],[6,12,8]],"next_phase":["cost grew 6-fold",57.627422902674844],"policy":{"gopt":57.627422902674844,"incumbent_cost":57.627422902674844,"facility_cost":0.0,"published_cost":57.627422902674844,"proposal_cost":57.627422902674844,"guesses":[18,0.5472076845220643,285.54521673458305],"incumbent":[2,7,12],"proposal":[2,7,12],"first_cost":57.627422902674844,"removed":0,"insertions":0,"details":{},"witnesses":[[2],[7],[12]],"kept":[]}}');
-INSERT INTO "ckm_epochs" VALUES(1,5,4,13,2,15,2,'656a3918bae2cf383fa2c8dddd20b0f569fbe38b26dbf418c42b58a452ee2cef','{"removal_lp":626.940673828125,"swap_lp":251.6920166015625,"swaps":0,"roundings":1,"robustified":0,"robustness":[[2,0],[9,0],[12,0]]}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":12,"phase":4,"epoch":4,"epoch_start":null,"version":11,"total_changes":13,"fresh_cluster_id":9,"settings":{"k":3,"metric":"euclidean","policy":"paper","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"ball_spread":5.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_gap":0.0,"lp_iterations":10000000.0,"max_points":2000.0,"max_roundings":200.0,"patience":0.0,"phase_growth":6.0,"polish":0.0,"radius_base":10.0,"removal_cost":228000.0,"robust_build":100.0,"robust_test":200.0,"rounding_cost":13.0,"rounding_swaps":4.0,"sampling":1.0,"settle":0.75,"swap_budget":5.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[3,2,8],[4,9,11],[8,12,11]],"next_phase":null,"policy":{"gopt":57.627422902674844,"incumbent_cost":202.55855373409162,"facility_cost":0.0,"published_cost":178.83753466565008,"proposal_cost":178.83753466565008,"guesses":[18,0.5472076845220643,285.54521673458305],"incumbent":[2,7,12],"proposal":[2,9,12],"first_cost":178.83753466565008,"removed":0,"insertions":0,"details":{},"witnesses":[[2],[9],[12]],"kept":[]}}');
+INSERT INTO "ckm_epochs" VALUES(1,1,1,1,1,4,0,'ac347957021524228c599e818f69272ac6b96fceaf998f08d3033578e37f3c5c','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":0,"phase":0,"epoch":0,"epoch_start":null,"version":0,"total_changes":0,"fresh_cluster_id":1,"settings":{"k":3,"metric":"euclidean","policy":"paper","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"ball_spread":5.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_gap":0.0,"lp_iterations":10000000.0,"max_points":2000.0,"max_roundings":200.0,"patience":0.0,"phase_growth":6.0,"polish":0.0,"radius_base":10.0,"removal_cost":228000.0,"robust_build":100.0,"robust_test":200.0,"rounding_cost":13.0,"rounding_swaps":4.0,"sampling":1.0,"settle":0.75,"swap_budget":5.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[],"next_phase":["first point",0.0],"policy":null}');
+INSERT INTO "ckm_epochs" VALUES(1,2,2,5,2,6,2,'3e7683f2bf3f07389d6de63963a24cce55216ffc6f93916202d2103b363278a2','{"removal_lp":7.668384552001953,"robustified":0,"robustness":[[4,0],[6,0],[7,0]]}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":4,"phase":1,"epoch":1,"epoch_start":null,"version":3,"total_changes":2,"fresh_cluster_id":4,"settings":{"k":3,"metric":"euclidean","policy":"paper","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"ball_spread":5.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_gap":0.0,"lp_iterations":10000000.0,"max_points":2000.0,"max_roundings":200.0,"patience":0.0,"phase_growth":6.0,"polish":0.0,"radius_base":10.0,"removal_cost":228000.0,"robust_build":100.0,"robust_test":200.0,"rounding_cost":13.0,"rounding_swaps":4.0,"sampling":1.0,"settle":0.75,"swap_budget":5.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[1,2,1],[2,3,2],[3,4,3]],"next_phase":["policy started",1.252206053331478],"policy":{"gopt":1.252206053331478,"incumbent_cost":1.252206053331478,"facility_cost":0.0,"published_cost":1.252206053331478,"proposal_cost":1.252206053331478,"guesses":[8,0.626103026665739,8.391691128729653],"incumbent":[2,3,4],"proposal":[2,3,4],"first_cost":1.252206053331478,"removed":0,"insertions":0,"details":{},"witnesses":[[2],[3],[4]],"kept":[]}}');
+INSERT INTO "ckm_epochs" VALUES(1,3,3,7,2,9,2,'53a2fa4d4c95b421a7f234ed3015be70a4dbb458e5df2f4093fbfdae125725ef','{"removal_lp":151.82220458984375,"robustified":0,"robustness":[[2,0],[7,0],[12,0]]}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":6,"phase":2,"epoch":2,"epoch_start":null,"version":5,"total_changes":4,"fresh_cluster_id":5,"settings":{"k":3,"metric":"euclidean","policy":"paper","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"ball_spread":5.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_gap":0.0,"lp_iterations":10000000.0,"max_points":2000.0,"max_roundings":200.0,"patience":0.0,"phase_growth":6.0,"polish":0.0,"radius_base":10.0,"removal_cost":228000.0,"robust_build":100.0,"robust_test":200.0,"rounding_cost":13.0,"rounding_swaps":4.0,"sampling":1.0,"settle":0.75,"swap_budget":5.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[2,6,4],[3,4,3],[4,7,5]],"next_phase":["guess of the aspect ratio passed",4.096386797821479],"policy":{"gopt":4.096386797821479,"incumbent_cost":4.096386797821479,"facility_cost":0.0,"published_cost":4.096386797821479,"proposal_cost":4.096386797821479,"guesses":[12,0.5472076845220643,285.54521673458305],"incumbent":[4,6,7],"proposal":[4,6,7],"first_cost":4.096386797821479,"removed":0,"insertions":0,"details":{},"witnesses":[[4],[6],[7]],"kept":[]}}');
+INSERT INTO "ckm_epochs" VALUES(1,4,4,10,2,12,2,'67ee0df643fde68a7c0c1cef73471fcc4a786a007356f0ebe5e04a6b9747109c','{"removal_lp":420.7008056640625,"swap_lp":178.8375244140625,"swaps":1,"roundings":1,"robustified":0,"robustness":[[2,0],[9,0],[12,0]]}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":9,"phase":3,"epoch":3,"epoch_start":null,"version":8,"total_changes":9,"fresh_cluster_id":7,"settings":{"k":3,"metric":"euclidean","policy":"paper","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"ball_spread":5.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_gap":0.0,"lp_iterations":10000000.0,"max_points":2000.0,"max_roundings":200.0,"patience":0.0,"phase_growth":6.0,"polish":0.0,"radius_base":10.0,"removal_cost":228000.0,"robust_build":100.0,"robust_test":200.0,"rounding_cost":13.0,"rounding_swaps":4.0,"sampling":1.0,"settle":0.75,"swap_budget":5.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[3,2,8],[4,7,8],[6,12,8]],"next_phase":["cost grew 6-fold",57.627422902674844],"policy":{"gopt":57.627422902674844,"incumbent_cost":57.627422902674844,"facility_cost":0.0,"published_cost":57.627422902674844,"proposal_cost":57.627422902674844,"guesses":[18,0.5472076845220643,285.54521673458305],"incumbent":[2,7,12],"proposal":[2,7,12],"first_cost":57.627422902674844,"removed":0,"insertions":0,"details":{},"witnesses":[[2],[7],[12]],"kept":[]}}');
+INSERT INTO "ckm_epochs" VALUES(1,5,4,13,2,15,2,'28f15d141d83156bf9ad5f1c59da6847aa6138f9a2c79d9b9e3f258d57a32a83','{"removal_lp":626.940673828125,"swap_lp":251.6920166015625,"swaps":0,"roundings":1,"robustified":0,"robustness":[[2,0],[9,0],[12,0]]}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":12,"phase":4,"epoch":4,"epoch_start":null,"version":11,"total_changes":13,"fresh_cluster_id":9,"settings":{"k":3,"metric":"euclidean","policy":"paper","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"ball_spread":5.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_gap":0.0,"lp_iterations":10000000.0,"max_points":2000.0,"max_roundings":200.0,"patience":0.0,"phase_growth":6.0,"polish":0.0,"radius_base":10.0,"removal_cost":228000.0,"robust_build":100.0,"robust_test":200.0,"rounding_cost":13.0,"rounding_swaps":4.0,"sampling":1.0,"settle":0.75,"swap_budget":5.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[3,2,8],[4,9,11],[8,12,11]],"next_phase":null,"policy":{"gopt":57.627422902674844,"incumbent_cost":202.55855373409162,"facility_cost":0.0,"published_cost":178.83753466565008,"proposal_cost":178.83753466565008,"guesses":[18,0.5472076845220643,285.54521673458305],"incumbent":[2,7,12],"proposal":[2,9,12],"first_cost":178.83753466565008,"removed":0,"insertions":0,"details":{},"witnesses":[[2],[9],[12]],"kept":[]}}');
 INSERT INTO "ckm_epochs" VALUES(1,6,4,16,2,NULL,2,NULL,'{"removal_lp":754.318115234375}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":15,"phase":4,"epoch":5,"epoch_start":null,"version":14,"total_changes":17,"fresh_cluster_id":11,"settings":{"k":3,"metric":"euclidean","policy":"paper","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"ball_spread":5.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_gap":0.0,"lp_iterations":10000000.0,"max_points":2000.0,"max_roundings":200.0,"patience":0.0,"phase_growth":6.0,"polish":0.0,"radius_base":10.0,"removal_cost":228000.0,"robust_build":100.0,"robust_test":200.0,"rounding_cost":13.0,"rounding_swaps":4.0,"sampling":1.0,"settle":0.75,"swap_budget":5.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[3,2,8],[4,9,14],[10,12,14]],"next_phase":null,"policy":{"gopt":57.627422902674844,"incumbent_cost":313.68298207368326,"facility_cost":0.0,"published_cost":251.69198862842578,"proposal_cost":251.69198862842578,"guesses":[18,0.5472076845220643,285.54521673458305],"incumbent":[2,7,12],"proposal":[2,9,12],"first_cost":251.69198862842578,"removed":0,"insertions":0,"details":{},"witnesses":[[2],[9],[12]],"kept":[]}}');
 CREATE TABLE ckm_format (
 	version_num VARCHAR(32) NOT NULL, 
@@ -276,21 +276,21 @@ CREATE TABLE ckm_versions (
     created_at TEXT NOT NULL,
     PRIMARY KEY (clustering_id, version)
 ) WITHOUT ROWID;
-INSERT INTO "ckm_versions" VALUES(1,1,1,1,0,'one of the first k distinct points',1,0,0.0,'2026-12-20 06:37:28.910');
-INSERT INTO "ckm_versions" VALUES(1,2,2,1,1,'one of the first k distinct points',1,0,0.0,'2026-12-20 06:37:28.910');
-INSERT INTO "ckm_versions" VALUES(1,3,3,1,2,'one of the first k distinct points',1,0,0.0,'2026-12-20 06:37:28.910');
-INSERT INTO "ckm_versions" VALUES(1,4,5,2,3,'step 1: made room for 2; step 2: opened insertion 1 of 2',1,2,4.09638679782147896446e+00,'2026-12-20 06:37:28.910');
-INSERT INTO "ckm_versions" VALUES(1,5,6,2,4,'new phase: guess of the aspect ratio passed',1,0,4.09638679782147896446e+00,'2026-12-20 06:37:28.910');
-INSERT INTO "ckm_versions" VALUES(1,6,7,3,5,'step 1: made room for 2; step 2: opened insertion 1 of 2',1,2,2.3675014979237019475e+01,'2026-12-20 06:37:28.910');
-INSERT INTO "ckm_versions" VALUES(1,7,8,3,6,'step 2: opened insertion 2 of 2',1,0,2.3675014979237019475e+01,'2026-12-20 06:37:28.910');
-INSERT INTO "ckm_versions" VALUES(1,8,9,3,9,'new phase: cost grew 6-fold',3,3,5.76274229026748443507e+01,'2026-12-20 06:37:28.910');
-INSERT INTO "ckm_versions" VALUES(1,9,10,4,10,'step 1: made room for 2; step 2: opened insertion 1 of 2',1,2,2.43289797437157545795e+02,'2026-12-20 06:37:28.910');
-INSERT INTO "ckm_versions" VALUES(1,10,11,4,11,'step 2: opened insertion 2 of 2',1,0,2.43289797437157545795e+02,'2026-12-20 06:37:28.910');
-INSERT INTO "ckm_versions" VALUES(1,11,12,4,13,'step 3: swapped 1, robustified 0',2,2,1.78837534665650082395e+02,'2026-12-20 06:37:28.910');
-INSERT INTO "ckm_versions" VALUES(1,12,13,5,14,'step 1: made room for 2; step 2: opened insertion 1 of 2',1,2,3.18552780410885873142e+02,'2026-12-20 06:37:28.910');
-INSERT INTO "ckm_versions" VALUES(1,13,14,5,15,'step 2: opened insertion 2 of 2',1,0,3.18552780410885873142e+02,'2026-12-20 06:37:28.910');
-INSERT INTO "ckm_versions" VALUES(1,14,15,5,17,'step 3: swapped 0, robustified 0',2,2,2.51691988628425775695e+02,'2026-12-20 06:37:28.910');
-INSERT INTO "ckm_versions" VALUES(1,15,16,6,18,'step 1: made room for 2; step 2: opened insertion 1 of 2',1,2,7.13078755060959451833e+02,'2026-12-20 06:37:28.910');
+INSERT INTO "ckm_versions" VALUES(1,1,1,1,0,'one of the first k distinct points',1,0,0.0,'2026-12-20 06:53:22.129');
+INSERT INTO "ckm_versions" VALUES(1,2,2,1,1,'one of the first k distinct points',1,0,0.0,'2026-12-20 06:53:22.129');
+INSERT INTO "ckm_versions" VALUES(1,3,3,1,2,'one of the first k distinct points',1,0,0.0,'2026-12-20 06:53:22.129');
+INSERT INTO "ckm_versions" VALUES(1,4,5,2,3,'step 1: made room for 2; step 2: opened insertion 1 of 2',1,2,4.09638679782147896446e+00,'2026-12-20 06:53:22.129');
+INSERT INTO "ckm_versions" VALUES(1,5,6,2,4,'new phase: guess of the aspect ratio passed',1,0,4.09638679782147896446e+00,'2026-12-20 06:53:22.129');
+INSERT INTO "ckm_versions" VALUES(1,6,7,3,5,'step 1: made room for 2; step 2: opened insertion 1 of 2',1,2,2.3675014979237019475e+01,'2026-12-20 06:53:22.129');
+INSERT INTO "ckm_versions" VALUES(1,7,8,3,6,'step 2: opened insertion 2 of 2',1,0,2.3675014979237019475e+01,'2026-12-20 06:53:22.129');
+INSERT INTO "ckm_versions" VALUES(1,8,9,3,9,'new phase: cost grew 6-fold',3,3,5.76274229026748443507e+01,'2026-12-20 06:53:22.129');
+INSERT INTO "ckm_versions" VALUES(1,9,10,4,10,'step 1: made room for 2; step 2: opened insertion 1 of 2',1,2,2.43289797437157545795e+02,'2026-12-20 06:53:22.129');
+INSERT INTO "ckm_versions" VALUES(1,10,11,4,11,'step 2: opened insertion 2 of 2',1,0,2.43289797437157545795e+02,'2026-12-20 06:53:22.129');
+INSERT INTO "ckm_versions" VALUES(1,11,12,4,13,'step 3: swapped 1, robustified 0',2,2,1.78837534665650082395e+02,'2026-12-20 06:53:22.129');
+INSERT INTO "ckm_versions" VALUES(1,12,13,5,14,'step 1: made room for 2; step 2: opened insertion 1 of 2',1,2,3.18552780410885873142e+02,'2026-12-20 06:53:22.129');
+INSERT INTO "ckm_versions" VALUES(1,13,14,5,15,'step 2: opened insertion 2 of 2',1,0,3.18552780410885873142e+02,'2026-12-20 06:53:22.129');
+INSERT INTO "ckm_versions" VALUES(1,14,15,5,17,'step 3: swapped 0, robustified 0',2,2,2.51691988628425775695e+02,'2026-12-20 06:53:22.129');
+INSERT INTO "ckm_versions" VALUES(1,15,16,6,18,'step 1: made room for 2; step 2: opened insertion 1 of 2',1,2,7.13078755060959451833e+02,'2026-12-20 06:53:22.129');
 CREATE TABLE ckm_workers (
     id TEXT NOT NULL PRIMARY KEY,
     beat TEXT NOT NULL,
@@ -304,38 +304,38 @@ CREATE TABLE points (
     ref TEXT,
     inserted_at TEXT DEFAULT (strftime('%Y-%m-%d %H:%M:%f', 'now'))
 );
-INSERT INTO "points" VALUES(1,'default','no vector',1.0,NULL,'2026-12-20 06:37:28.615');
-INSERT INTO "points" VALUES(2,'default','[62.323, 27.639]',1.0,NULL,'2026-12-20 06:37:28.615');
-INSERT INTO "points" VALUES(3,'default','[60.667, 26.351]',1.5,NULL,'2026-12-20 06:37:28.616');
-INSERT INTO "points" VALUES(4,'default','[63.218, 28.601]',2.0,NULL,'2026-12-20 06:37:28.616');
-INSERT INTO "points" VALUES(5,'default','[64.34, 28.045]',1.0,NULL,'2026-12-20 06:37:28.616');
-INSERT INTO "points" VALUES(6,'default','[61.735, 26.59]',1.5,NULL,'2026-12-20 06:37:28.616');
-INSERT INTO "points" VALUES(7,'default','[83.679, 95.756]',2.0,NULL,'2026-12-20 06:37:28.616');
-INSERT INTO "points" VALUES(8,'default','[77.55, 95.817]',1.0,NULL,'2026-12-20 06:37:28.616');
-INSERT INTO "points" VALUES(9,'default','[64.701, 75.294]',1.5,NULL,'2026-12-20 06:37:28.616');
-INSERT INTO "points" VALUES(10,'default','[1, 2, 3]',1.0,NULL,'2026-12-20 06:37:28.616');
-INSERT INTO "points" VALUES(11,'other','[0]',1.0,NULL,'2026-12-20 06:37:28.633');
-INSERT INTO "points" VALUES(12,'default','[4.891, 0.711]',2.0,NULL,'2026-12-20 06:37:28.647');
-INSERT INTO "points" VALUES(13,'default','[58.737, 99.388]',1.0,NULL,'2026-12-20 06:37:28.647');
-INSERT INTO "points" VALUES(14,'default','[86.99, 4.219]',1.5,NULL,'2026-12-20 06:37:28.647');
-INSERT INTO "points" VALUES(15,'default','[61.736, 69.325]',2.0,NULL,'2026-12-20 06:37:28.647');
-INSERT INTO "points" VALUES(16,'default','[60.65, 74.919]',1.0,NULL,'2026-12-20 06:37:28.647');
-INSERT INTO "points" VALUES(17,'default','[82.453, 55.331]',1.5,NULL,'2026-12-20 06:37:28.647');
-INSERT INTO "points" VALUES(18,'default','[74.255, 19.654]',2.0,NULL,'2026-12-20 06:37:28.647');
-INSERT INTO "points" VALUES(19,'default','[26.419, 40.284]',1.0,NULL,'2026-12-20 06:37:28.647');
-INSERT INTO "points" VALUES(20,'default','[5, 5]',-1.0,NULL,'2026-12-20 06:37:28.647');
-INSERT INTO "points" VALUES(21,'default','no vector',1.0,NULL,'2026-12-20 06:37:29.136');
-INSERT INTO "points" VALUES(22,'default','[43.049, 89.379]',1.0,NULL,'2026-12-20 06:37:29.136');
-INSERT INTO "points" VALUES(23,'default','[30.659, 41.066]',1.5,NULL,'2026-12-20 06:37:29.136');
-INSERT INTO "points" VALUES(24,'default','[51.823, 95.698]',2.0,NULL,'2026-12-20 06:37:29.136');
-INSERT INTO "points" VALUES(25,'default','[20.769, 91.529]',1.0,NULL,'2026-12-20 06:37:29.136');
-INSERT INTO "points" VALUES(26,'default','[1, 2, 3]',1.0,NULL,'2026-12-20 06:37:29.136');
-INSERT INTO "points" VALUES(27,'other','[0]',1.0,NULL,'2026-12-20 06:37:29.159');
-INSERT INTO "points" VALUES(28,'default','[30.05, 48.461]',1.5,NULL,'2026-12-20 06:37:29.175');
-INSERT INTO "points" VALUES(29,'default','[84.71, 42.909]',2.0,NULL,'2026-12-20 06:37:29.175');
-INSERT INTO "points" VALUES(30,'default','[49.64, 90.102]',1.0,NULL,'2026-12-20 06:37:29.175');
-INSERT INTO "points" VALUES(31,'default','[13.907, 40.638]',1.5,NULL,'2026-12-20 06:37:29.175');
-INSERT INTO "points" VALUES(32,'default','[5, 5]',-1.0,NULL,'2026-12-20 06:37:29.175');
+INSERT INTO "points" VALUES(1,'default','no vector',1.0,NULL,'2026-12-20 06:53:21.912');
+INSERT INTO "points" VALUES(2,'default','[62.323, 27.639]',1.0,NULL,'2026-12-20 06:53:21.912');
+INSERT INTO "points" VALUES(3,'default','[60.667, 26.351]',1.5,NULL,'2026-12-20 06:53:21.912');
+INSERT INTO "points" VALUES(4,'default','[63.218, 28.601]',2.0,NULL,'2026-12-20 06:53:21.912');
+INSERT INTO "points" VALUES(5,'default','[64.34, 28.045]',1.0,NULL,'2026-12-20 06:53:21.912');
+INSERT INTO "points" VALUES(6,'default','[61.735, 26.59]',1.5,NULL,'2026-12-20 06:53:21.912');
+INSERT INTO "points" VALUES(7,'default','[83.679, 95.756]',2.0,NULL,'2026-12-20 06:53:21.912');
+INSERT INTO "points" VALUES(8,'default','[77.55, 95.817]',1.0,NULL,'2026-12-20 06:53:21.912');
+INSERT INTO "points" VALUES(9,'default','[64.701, 75.294]',1.5,NULL,'2026-12-20 06:53:21.912');
+INSERT INTO "points" VALUES(10,'default','[1, 2, 3]',1.0,NULL,'2026-12-20 06:53:21.912');
+INSERT INTO "points" VALUES(11,'other','[0]',1.0,NULL,'2026-12-20 06:53:21.919');
+INSERT INTO "points" VALUES(12,'default','[4.891, 0.711]',2.0,NULL,'2026-12-20 06:53:21.927');
+INSERT INTO "points" VALUES(13,'default','[58.737, 99.388]',1.0,NULL,'2026-12-20 06:53:21.928');
+INSERT INTO "points" VALUES(14,'default','[86.99, 4.219]',1.5,NULL,'2026-12-20 06:53:21.928');
+INSERT INTO "points" VALUES(15,'default','[61.736, 69.325]',2.0,NULL,'2026-12-20 06:53:21.928');
+INSERT INTO "points" VALUES(16,'default','[60.65, 74.919]',1.0,NULL,'2026-12-20 06:53:21.928');
+INSERT INTO "points" VALUES(17,'default','[82.453, 55.331]',1.5,NULL,'2026-12-20 06:53:21.928');
+INSERT INTO "points" VALUES(18,'default','[74.255, 19.654]',2.0,NULL,'2026-12-20 06:53:21.928');
+INSERT INTO "points" VALUES(19,'default','[26.419, 40.284]',1.0,NULL,'2026-12-20 06:53:21.928');
+INSERT INTO "points" VALUES(20,'default','[5, 5]',-1.0,NULL,'2026-12-20 06:53:21.928');
+INSERT INTO "points" VALUES(21,'default','no vector',1.0,NULL,'2026-12-20 06:53:22.273');
+INSERT INTO "points" VALUES(22,'default','[43.049, 89.379]',1.0,NULL,'2026-12-20 06:53:22.273');
+INSERT INTO "points" VALUES(23,'default','[30.659, 41.066]',1.5,NULL,'2026-12-20 06:53:22.273');
+INSERT INTO "points" VALUES(24,'default','[51.823, 95.698]',2.0,NULL,'2026-12-20 06:53:22.273');
+INSERT INTO "points" VALUES(25,'default','[20.769, 91.529]',1.0,NULL,'2026-12-20 06:53:22.273');
+INSERT INTO "points" VALUES(26,'default','[1, 2, 3]',1.0,NULL,'2026-12-20 06:53:22.273');
+INSERT INTO "points" VALUES(27,'other','[0]',1.0,NULL,'2026-12-20 06:53:22.287');
+INSERT INTO "points" VALUES(28,'default','[30.05, 48.461]',1.5,NULL,'2026-12-20 06:53:22.299');
+INSERT INTO "points" VALUES(29,'default','[84.71, 42.909]',2.0,NULL,'2026-12-20 06:53:22.299');
+INSERT INTO "points" VALUES(30,'default','[49.64, 90.102]',1.0,NULL,'2026-12-20 06:53:22.299');
+INSERT INTO "points" VALUES(31,'default','[13.907, 40.638]',1.5,NULL,'2026-12-20 06:53:22.299');
+INSERT INTO "points" VALUES(32,'default','[5, 5]',-1.0,NULL,'2026-12-20 06:53:22.300');
 CREATE UNIQUE INDEX ckm_arrivals_in_order ON ckm_arrivals (stream, last_position);
 CREATE UNIQUE INDEX ckm_versions_by_seq ON ckm_versions (clustering_id, seq);
 CREATE UNIQUE INDEX ckm_assignments_by_point ON ckm_assignments (point_id, clustering_id);

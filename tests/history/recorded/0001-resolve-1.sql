@@ -1,5 +1,5 @@
--- Head digest: 217b5eebfacf2a083ae400f7337f9ce9351fd27082c3757f112784693dc45810
--- Once the waiting rows are taken: 658d95d9d14f2615ee1c98916218a5684c532d07df74a99098b03a89f14c861e
+-- Head digest: 840bddf1352a1606cf26e6cf6223375668741f5e52d7f485d8e85f25dfe192f3
+-- Once the waiting rows are taken: f1531afe9b4d596c2fabf055b2b524f6be3300b56f2467ec73f35b4d3b6f1b87
 BEGIN TRANSACTION;
 CREATE TABLE ckm_arrivals (
     first_id INTEGER NOT NULL PRIMARY KEY,
@@ -125,7 +125,7 @@ CREATE TABLE ckm_clusterings (
     created_at TEXT NOT NULL,
     UNIQUE (name)
 );
-INSERT INTO "ckm_clusterings" VALUES(1,'default','default','{"k": 3, "metric": "euclidean", "policy": "resolve", "slack": 0.0, "power": 1.0, "seed": 0, "parameters": {"approximation": 3.0, "copies": 1.0, "copy_cap": 292.0, "epoch_length": 50000.0, "guess_growth": 2.0, "lp_iterations": 10000000.0, "max_roundings": 200.0, "phase_growth": 6.0, "sampling": 1.0, "settle": 0.75, "summary_size": 200.0, "weight_growth": 2.0}, "revision": 1, "scales": null, "graph": null}','217b5eebfacf2a083ae400f7337f9ce9351fd27082c3757f112784693dc45810',NULL,NULL,NULL,1,19,16,3,9,9,0,0,0,9,NULL,'2026-12-20 06:37:30.714');
+INSERT INTO "ckm_clusterings" VALUES(1,'default','default','{"k": 3, "metric": "euclidean", "policy": "resolve", "slack": 0.0, "power": 1.0, "seed": 0, "parameters": {"approximation": 3.0, "copies": 1.0, "copy_cap": 292.0, "epoch_length": 50000.0, "guess_growth": 2.0, "lp_iterations": 10000000.0, "max_roundings": 200.0, "phase_growth": 6.0, "sampling": 1.0, "settle": 0.75, "summary_size": 200.0, "weight_growth": 2.0}, "revision": 1, "scales": null, "graph": null}','840bddf1352a1606cf26e6cf6223375668741f5e52d7f485d8e85f25dfe192f3',NULL,NULL,NULL,1,19,16,3,9,9,0,0,0,9,NULL,'2026-12-20 06:53:23.065');
 CREATE TABLE ckm_edges (
     clustering_id INTEGER NOT NULL,
     position INTEGER NOT NULL,
@@ -148,13 +148,13 @@ CREATE TABLE ckm_epochs (
     state TEXT NOT NULL,
     PRIMARY KEY (clustering_id, epoch)
 );
-INSERT INTO "ckm_epochs" VALUES(1,1,1,1,1,4,0,'b506b6ece1fba984ab7e5d4bfd078f91bb44da2e6314d85089e12ac611276398','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":0,"phase":0,"epoch":0,"epoch_start":null,"version":0,"total_changes":0,"fresh_cluster_id":1,"settings":{"k":3,"metric":"euclidean","policy":"resolve","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_iterations":10000000.0,"max_roundings":200.0,"phase_growth":6.0,"sampling":1.0,"settle":0.75,"summary_size":200.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[],"next_phase":["first point",0.0],"policy":null}');
-INSERT INTO "ckm_epochs" VALUES(1,2,2,5,2,5,0,'627b9d96e61db52dd93fa2729a3b69cd0b0e43baa83faa66635edbd84351b2b9','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":4,"phase":1,"epoch":1,"epoch_start":null,"version":3,"total_changes":2,"fresh_cluster_id":4,"settings":{"k":3,"metric":"euclidean","policy":"resolve","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_iterations":10000000.0,"max_roundings":200.0,"phase_growth":6.0,"sampling":1.0,"settle":0.75,"summary_size":200.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[1,2,1],[2,3,2],[3,4,3]],"next_phase":["policy started",1.252206053331478],"policy":{"gopt":1.252206053331478,"incumbent_cost":1.252206053331478,"facility_cost":0.0,"published_cost":1.252206053331478,"proposal_cost":1.252206053331478,"guesses":[8,0.626103026665739,8.391691128729653],"incumbent":[2,3,4],"proposal":[2,3,4]}}');
-INSERT INTO "ckm_epochs" VALUES(1,3,2,6,2,6,0,'c6f834bbfd5d8467f0a1e90dd1216875ae984aa84992cad4ebf89e51f25c6ca6','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":5,"phase":2,"epoch":2,"epoch_start":null,"version":4,"total_changes":3,"fresh_cluster_id":4,"settings":{"k":3,"metric":"euclidean","policy":"resolve","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_iterations":10000000.0,"max_roundings":200.0,"phase_growth":6.0,"sampling":1.0,"settle":0.75,"summary_size":200.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[1,6,4],[2,3,2],[3,4,3]],"next_phase":null,"policy":{"gopt":1.252206053331478,"incumbent_cost":2.893829106897671,"facility_cost":0.0,"published_cost":2.4547637442552857,"proposal_cost":2.4547637442552857,"guesses":[8,0.626103026665739,8.391691128729653],"incumbent":[2,3,4],"proposal":[3,4,6]}}');
-INSERT INTO "ckm_epochs" VALUES(1,4,3,7,2,8,0,'f5b9fa313e119cf6c5fb10c6f2b1495fecf26c5894b68805ef72564a233bfbef','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":6,"phase":2,"epoch":3,"epoch_start":null,"version":5,"total_changes":4,"fresh_cluster_id":5,"settings":{"k":3,"metric":"euclidean","policy":"resolve","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_iterations":10000000.0,"max_roundings":200.0,"phase_growth":6.0,"sampling":1.0,"settle":0.75,"summary_size":200.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[1,6,4],[3,4,3],[4,7,5]],"next_phase":["guess of the aspect ratio passed",4.096386797821479],"policy":{"gopt":4.096386797821479,"incumbent_cost":4.096386797821479,"facility_cost":0.0,"published_cost":4.096386797821479,"proposal_cost":4.096386797821479,"guesses":[12,0.5472076845220643,285.54521673458305],"incumbent":[4,6,7],"proposal":[4,6,7]}}');
-INSERT INTO "ckm_epochs" VALUES(1,5,3,9,2,9,0,'ca2600441e3eb395ab04b0929c9ed515fc02a4799162c89ee0a7fd259f21929e','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":8,"phase":3,"epoch":4,"epoch_start":null,"version":6,"total_changes":6,"fresh_cluster_id":6,"settings":{"k":3,"metric":"euclidean","policy":"resolve","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_iterations":10000000.0,"max_roundings":200.0,"phase_growth":6.0,"sampling":1.0,"settle":0.75,"summary_size":200.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[1,2,6],[4,7,5],[5,9,6]],"next_phase":null,"policy":{"gopt":4.096386797821479,"incumbent_cost":15.76538355913592,"facility_cost":0.0,"published_cost":15.76538355913592,"proposal_cost":15.76538355913592,"guesses":[12,0.5472076845220643,285.54521673458305],"incumbent":[2,7,9],"proposal":[2,7,9]}}');
-INSERT INTO "ckm_epochs" VALUES(1,6,4,10,2,10,0,'7ce8465427a967910b48b0158b9e7f525c8d8c38a000b432bcc31b522bd7b91e','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":9,"phase":3,"epoch":5,"epoch_start":null,"version":7,"total_changes":7,"fresh_cluster_id":7,"settings":{"k":3,"metric":"euclidean","policy":"resolve","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_iterations":10000000.0,"max_roundings":200.0,"phase_growth":6.0,"sampling":1.0,"settle":0.75,"summary_size":200.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[1,2,6],[4,7,5],[6,12,7]],"next_phase":["cost grew 6-fold",57.627422902674844],"policy":{"gopt":57.627422902674844,"incumbent_cost":57.627422902674844,"facility_cost":0.0,"published_cost":57.627422902674844,"proposal_cost":57.627422902674844,"guesses":[18,0.5472076845220643,285.54521673458305],"incumbent":[2,7,12],"proposal":[2,7,12]}}');
-INSERT INTO "ckm_epochs" VALUES(1,7,4,11,2,12,0,'c2d4f1547c963909e5da96b81fb4b6e4fdbb399a3b62d2172c6e39942dfb5271','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":10,"phase":4,"epoch":6,"epoch_start":null,"version":8,"total_changes":8,"fresh_cluster_id":7,"settings":{"k":3,"metric":"euclidean","policy":"resolve","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_iterations":10000000.0,"max_roundings":200.0,"phase_growth":6.0,"sampling":1.0,"settle":0.75,"summary_size":200.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[1,2,6],[4,8,8],[6,12,7]],"next_phase":null,"policy":{"gopt":57.627422902674844,"incumbent_cost":82.83247771316871,"facility_cost":0.0,"published_cost":77.36375305120522,"proposal_cost":77.36375305120522,"guesses":[18,0.5472076845220643,285.54521673458305],"incumbent":[2,7,12],"proposal":[2,8,12]}}');
+INSERT INTO "ckm_epochs" VALUES(1,1,1,1,1,4,0,'ebf43eae314cda75267f61a593cafaf6c6dc0c92766423324248c9e096561bd4','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":0,"phase":0,"epoch":0,"epoch_start":null,"version":0,"total_changes":0,"fresh_cluster_id":1,"settings":{"k":3,"metric":"euclidean","policy":"resolve","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_iterations":10000000.0,"max_roundings":200.0,"phase_growth":6.0,"sampling":1.0,"settle":0.75,"summary_size":200.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[],"next_phase":["first point",0.0],"policy":null}');
+INSERT INTO "ckm_epochs" VALUES(1,2,2,5,2,5,0,'f02691590d7782bbd46d3d3e121f6393b43ddd3f2d8f69def6edefee2449d84f','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":4,"phase":1,"epoch":1,"epoch_start":null,"version":3,"total_changes":2,"fresh_cluster_id":4,"settings":{"k":3,"metric":"euclidean","policy":"resolve","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_iterations":10000000.0,"max_roundings":200.0,"phase_growth":6.0,"sampling":1.0,"settle":0.75,"summary_size":200.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[1,2,1],[2,3,2],[3,4,3]],"next_phase":["policy started",1.252206053331478],"policy":{"gopt":1.252206053331478,"incumbent_cost":1.252206053331478,"facility_cost":0.0,"published_cost":1.252206053331478,"proposal_cost":1.252206053331478,"guesses":[8,0.626103026665739,8.391691128729653],"incumbent":[2,3,4],"proposal":[2,3,4]}}');
+INSERT INTO "ckm_epochs" VALUES(1,3,2,6,2,6,0,'e00d1dfd657e70fc89992c8186c8fb963ac1377ee5da8097a2d0afcec7879715','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":5,"phase":2,"epoch":2,"epoch_start":null,"version":4,"total_changes":3,"fresh_cluster_id":4,"settings":{"k":3,"metric":"euclidean","policy":"resolve","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_iterations":10000000.0,"max_roundings":200.0,"phase_growth":6.0,"sampling":1.0,"settle":0.75,"summary_size":200.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[1,6,4],[2,3,2],[3,4,3]],"next_phase":null,"policy":{"gopt":1.252206053331478,"incumbent_cost":2.893829106897671,"facility_cost":0.0,"published_cost":2.4547637442552857,"proposal_cost":2.4547637442552857,"guesses":[8,0.626103026665739,8.391691128729653],"incumbent":[2,3,4],"proposal":[3,4,6]}}');
+INSERT INTO "ckm_epochs" VALUES(1,4,3,7,2,8,0,'6e2e83fbc4b1c5c2f37b463b54f36761c48cbc214fec0a8f3d9d4c22b8127b14','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":6,"phase":2,"epoch":3,"epoch_start":null,"version":5,"total_changes":4,"fresh_cluster_id":5,"settings":{"k":3,"metric":"euclidean","policy":"resolve","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_iterations":10000000.0,"max_roundings":200.0,"phase_growth":6.0,"sampling":1.0,"settle":0.75,"summary_size":200.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[1,6,4],[3,4,3],[4,7,5]],"next_phase":["guess of the aspect ratio passed",4.096386797821479],"policy":{"gopt":4.096386797821479,"incumbent_cost":4.096386797821479,"facility_cost":0.0,"published_cost":4.096386797821479,"proposal_cost":4.096386797821479,"guesses":[12,0.5472076845220643,285.54521673458305],"incumbent":[4,6,7],"proposal":[4,6,7]}}');
+INSERT INTO "ckm_epochs" VALUES(1,5,3,9,2,9,0,'b51e7502b000ec552350dc4f039fe7b214de3322a2effd40cbbbbfc4a5eeac31','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":8,"phase":3,"epoch":4,"epoch_start":null,"version":6,"total_changes":6,"fresh_cluster_id":6,"settings":{"k":3,"metric":"euclidean","policy":"resolve","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_iterations":10000000.0,"max_roundings":200.0,"phase_growth":6.0,"sampling":1.0,"settle":0.75,"summary_size":200.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[1,2,6],[4,7,5],[5,9,6]],"next_phase":null,"policy":{"gopt":4.096386797821479,"incumbent_cost":15.76538355913592,"facility_cost":0.0,"published_cost":15.76538355913592,"proposal_cost":15.76538355913592,"guesses":[12,0.5472076845220643,285.54521673458305],"incumbent":[2,7,9],"proposal":[2,7,9]}}');
+INSERT INTO "ckm_epochs" VALUES(1,6,4,10,2,10,0,'f21204e27f354b37e848b0b728324e826b9f6a1fd2e4f63792555c963d75307b','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":9,"phase":3,"epoch":5,"epoch_start":null,"version":7,"total_changes":7,"fresh_cluster_id":7,"settings":{"k":3,"metric":"euclidean","policy":"resolve","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_iterations":10000000.0,"max_roundings":200.0,"phase_growth":6.0,"sampling":1.0,"settle":0.75,"summary_size":200.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[1,2,6],[4,7,5],[6,12,7]],"next_phase":["cost grew 6-fold",57.627422902674844],"policy":{"gopt":57.627422902674844,"incumbent_cost":57.627422902674844,"facility_cost":0.0,"published_cost":57.627422902674844,"proposal_cost":57.627422902674844,"guesses":[18,0.5472076845220643,285.54521673458305],"incumbent":[2,7,12],"proposal":[2,7,12]}}');
+INSERT INTO "ckm_epochs" VALUES(1,7,4,11,2,12,0,'94a45fcb64fbb4bc6db675497645a6bdda18aef834663e8b817604fa2b82b56d','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":10,"phase":4,"epoch":6,"epoch_start":null,"version":8,"total_changes":8,"fresh_cluster_id":7,"settings":{"k":3,"metric":"euclidean","policy":"resolve","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_iterations":10000000.0,"max_roundings":200.0,"phase_growth":6.0,"sampling":1.0,"settle":0.75,"summary_size":200.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[1,2,6],[4,8,8],[6,12,7]],"next_phase":null,"policy":{"gopt":57.627422902674844,"incumbent_cost":82.83247771316871,"facility_cost":0.0,"published_cost":77.36375305120522,"proposal_cost":77.36375305120522,"guesses":[18,0.5472076845220643,285.54521673458305],"incumbent":[2,7,12],"proposal":[2,8,12]}}');
 INSERT INTO "ckm_epochs" VALUES(1,8,4,13,2,NULL,0,NULL,'{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":12,"phase":4,"epoch":7,"epoch_start":null,"version":9,"total_changes":9,"fresh_cluster_id":7,"settings":{"k":3,"metric":"euclidean","policy":"resolve","slack":0.0,"power":1.0,"seed":0,"parameters":{"approximation":3.0,"copies":1.0,"copy_cap":292.0,"epoch_length":50000.0,"guess_growth":2.0,"lp_iterations":10000000.0,"max_roundings":200.0,"phase_growth":6.0,"sampling":1.0,"settle":0.75,"summary_size":200.0,"weight_growth":2.0},"revision":1,"scales":null,"graph":null},"centers":[[1,2,6],[4,9,9],[6,12,7]],"next_phase":null,"policy":{"gopt":57.627422902674844,"incumbent_cost":202.55855373409162,"facility_cost":0.0,"published_cost":178.83753466565008,"proposal_cost":178.83753466565008,"guesses":[18,0.5472076845220643,285.54521673458305],"incumbent":[2,7,12],"proposal":[2,9,12]}}');
 CREATE TABLE ckm_format (
 	version_num VARCHAR(32) NOT NULL, 
@@ -249,15 +249,15 @@ CREATE TABLE ckm_versions (
     created_at TEXT NOT NULL,
     PRIMARY KEY (clustering_id, version)
 ) WITHOUT ROWID;
-INSERT INTO "ckm_versions" VALUES(1,1,1,1,0,'one of the first k distinct points',1,0,0.0,'2026-12-20 06:37:30.929');
-INSERT INTO "ckm_versions" VALUES(1,2,2,1,1,'one of the first k distinct points',1,0,0.0,'2026-12-20 06:37:30.929');
-INSERT INTO "ckm_versions" VALUES(1,3,3,1,2,'one of the first k distinct points',1,0,0.0,'2026-12-20 06:37:30.929');
-INSERT INTO "ckm_versions" VALUES(1,4,5,2,3,'solved afresh for an insertion',1,1,2.45476374425528565126e+00,'2026-12-20 06:37:30.929');
-INSERT INTO "ckm_versions" VALUES(1,5,6,3,4,'new phase: guess of the aspect ratio passed',1,1,4.09638679782147896446e+00,'2026-12-20 06:37:30.929');
-INSERT INTO "ckm_versions" VALUES(1,6,8,4,6,'solved afresh for an insertion',2,2,1.57653835591359197114e+01,'2026-12-20 06:37:30.929');
-INSERT INTO "ckm_versions" VALUES(1,7,9,5,7,'new phase: cost grew 6-fold',1,1,5.76274229026748443507e+01,'2026-12-20 06:37:30.929');
-INSERT INTO "ckm_versions" VALUES(1,8,10,6,8,'solved afresh for an insertion',1,1,7.73637530512052222757e+01,'2026-12-20 06:37:30.929');
-INSERT INTO "ckm_versions" VALUES(1,9,12,7,9,'solved afresh for an insertion',1,1,1.78837534665650082395e+02,'2026-12-20 06:37:30.929');
+INSERT INTO "ckm_versions" VALUES(1,1,1,1,0,'one of the first k distinct points',1,0,0.0,'2026-12-20 06:53:23.186');
+INSERT INTO "ckm_versions" VALUES(1,2,2,1,1,'one of the first k distinct points',1,0,0.0,'2026-12-20 06:53:23.186');
+INSERT INTO "ckm_versions" VALUES(1,3,3,1,2,'one of the first k distinct points',1,0,0.0,'2026-12-20 06:53:23.186');
+INSERT INTO "ckm_versions" VALUES(1,4,5,2,3,'solved afresh for an insertion',1,1,2.45476374425528565126e+00,'2026-12-20 06:53:23.186');
+INSERT INTO "ckm_versions" VALUES(1,5,6,3,4,'new phase: guess of the aspect ratio passed',1,1,4.09638679782147896446e+00,'2026-12-20 06:53:23.186');
+INSERT INTO "ckm_versions" VALUES(1,6,8,4,6,'solved afresh for an insertion',2,2,1.57653835591359197114e+01,'2026-12-20 06:53:23.186');
+INSERT INTO "ckm_versions" VALUES(1,7,9,5,7,'new phase: cost grew 6-fold',1,1,5.76274229026748443507e+01,'2026-12-20 06:53:23.186');
+INSERT INTO "ckm_versions" VALUES(1,8,10,6,8,'solved afresh for an insertion',1,1,7.73637530512052222757e+01,'2026-12-20 06:53:23.186');
+INSERT INTO "ckm_versions" VALUES(1,9,12,7,9,'solved afresh for an insertion',1,1,1.78837534665650082395e+02,'2026-12-20 06:53:23.186');
 CREATE TABLE ckm_workers (
     id TEXT NOT NULL PRIMARY KEY,
     beat TEXT NOT NULL,
@@ -271,38 +271,38 @@ CREATE TABLE points (
     ref TEXT,
     inserted_at TEXT DEFAULT (strftime('%Y-%m-%d %H:%M:%f', 'now'))
 );
-INSERT INTO "points" VALUES(1,'default','no vector',1.0,NULL,'2026-12-20 06:37:30.739');
-INSERT INTO "points" VALUES(2,'default','[62.323, 27.639]',1.0,NULL,'2026-12-20 06:37:30.740');
-INSERT INTO "points" VALUES(3,'default','[60.667, 26.351]',1.5,NULL,'2026-12-20 06:37:30.740');
-INSERT INTO "points" VALUES(4,'default','[63.218, 28.601]',2.0,NULL,'2026-12-20 06:37:30.740');
-INSERT INTO "points" VALUES(5,'default','[64.34, 28.045]',1.0,NULL,'2026-12-20 06:37:30.740');
-INSERT INTO "points" VALUES(6,'default','[61.735, 26.59]',1.5,NULL,'2026-12-20 06:37:30.740');
-INSERT INTO "points" VALUES(7,'default','[83.679, 95.756]',2.0,NULL,'2026-12-20 06:37:30.740');
-INSERT INTO "points" VALUES(8,'default','[77.55, 95.817]',1.0,NULL,'2026-12-20 06:37:30.740');
-INSERT INTO "points" VALUES(9,'default','[64.701, 75.294]',1.5,NULL,'2026-12-20 06:37:30.740');
-INSERT INTO "points" VALUES(10,'default','[1, 2, 3]',1.0,NULL,'2026-12-20 06:37:30.740');
-INSERT INTO "points" VALUES(11,'other','[0]',1.0,NULL,'2026-12-20 06:37:30.759');
-INSERT INTO "points" VALUES(12,'default','[4.891, 0.711]',2.0,NULL,'2026-12-20 06:37:30.777');
-INSERT INTO "points" VALUES(13,'default','[58.737, 99.388]',1.0,NULL,'2026-12-20 06:37:30.777');
-INSERT INTO "points" VALUES(14,'default','[86.99, 4.219]',1.5,NULL,'2026-12-20 06:37:30.777');
-INSERT INTO "points" VALUES(15,'default','[61.736, 69.325]',2.0,NULL,'2026-12-20 06:37:30.777');
-INSERT INTO "points" VALUES(16,'default','[60.65, 74.919]',1.0,NULL,'2026-12-20 06:37:30.777');
-INSERT INTO "points" VALUES(17,'default','[82.453, 55.331]',1.5,NULL,'2026-12-20 06:37:30.777');
-INSERT INTO "points" VALUES(18,'default','[74.255, 19.654]',2.0,NULL,'2026-12-20 06:37:30.777');
-INSERT INTO "points" VALUES(19,'default','[26.419, 40.284]',1.0,NULL,'2026-12-20 06:37:30.777');
-INSERT INTO "points" VALUES(20,'default','[5, 5]',-1.0,NULL,'2026-12-20 06:37:30.777');
-INSERT INTO "points" VALUES(21,'default','no vector',1.0,NULL,'2026-12-20 06:37:31.247');
-INSERT INTO "points" VALUES(22,'default','[43.049, 89.379]',1.0,NULL,'2026-12-20 06:37:31.248');
-INSERT INTO "points" VALUES(23,'default','[30.659, 41.066]',1.5,NULL,'2026-12-20 06:37:31.248');
-INSERT INTO "points" VALUES(24,'default','[51.823, 95.698]',2.0,NULL,'2026-12-20 06:37:31.248');
-INSERT INTO "points" VALUES(25,'default','[20.769, 91.529]',1.0,NULL,'2026-12-20 06:37:31.248');
-INSERT INTO "points" VALUES(26,'default','[1, 2, 3]',1.0,NULL,'2026-12-20 06:37:31.248');
-INSERT INTO "points" VALUES(27,'other','[0]',1.0,NULL,'2026-12-20 06:37:31.267');
-INSERT INTO "points" VALUES(28,'default','[30.05, 48.461]',1.5,NULL,'2026-12-20 06:37:31.295');
-INSERT INTO "points" VALUES(29,'default','[84.71, 42.909]',2.0,NULL,'2026-12-20 06:37:31.295');
-INSERT INTO "points" VALUES(30,'default','[49.64, 90.102]',1.0,NULL,'2026-12-20 06:37:31.295');
-INSERT INTO "points" VALUES(31,'default','[13.907, 40.638]',1.5,NULL,'2026-12-20 06:37:31.295');
-INSERT INTO "points" VALUES(32,'default','[5, 5]',-1.0,NULL,'2026-12-20 06:37:31.295');
+INSERT INTO "points" VALUES(1,'default','no vector',1.0,NULL,'2026-12-20 06:53:23.076');
+INSERT INTO "points" VALUES(2,'default','[62.323, 27.639]',1.0,NULL,'2026-12-20 06:53:23.076');
+INSERT INTO "points" VALUES(3,'default','[60.667, 26.351]',1.5,NULL,'2026-12-20 06:53:23.076');
+INSERT INTO "points" VALUES(4,'default','[63.218, 28.601]',2.0,NULL,'2026-12-20 06:53:23.076');
+INSERT INTO "points" VALUES(5,'default','[64.34, 28.045]',1.0,NULL,'2026-12-20 06:53:23.076');
+INSERT INTO "points" VALUES(6,'default','[61.735, 26.59]',1.5,NULL,'2026-12-20 06:53:23.076');
+INSERT INTO "points" VALUES(7,'default','[83.679, 95.756]',2.0,NULL,'2026-12-20 06:53:23.076');
+INSERT INTO "points" VALUES(8,'default','[77.55, 95.817]',1.0,NULL,'2026-12-20 06:53:23.076');
+INSERT INTO "points" VALUES(9,'default','[64.701, 75.294]',1.5,NULL,'2026-12-20 06:53:23.076');
+INSERT INTO "points" VALUES(10,'default','[1, 2, 3]',1.0,NULL,'2026-12-20 06:53:23.076');
+INSERT INTO "points" VALUES(11,'other','[0]',1.0,NULL,'2026-12-20 06:53:23.079');
+INSERT INTO "points" VALUES(12,'default','[4.891, 0.711]',2.0,NULL,'2026-12-20 06:53:23.085');
+INSERT INTO "points" VALUES(13,'default','[58.737, 99.388]',1.0,NULL,'2026-12-20 06:53:23.085');
+INSERT INTO "points" VALUES(14,'default','[86.99, 4.219]',1.5,NULL,'2026-12-20 06:53:23.085');
+INSERT INTO "points" VALUES(15,'default','[61.736, 69.325]',2.0,NULL,'2026-12-20 06:53:23.085');
+INSERT INTO "points" VALUES(16,'default','[60.65, 74.919]',1.0,NULL,'2026-12-20 06:53:23.085');
+INSERT INTO "points" VALUES(17,'default','[82.453, 55.331]',1.5,NULL,'2026-12-20 06:53:23.085');
+INSERT INTO "points" VALUES(18,'default','[74.255, 19.654]',2.0,NULL,'2026-12-20 06:53:23.085');
+INSERT INTO "points" VALUES(19,'default','[26.419, 40.284]',1.0,NULL,'2026-12-20 06:53:23.085');
+INSERT INTO "points" VALUES(20,'default','[5, 5]',-1.0,NULL,'2026-12-20 06:53:23.085');
+INSERT INTO "points" VALUES(21,'default','no vector',1.0,NULL,'2026-12-20 06:53:23.324');
+INSERT INTO "points" VALUES(22,'default','[43.049, 89.379]',1.0,NULL,'2026-12-20 06:53:23.324');
+INSERT INTO "points" VALUES(23,'default','[30.659, 41.066]',1.5,NULL,'2026-12-20 06:53:23.324');
+INSERT INTO "points" VALUES(24,'default','[51.823, 95.698]',2.0,NULL,'2026-12-20 06:53:23.324');
+INSERT INTO "points" VALUES(25,'default','[20.769, 91.529]',1.0,NULL,'2026-12-20 06:53:23.324');
+INSERT INTO "points" VALUES(26,'default','[1, 2, 3]',1.0,NULL,'2026-12-20 06:53:23.324');
+INSERT INTO "points" VALUES(27,'other','[0]',1.0,NULL,'2026-12-20 06:53:23.331');
+INSERT INTO "points" VALUES(28,'default','[30.05, 48.461]',1.5,NULL,'2026-12-20 06:53:23.339');
+INSERT INTO "points" VALUES(29,'default','[84.71, 42.909]',2.0,NULL,'2026-12-20 06:53:23.339');
+INSERT INTO "points" VALUES(30,'default','[49.64, 90.102]',1.0,NULL,'2026-12-20 06:53:23.339');
+INSERT INTO "points" VALUES(31,'default','[13.907, 40.638]',1.5,NULL,'2026-12-20 06:53:23.339');
+INSERT INTO "points" VALUES(32,'default','[5, 5]',-1.0,NULL,'2026-12-20 06:53:23.339');
 CREATE UNIQUE INDEX ckm_arrivals_in_order ON ckm_arrivals (stream, last_position);
 CREATE UNIQUE INDEX ckm_versions_by_seq ON ckm_versions (clustering_id, seq);
 CREATE UNIQUE INDEX ckm_assignments_by_point ON ckm_assignments (point_id, clustering_id);
