@@ -32,11 +32,11 @@ class PaperTuned(EpochAlgorithm):
             weight_growth=1,
             removal_cost=1,
             swap_budget=k,
-            patience=0.05,
+            patience=0.04,
             polish=1,
-            lp_gap=0.02,
+            lp_gap=0.05,
         )
-        return tuned | _summary_size(k, 600, 20)
+        return tuned | _summary_size(k, 1000, 25)
 
 
 class Resolve(FreshSolutions):
