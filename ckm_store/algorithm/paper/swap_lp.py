@@ -39,7 +39,7 @@ def swap_centers(instance: Instance, centers: Ints, budget: int, constants: Cons
         options = [rounding.sample(constants.settings.seed, "swap", seq, attempt)]
         if constants["polish"]:
             options.insert(0, searched)
-            if not np.array_equal(*options):
+            if not np.array_equal(searched, options[1]):
                 options.append(instance.swap_optimum(options[1], count))
         found = sorted(filter(within_swaps, found + options), key=instance.cost)[:1]
         if found and instance.cost(found[0]) <= allowed:
