@@ -32,7 +32,7 @@ class PaperTuned(EpochAlgorithm):
             weight_growth=1,
             removal_cost=1,
             swap_budget=k,
-            patience=0.04,
+            patience=0.025,
             polish=1,
             lp_gap=0.05,
         )
