@@ -7,7 +7,7 @@ only the clients whose two nearest centers it touches (after Resende and Werneck
 
 import numpy as np
 
-from ckm_store.algorithm.swap_search import price_swaps
+from ckm_store.algorithm.swap_search import nearest_two, price_swaps
 from ckm_store.compiled import compiled
 from ckm_store.spaces.base import Floats, Ints
 
@@ -29,13 +29,14 @@ def descend(costs: Floats, weights: Floats, start: Ints, goal: float, greed: flo
     cost, cancelled = 0.0, np.inf
     while True:
         if cancelled > _MOST_CANCELLED * cost:
-            savings[:] = 0.0
-            losses[:] = 0.0
-            cost = cancelled = 0.0
-            for j in range(size):
-                owner[j], first[j], second[j] = _two_nearest(costs[j], centers)
-                _enter(savings, losses[owner[j]], costs[j], weights[j], first[j], second[j])
-                cost += weights[j] * first[j]
+            owner, first, second = nearest_two(costs, size, centers)
+            savings[:] = cost = cancelled = 0.0
+            for position in range(len(centers)):  # cluster by cluster, so that the row stays in cache
+                losses[position][:] = 0.0
+                for j in range(size):
+                    if owner[j] == position:
+                        _enter(savings, losses[position], costs[j], weights[j], first[j], second[j])
+                        cost += weights[j] * first[j]
         best = _best_gains(savings, losses, gains)
         enough, swapped = max(greed * gains[best], LEAST_GAIN * cost), False
         for turn in range(size):

@@ -14,6 +14,9 @@ from ckm_store.algorithm.randomness import uniforms
 from ckm_store.spaces.base import Floats, Ints, Points
 
 _PHASE_GROWTH = 6.0
+_DRIFT_GAIN = 0.0002  # a review that saves this share of the proposal's cost is a sign of drift
+_SHAKE_CHANCE = 0.5
+_SHAKE_SWAPS = 8
 _GREED = 0.25  # the proposal's swaps are not published, so fewer readings of the table matter more
 _STATE = ("proposal", "facility_cost", "phase_cost", "review_at", "published_cost", "proposal_cost")
 
@@ -90,15 +93,30 @@ class LocalSearch(Policy):
     def _review(self, seq: int) -> bool:
         """Bring the proposal up to date, then the published centers. True if those changed."""
         sketch = self.sketch
-        sketch.all_costs(self._size)
+        sketch.all_costs(most=self._size)
         if len(sketch) >= self._size:
             self._shrink(seq)
-        proposal = descend(sketch.all_costs(), sketch.weights, sketch.slots(self.proposal), 0.0, _GREED)
+        proposal = self._propose(seq)
         self.proposal = sketch.ids[proposal].tolist()
         changed = self.damper.follow_freely(proposal)
         self.published_cost, self.proposal_cost = sketch.cost(self.damper.slots), sketch.cost(proposal)
         self.review_at = self.published_cost * (1 + self.settings.parameters["review_growth"])
         return changed
+
+    def _propose(self, seq: int) -> Ints:
+        """A swap-optimal solution. Drift can strand one in a poor optimum, so drift also gets it shaken."""
+        sketch, costs, start = self.sketch, self.sketch.all_costs(), self.sketch.slots(self.proposal)
+        proposal = descend(costs, sketch.weights, start, 0.0, _GREED)
+        if sketch.cost(proposal) >= (1 - _DRIFT_GAIN) * sketch.cost(start):
+            return proposal
+        chance, *draws = uniforms(self.settings.seed, "shake", 0, 1 + 2 * _SHAKE_SWAPS, lane=seq)
+        if chance >= _SHAKE_CHANCE:
+            return proposal
+        shaken = proposal.copy()
+        for closed, opened in zip(draws[::2], draws[1::2], strict=True):
+            if (slot := int(opened * len(sketch))) not in shaken:
+                shaken[int(closed * len(shaken))] = slot
+        return min(proposal, descend(costs, sketch.weights, shaken, 0.0, _GREED), key=sketch.cost)
 
     def _shrink(self, seq: int) -> None:
         sketch, size = self.sketch, 2 * self._size // 3

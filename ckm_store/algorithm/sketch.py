@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ckm_store.algorithm.cost import powered, total
+from ckm_store.compiled import compiled
 from ckm_store.spaces.base import Floats, Ints, Points, Space
 
 _BLOCK_ROWS = 256
@@ -76,10 +77,9 @@ class Sketch:
         return powered(self.space.distances(self.points[slots], self.points), self.power)
 
     def cost(self, centers: Ints) -> float:
-        least = np.full(len(self), np.inf)
-        for start in range(0, len(centers), _BLOCK_ROWS):
-            least = np.minimum(least, self.costs_from(centers[start : start + _BLOCK_ROWS]).min(axis=0))
-        return total(self.weights, least)
+        if self._cached == len(self):
+            return total(self.weights, _least(self._costs, len(self), centers))
+        return total(self.weights, self.costs_from(centers).min(axis=0))
 
     def all_costs(self, most: int = 0) -> Floats:
         """distance ** power between all pairs, cached. Rows may run on past len(self): ignore the rest.
@@ -103,3 +103,13 @@ class Sketch:
         """Free the cache. No result changes."""
         self._costs: Floats = np.empty((0, 0))
         self._cached = 0
+
+
+@compiled
+def _least(costs: Floats, clients: int, centers: Ints) -> Floats:
+    least = np.full(clients, np.inf)
+    for center in centers:
+        row = costs[center]
+        for j in range(clients):
+            least[j] = min(least[j], row[j])
+    return least
