@@ -45,7 +45,7 @@ def descend(costs: Floats, weights: Floats, start: Ints, goal: float, greed: flo
                 continue
             # The table only nominates. A fresh price decides, so that rounding error can't cycle.
             saving = price_swaps(costs[candidate], weights, owner, first, second, exact_losses)
-            position = np.argmin(exact_losses)
+            position = int(np.argmin(exact_losses))
             if saving - exact_losses[position] <= enough:
                 continue
             closed, opened = costs[centers[position]], costs[candidate]

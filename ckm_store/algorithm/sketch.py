@@ -36,7 +36,8 @@ class Sketch:
         self.weights: Floats = np.empty(0)
         self.notes: Floats = np.empty((0, 0))
         self._slot_of: dict[int, int] = {}
-        self.release()
+        self._costs: Floats = np.empty((0, 0))
+        self._cached = 0
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -101,8 +102,7 @@ class Sketch:
 
     def release(self) -> None:
         """Free the cache. No result changes."""
-        self._costs: Floats = np.empty((0, 0))
-        self._cached = 0
+        self._costs, self._cached = np.empty((0, 0)), 0
 
 
 @compiled
