@@ -35,7 +35,7 @@ class LocalSearch(Policy):
     @classmethod
     def parameters(cls, k: int) -> dict[str, Parameter]:
         return {
-            "sketch_size": Parameter(max(1500, min(40 * k, 4500), 3 * k), 3 * k, 10_000, whole=True),
+            "sketch_size": Parameter(max(1500, min(32 * k, 4500), 3 * k), 3 * k, 10_000, whole=True),
             "review_growth": Parameter(0.02, 0, 10),
             "settle": Parameter(0.85, 0, 1),
         }
