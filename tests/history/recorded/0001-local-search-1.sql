@@ -1,5 +1,5 @@
--- Head digest: 21e6529ad097659e81c709be8e755c5c1ed47cfb17514023cb2ec71b7d2dbd19
--- Once the waiting rows are taken: b1bbf6a1e570cd4ee4c4b43a2531edc83e8698ae9ebde3554e64b8e540617d22
+-- Head digest: ab8074ea73c5668569d354c75056a9655b9e472f8aa43c72b4c75e9a81cd7e2e
+-- Once the waiting rows are taken: aa936346bec03b30025034e84bfa3a9935c87c834d63392217e0c3767f5c9ea8
 BEGIN TRANSACTION;
 CREATE TABLE ckm_arrivals (
     first_id INTEGER NOT NULL PRIMARY KEY,
@@ -198,7 +198,7 @@ CREATE TABLE ckm_clusterings (
     created_at TEXT NOT NULL,
     UNIQUE (name)
 );
-INSERT INTO "ckm_clusterings" VALUES(1,'default','default','{"k": 3, "metric": "euclidean", "policy": "local-search", "slack": 0.05, "power": 1.0, "seed": 0, "parameters": {"epoch_length": 25.0, "review_growth": 0.02, "settle": 0.8, "sketch_size": 12.0}, "revision": 1, "scales": null, "graph": null}','21e6529ad097659e81c709be8e755c5c1ed47cfb17514023cb2ec71b7d2dbd19',NULL,NULL,NULL,4,83,80,3,11,11,2,2,2,11,NULL,'2026-12-20 06:53:19.985');
+INSERT INTO "ckm_clusterings" VALUES(1,'default','default','{"k": 3, "metric": "euclidean", "policy": "local-search", "slack": 0.05, "power": 1.0, "seed": 0, "parameters": {"epoch_length": 25.0, "review_growth": 0.02, "settle": 0.85, "sketch_size": 12.0}, "revision": 1, "scales": null, "graph": null}','ab8074ea73c5668569d354c75056a9655b9e472f8aa43c72b4c75e9a81cd7e2e',NULL,NULL,NULL,4,83,80,3,11,11,2,2,2,11,NULL,'2026-12-20 07:09:04.837');
 CREATE TABLE ckm_edges (
     clustering_id INTEGER NOT NULL,
     position INTEGER NOT NULL,
@@ -221,19 +221,19 @@ CREATE TABLE ckm_epochs (
     state TEXT NOT NULL,
     PRIMARY KEY (clustering_id, epoch)
 );
-INSERT INTO "ckm_epochs" VALUES(1,1,1,1,1,4,0,'10aa2d54fc4cc29b05748ca97c01342f29092c063efca0bed92e84dccecd112f','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":0,"phase":0,"epoch":0,"epoch_start":null,"version":0,"total_changes":0,"fresh_cluster_id":1,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.8,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[],"next_phase":["first point",0.0],"policy":null}');
-INSERT INTO "ckm_epochs" VALUES(1,2,2,5,1,5,0,'5dc15f17548b155f8ff373f3e1b8f393292207c440fd3f471150e7b0efc9ccb7','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":4,"phase":1,"epoch":1,"epoch_start":null,"version":4,"total_changes":3,"fresh_cluster_id":5,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.8,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[2,3,2],[3,4,3],[4,5,4]],"next_phase":["policy started",3.570206156512537],"policy":{"proposal":[5,3,4],"facility_cost":0.0,"phase_cost":3.570206156512537,"review_at":3.6416102796427876,"published_cost":3.570206156512537,"proposal_cost":3.570206156512537}}');
-INSERT INTO "ckm_epochs" VALUES(1,3,2,6,1,6,0,'f4a6c0f58355f62531cede88a94fa9738ab6aa96e21af5ceb261bfaae0557c38','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":5,"phase":2,"epoch":2,"epoch_start":null,"version":5,"total_changes":4,"fresh_cluster_id":6,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.8,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[2,3,2],[3,4,3],[5,6,5]],"next_phase":null,"policy":{"proposal":[6,3,4],"facility_cost":0.0,"phase_cost":3.570206156512537,"review_at":9.2199650080551,"published_cost":9.039181380446177,"proposal_cost":9.039181380446177}}');
-INSERT INTO "ckm_epochs" VALUES(1,4,2,7,1,8,0,'3c2a341bc68ce82932a38ed6a539462b68659b061076a35823c31f32c0493362','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":6,"phase":2,"epoch":3,"epoch_start":null,"version":6,"total_changes":5,"fresh_cluster_id":7,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.8,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[5,6,5],[6,7,6]],"next_phase":null,"policy":{"proposal":[6,7,4],"facility_cost":0.0,"phase_cost":3.570206156512537,"review_at":16.377428027181875,"published_cost":16.05630198743321,"proposal_cost":16.05630198743321}}');
-INSERT INTO "ckm_epochs" VALUES(1,5,3,9,1,11,0,'583b540ccec5eb0b36747fbdc5a847fcda0a3bffc16a5d70c44ccb39105ec4af','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":8,"phase":2,"epoch":4,"epoch_start":null,"version":7,"total_changes":6,"fresh_cluster_id":8,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.8,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[6,7,6],[7,9,7]],"next_phase":["cost grew sixfold",28.150382433260752],"policy":{"proposal":[9,7,4],"facility_cost":0.0,"phase_cost":28.150382433260752,"review_at":28.71339008192597,"published_cost":28.150382433260752,"proposal_cost":28.150382433260752}}');
-INSERT INTO "ckm_epochs" VALUES(1,6,3,12,1,12,0,'0283b4cb58ead34dcafc5ac3040370b1e18c713a390913608081e9085784dee4','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":11,"phase":3,"epoch":5,"epoch_start":null,"version":8,"total_changes":7,"fresh_cluster_id":9,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.8,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[6,7,6],[8,12,8]],"next_phase":null,"policy":{"proposal":[12,7,4],"facility_cost":0.0,"phase_cost":28.150382433260752,"review_at":56.149197884266684,"published_cost":55.048233219869296,"proposal_cost":55.048233219869296}}');
-INSERT INTO "ckm_epochs" VALUES(1,7,4,13,7,18,0,'28acdeec10c01890e498431819c071893f5740690f63e66542ea333f522a0eb5','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":12,"phase":3,"epoch":6,"epoch_start":null,"version":9,"total_changes":8,"fresh_cluster_id":9,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.8,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[6,8,9],[8,12,8]],"next_phase":["sketch full",29.423205646750368],"policy":{"proposal":[12,8,4],"facility_cost":24.012604251921434,"phase_cost":29.423205646750368,"review_at":30.011669759685375,"published_cost":29.423205646750368,"proposal_cost":29.423205646750368}}');
-INSERT INTO "ckm_epochs" VALUES(1,8,4,19,7,21,0,'59b09568c11547aba926db1f7b1f9f11a78de547a429be2b078d0264bbdaa2f8','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":18,"phase":4,"epoch":7,"epoch_start":null,"version":10,"total_changes":9,"fresh_cluster_id":9,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.8,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[6,8,9],[8,19,10]],"next_phase":null,"policy":{"proposal":[19,8,4],"facility_cost":24.012604251921434,"phase_cost":29.423205646750368,"review_at":61.258906024512456,"published_cost":60.05775100442398,"proposal_cost":60.05775100442398}}');
-INSERT INTO "ckm_epochs" VALUES(1,9,4,22,7,24,0,'6fa50e34a20aa8edddc195d094b02b4138d5928416be84d4a0383d390fbc190d','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":21,"phase":4,"epoch":8,"epoch_start":null,"version":11,"total_changes":10,"fresh_cluster_id":9,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.8,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[6,8,9],[8,12,11]],"next_phase":null,"policy":{"proposal":[12,8,4],"facility_cost":24.012604251921434,"phase_cost":29.423205646750368,"review_at":152.85314714899647,"published_cost":149.8560266166632,"proposal_cost":149.8560266166632}}');
-INSERT INTO "ckm_epochs" VALUES(1,10,5,25,10,49,0,'0e814c920fa84c79b9d84bbdc4a17762b03ae49dc85c2d3796baa9d620a9e25a','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":24,"phase":4,"epoch":9,"epoch_start":null,"version":11,"total_changes":10,"fresh_cluster_id":9,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.8,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[6,8,9],[8,12,11]],"next_phase":["sketch full",149.66754716949376],"policy":{"proposal":[12,8,4],"facility_cost":24.012604251921434,"phase_cost":149.66754716949376,"review_at":152.66089811288364,"published_cost":149.66754716949376,"proposal_cost":149.66754716949376}}');
-INSERT INTO "ckm_epochs" VALUES(1,11,5,50,10,61,0,'97934599b32753221baf6ef60d8b598c83d5f01551ef7204c1c77e437de532ae','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":49,"phase":5,"epoch":10,"epoch_start":null,"version":11,"total_changes":10,"fresh_cluster_id":9,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.8,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[6,8,9],[8,12,11]],"next_phase":null,"policy":{"proposal":[21,8,4],"facility_cost":24.012604251921434,"phase_cost":149.66754716949376,"review_at":738.2497999649111,"published_cost":723.7743136910892,"proposal_cost":701.714298403827}}');
-INSERT INTO "ckm_epochs" VALUES(1,12,6,62,10,63,0,'7e3661af53fe1553aa3e07d2a9071acaf371325fdf48bfda48b34dcbab3ed115','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":61,"phase":5,"epoch":11,"epoch_start":null,"version":11,"total_changes":10,"fresh_cluster_id":9,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.8,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[6,8,9],[8,12,11]],"next_phase":["cost grew sixfold",907.1295269162937],"policy":{"proposal":[21,8,4],"facility_cost":24.012604251921434,"phase_cost":907.1295269162937,"review_at":963.371648180411,"published_cost":944.4820080200108,"proposal_cost":907.1295269162937}}');
-INSERT INTO "ckm_epochs" VALUES(1,13,7,64,13,NULL,0,NULL,'{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":63,"phase":6,"epoch":12,"epoch_start":null,"version":11,"total_changes":10,"fresh_cluster_id":9,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.8,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[6,8,9],[8,12,11]],"next_phase":["sketch full",835.5646083123586],"policy":{"proposal":[21,8,4],"facility_cost":143.41046554982793,"phase_cost":835.5646083123586,"review_at":861.3553199611907,"published_cost":844.4659999619516,"proposal_cost":835.5646083123586}}');
+INSERT INTO "ckm_epochs" VALUES(1,1,1,1,1,4,0,'96871f4e3e6b890e67c2fb349d6a301238fb7110ebfa562388139d6a7c8a107e','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":0,"phase":0,"epoch":0,"epoch_start":null,"version":0,"total_changes":0,"fresh_cluster_id":1,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.85,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[],"next_phase":["first point",0.0],"policy":null}');
+INSERT INTO "ckm_epochs" VALUES(1,2,2,5,1,5,0,'214f4c7b9be4770e711bd547b79c69c37386726c48a0114a054d2163363a2579','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":4,"phase":1,"epoch":1,"epoch_start":null,"version":4,"total_changes":3,"fresh_cluster_id":5,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.85,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[2,3,2],[3,4,3],[4,5,4]],"next_phase":["policy started",3.570206156512537],"policy":{"proposal":[5,3,4],"facility_cost":0.0,"phase_cost":3.570206156512537,"review_at":3.6416102796427876,"published_cost":3.570206156512537,"proposal_cost":3.570206156512537}}');
+INSERT INTO "ckm_epochs" VALUES(1,3,2,6,1,6,0,'35e553941ae4f49def03a06b3e29a7555c943d3518a35690d57c47eeb1ff2616','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":5,"phase":2,"epoch":2,"epoch_start":null,"version":5,"total_changes":4,"fresh_cluster_id":6,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.85,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[2,3,2],[3,4,3],[5,6,5]],"next_phase":null,"policy":{"proposal":[6,3,4],"facility_cost":0.0,"phase_cost":3.570206156512537,"review_at":9.2199650080551,"published_cost":9.039181380446177,"proposal_cost":9.039181380446177}}');
+INSERT INTO "ckm_epochs" VALUES(1,4,2,7,1,8,0,'e6194a40d61d2742cb233d0ee6392ce1e918b5645619b2d02e958e466c5c3699','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":6,"phase":2,"epoch":3,"epoch_start":null,"version":6,"total_changes":5,"fresh_cluster_id":7,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.85,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[5,6,5],[6,7,6]],"next_phase":null,"policy":{"proposal":[6,7,4],"facility_cost":0.0,"phase_cost":3.570206156512537,"review_at":16.377428027181875,"published_cost":16.05630198743321,"proposal_cost":16.05630198743321}}');
+INSERT INTO "ckm_epochs" VALUES(1,5,3,9,1,11,0,'fdbbfbe58dfd6732506b85887fe0850ad10fbbfadafd25c6c1a82a8a36e142f1','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":8,"phase":2,"epoch":4,"epoch_start":null,"version":7,"total_changes":6,"fresh_cluster_id":8,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.85,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[6,7,6],[7,9,7]],"next_phase":["cost grew sixfold",28.150382433260752],"policy":{"proposal":[9,7,4],"facility_cost":0.0,"phase_cost":28.150382433260752,"review_at":28.71339008192597,"published_cost":28.150382433260752,"proposal_cost":28.150382433260752}}');
+INSERT INTO "ckm_epochs" VALUES(1,6,3,12,1,12,0,'06536164df4632339ab9336e02fc4db1732d34e80879d378654913b47d9fb17a','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":11,"phase":3,"epoch":5,"epoch_start":null,"version":8,"total_changes":7,"fresh_cluster_id":9,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.85,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[6,7,6],[8,12,8]],"next_phase":null,"policy":{"proposal":[12,7,4],"facility_cost":0.0,"phase_cost":28.150382433260752,"review_at":56.149197884266684,"published_cost":55.048233219869296,"proposal_cost":55.048233219869296}}');
+INSERT INTO "ckm_epochs" VALUES(1,7,4,13,7,18,0,'5538d8272f9eddb93211cf7ee923820ebb078f390c21892af3292a23f8d15e3d','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":12,"phase":3,"epoch":6,"epoch_start":null,"version":9,"total_changes":8,"fresh_cluster_id":9,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.85,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[6,8,9],[8,12,8]],"next_phase":["sketch full",29.423205646750368],"policy":{"proposal":[12,8,4],"facility_cost":24.012604251921434,"phase_cost":29.423205646750368,"review_at":30.011669759685375,"published_cost":29.423205646750368,"proposal_cost":29.423205646750368}}');
+INSERT INTO "ckm_epochs" VALUES(1,8,4,19,7,21,0,'5f193ca8f4ced5f105cd822062a3db025048caa9a73b712da1b1acfc2e3e85bd','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":18,"phase":4,"epoch":7,"epoch_start":null,"version":10,"total_changes":9,"fresh_cluster_id":9,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.85,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[6,8,9],[8,19,10]],"next_phase":null,"policy":{"proposal":[19,8,4],"facility_cost":24.012604251921434,"phase_cost":29.423205646750368,"review_at":61.258906024512456,"published_cost":60.05775100442398,"proposal_cost":60.05775100442398}}');
+INSERT INTO "ckm_epochs" VALUES(1,9,4,22,7,24,0,'03a63d305ceecc587975ebbbaceb837b83eb337080a95105b9e80e2479ae779e','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":21,"phase":4,"epoch":8,"epoch_start":null,"version":11,"total_changes":10,"fresh_cluster_id":9,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.85,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[6,8,9],[8,12,11]],"next_phase":null,"policy":{"proposal":[12,8,4],"facility_cost":24.012604251921434,"phase_cost":29.423205646750368,"review_at":152.85314714899647,"published_cost":149.8560266166632,"proposal_cost":149.8560266166632}}');
+INSERT INTO "ckm_epochs" VALUES(1,10,5,25,10,49,0,'7ef38b8e3e534a1a3a8ede44fe1f33b847b3cdc652e8908733a95f8d7d555e3e','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":24,"phase":4,"epoch":9,"epoch_start":null,"version":11,"total_changes":10,"fresh_cluster_id":9,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.85,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[6,8,9],[8,12,11]],"next_phase":["sketch full",149.66754716949376],"policy":{"proposal":[12,8,4],"facility_cost":24.012604251921434,"phase_cost":149.66754716949376,"review_at":152.66089811288364,"published_cost":149.66754716949376,"proposal_cost":149.66754716949376}}');
+INSERT INTO "ckm_epochs" VALUES(1,11,5,50,10,61,0,'eede76c15c4a18fe8980ea7d54cd835bcd778db149b7e12da03a0f74b6077cd5','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":49,"phase":5,"epoch":10,"epoch_start":null,"version":11,"total_changes":10,"fresh_cluster_id":9,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.85,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[6,8,9],[8,12,11]],"next_phase":null,"policy":{"proposal":[21,8,4],"facility_cost":24.012604251921434,"phase_cost":149.66754716949376,"review_at":738.2497999649111,"published_cost":723.7743136910892,"proposal_cost":701.714298403827}}');
+INSERT INTO "ckm_epochs" VALUES(1,12,6,62,10,63,0,'959b35a451fc6a8a54de5a876023357f4c6af2d9afc345925c87598cb680738d','{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":61,"phase":5,"epoch":11,"epoch_start":null,"version":11,"total_changes":10,"fresh_cluster_id":9,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.85,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[6,8,9],[8,12,11]],"next_phase":["cost grew sixfold",907.1295269162937],"policy":{"proposal":[21,8,4],"facility_cost":24.012604251921434,"phase_cost":907.1295269162937,"review_at":963.371648180411,"published_cost":944.4820080200108,"proposal_cost":907.1295269162937}}');
+INSERT INTO "ckm_epochs" VALUES(1,13,7,64,13,NULL,0,NULL,'{}','Linux-x86_64 python=3.11.7 ckm-store=0.1.0 numpy=2.4.6 numba=0.68.1 scipy=1.17.1 rapidfuzz=4.0.1','{"seq":63,"phase":6,"epoch":12,"epoch_start":null,"version":11,"total_changes":10,"fresh_cluster_id":9,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.85,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[6,8,9],[8,12,11]],"next_phase":["sketch full",835.5646083123586],"policy":{"proposal":[21,8,4],"facility_cost":143.41046554982793,"phase_cost":835.5646083123586,"review_at":861.3553199611907,"published_cost":844.4659999619516,"proposal_cost":835.5646083123586}}');
 CREATE TABLE ckm_format (
 	version_num VARCHAR(32) NOT NULL, 
 	CONSTRAINT ckm_format_pkc PRIMARY KEY (version_num)
@@ -350,7 +350,7 @@ CREATE TABLE ckm_states (
     clustering_id INTEGER NOT NULL PRIMARY KEY,
     snapshot TEXT NOT NULL
 );
-INSERT INTO "ckm_states" VALUES(1,'{"state":{"seq":80,"phase":7,"epoch":13,"epoch_start":63,"version":11,"total_changes":10,"fresh_cluster_id":9,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.8,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[6,8,9],[8,12,11]],"next_phase":null,"policy":{"proposal":[21,8,4],"facility_cost":143.41046554982793,"phase_cost":835.5646083123586,"review_at":1127.2321555520798,"published_cost":1105.1295642667449,"proposal_cost":1084.4986027865798}},"ids":[4,7,8,12,20,21,39],"weights":[25.5,10.5,12.0,27.5,25.0,7.5,11.5],"notes":[[],[],[],[],[],[],[]]}');
+INSERT INTO "ckm_states" VALUES(1,'{"state":{"seq":80,"phase":7,"epoch":13,"epoch_start":63,"version":11,"total_changes":10,"fresh_cluster_id":9,"settings":{"k":3,"metric":"euclidean","policy":"local-search","slack":0.05,"power":1.0,"seed":0,"parameters":{"epoch_length":25.0,"review_growth":0.02,"settle":0.85,"sketch_size":12.0},"revision":1,"scales":null,"graph":null},"centers":[[3,4,3],[6,8,9],[8,12,11]],"next_phase":null,"policy":{"proposal":[21,8,4],"facility_cost":143.41046554982793,"phase_cost":835.5646083123586,"review_at":1127.2321555520798,"published_cost":1105.1295642667449,"proposal_cost":1084.4986027865798}},"ids":[4,7,8,12,20,21,39],"weights":[25.5,10.5,12.0,27.5,25.0,7.5,11.5],"notes":[[],[],[],[],[],[],[]]}');
 CREATE TABLE ckm_streams (
     name TEXT NOT NULL PRIMARY KEY,
     length BIGINT NOT NULL
@@ -370,17 +370,17 @@ CREATE TABLE ckm_versions (
     created_at TEXT NOT NULL,
     PRIMARY KEY (clustering_id, version)
 ) WITHOUT ROWID;
-INSERT INTO "ckm_versions" VALUES(1,1,1,1,0,'one of the first k distinct points',1,0,0.0,'2026-12-20 06:53:21.173');
-INSERT INTO "ckm_versions" VALUES(1,2,2,1,1,'one of the first k distinct points',1,0,0.0,'2026-12-20 06:53:21.173');
-INSERT INTO "ckm_versions" VALUES(1,3,3,1,2,'one of the first k distinct points',1,0,0.0,'2026-12-20 06:53:21.314');
-INSERT INTO "ckm_versions" VALUES(1,4,4,1,3,'policy started',1,1,3.57020615651253692135e+00,'2026-12-20 06:53:21.314');
-INSERT INTO "ckm_versions" VALUES(1,5,5,2,4,'cost passed the slack',1,1,9.03918138044617691662e+00,'2026-12-20 06:53:21.314');
-INSERT INTO "ckm_versions" VALUES(1,6,6,3,5,'cost passed the slack',1,1,1.60563019874332084673e+01,'2026-12-20 06:53:21.314');
-INSERT INTO "ckm_versions" VALUES(1,7,8,4,6,'cost passed the slack',1,1,2.81503824332607521796e+01,'2026-12-20 06:53:21.314');
-INSERT INTO "ckm_versions" VALUES(1,8,11,5,7,'cost passed the slack',1,1,5.50482332198692958513e+01,'2026-12-20 06:53:21.314');
-INSERT INTO "ckm_versions" VALUES(1,9,12,6,8,'cost passed the slack',1,1,2.94232056467503682029e+01,'2026-12-20 06:53:21.314');
-INSERT INTO "ckm_versions" VALUES(1,10,18,7,9,'cost passed the slack',1,1,6.00577510044239772915e+01,'2026-12-20 06:53:21.314');
-INSERT INTO "ckm_versions" VALUES(1,11,21,8,10,'cost passed the slack',1,1,1.49856026616663200461e+02,'2026-12-20 06:53:21.314');
+INSERT INTO "ckm_versions" VALUES(1,1,1,1,0,'one of the first k distinct points',1,0,0.0,'2026-12-20 07:09:05.531');
+INSERT INTO "ckm_versions" VALUES(1,2,2,1,1,'one of the first k distinct points',1,0,0.0,'2026-12-20 07:09:05.531');
+INSERT INTO "ckm_versions" VALUES(1,3,3,1,2,'one of the first k distinct points',1,0,0.0,'2026-12-20 07:09:05.585');
+INSERT INTO "ckm_versions" VALUES(1,4,4,1,3,'policy started',1,1,3.57020615651253692135e+00,'2026-12-20 07:09:05.585');
+INSERT INTO "ckm_versions" VALUES(1,5,5,2,4,'cost passed the slack',1,1,9.03918138044617691662e+00,'2026-12-20 07:09:05.585');
+INSERT INTO "ckm_versions" VALUES(1,6,6,3,5,'cost passed the slack',1,1,1.60563019874332084673e+01,'2026-12-20 07:09:05.585');
+INSERT INTO "ckm_versions" VALUES(1,7,8,4,6,'cost passed the slack',1,1,2.81503824332607521796e+01,'2026-12-20 07:09:05.585');
+INSERT INTO "ckm_versions" VALUES(1,8,11,5,7,'cost passed the slack',1,1,5.50482332198692958513e+01,'2026-12-20 07:09:05.585');
+INSERT INTO "ckm_versions" VALUES(1,9,12,6,8,'cost passed the slack',1,1,2.94232056467503682029e+01,'2026-12-20 07:09:05.585');
+INSERT INTO "ckm_versions" VALUES(1,10,18,7,9,'cost passed the slack',1,1,6.00577510044239772915e+01,'2026-12-20 07:09:05.585');
+INSERT INTO "ckm_versions" VALUES(1,11,21,8,10,'cost passed the slack',1,1,1.49856026616663200461e+02,'2026-12-20 07:09:05.585');
 CREATE TABLE ckm_workers (
     id TEXT NOT NULL PRIMARY KEY,
     beat TEXT NOT NULL,
@@ -394,124 +394,124 @@ CREATE TABLE points (
     ref TEXT,
     inserted_at TEXT DEFAULT (strftime('%Y-%m-%d %H:%M:%f', 'now'))
 );
-INSERT INTO "points" VALUES(1,'default','no vector',1.0,NULL,'2026-12-20 06:53:19.994');
-INSERT INTO "points" VALUES(2,'default','[62.387, 23.469]',1.0,NULL,'2026-12-20 06:53:19.994');
-INSERT INTO "points" VALUES(3,'default','[68.914, 25.491]',1.5,NULL,'2026-12-20 06:53:19.994');
-INSERT INTO "points" VALUES(4,'default','[64.683, 26.203]',2.0,NULL,'2026-12-20 06:53:19.994');
-INSERT INTO "points" VALUES(5,'default','[68.447, 30.94]',1.0,NULL,'2026-12-20 06:53:19.994');
-INSERT INTO "points" VALUES(6,'default','[65.596, 20.368]',1.5,NULL,'2026-12-20 06:53:19.994');
-INSERT INTO "points" VALUES(7,'default','[4.253, 3.704]',2.0,NULL,'2026-12-20 06:53:19.994');
-INSERT INTO "points" VALUES(8,'default','[7.109, -0.201]',1.0,NULL,'2026-12-20 06:53:19.994');
-INSERT INTO "points" VALUES(9,'default','[9.563, -2.309]',1.5,NULL,'2026-12-20 06:53:19.994');
-INSERT INTO "points" VALUES(10,'default','[61.712, 29.784]',2.0,NULL,'2026-12-20 06:53:19.994');
-INSERT INTO "points" VALUES(11,'default','[4.245, 7.66]',1.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(12,'default','[81.893, 89.376]',1.5,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(13,'default','[2.965, -1.621]',2.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(14,'default','[0.264, 3.544]',1.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(15,'default','[83.071, 95.159]',1.5,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(16,'default','[79.063, 96.343]',2.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(17,'default','[80.465, 95.999]',1.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(18,'default','[2.799, -0.554]',1.5,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(19,'default','[82.076, 94.37]',2.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(20,'default','[61.147, 71.193]',1.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(21,'default','[77.303, 87.071]',1.5,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(22,'default','[62.172, 75.919]',2.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(23,'default','[80.834, 88.052]',1.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(24,'default','[83.946, 87.434]',1.5,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(25,'default','[1.958, 3.516]',2.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(26,'default','[53.913, 74.109]',1.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(27,'default','[61.951, 27.307]',1.5,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(28,'default','[81.1, 91.882]',2.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(29,'default','[62.746, 70.675]',1.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(30,'default','[58.625, 95.686]',1.5,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(31,'default','[83.858, 94.77]',2.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(32,'default','[6.46, 4.185]',1.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(33,'default','[4.324, -2.628]',1.5,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(34,'default','[80.922, 88.967]',2.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(35,'default','[77.059, 92.051]',1.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(36,'default','[58.958, 69.86]',1.5,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(37,'default','[51.233, 94.312]',2.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(38,'default','[64.772, 30.946]',1.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(39,'default','[81.544, 3.399]',1.5,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(40,'default','[64.87, 76.4]',2.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(41,'default','[74.231, 94.962]',1.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(42,'default','[1, 2, 3]',1.0,NULL,'2026-12-20 06:53:19.996');
-INSERT INTO "points" VALUES(43,'other','[0]',1.0,NULL,'2026-12-20 06:53:20.000');
-INSERT INTO "points" VALUES(44,'default','[55.381, 94.779]',1.5,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(45,'default','[61.777, 74.098]',2.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(46,'default','[5.056, 0.576]',1.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(47,'default','[-1.608, 1.326]',1.5,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(48,'default','[51.951, 96.748]',2.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(49,'default','[53.496, 93.758]',1.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(50,'default','[58.115, 71.418]',1.5,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(51,'default','[81.292, 86.819]',2.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(52,'default','[82.487, -0.044]',1.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(53,'default','[77.77, 84.081]',1.5,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(54,'default','[82.866, 90.383]',2.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(55,'default','[84.15, 2.65]',1.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(56,'default','[9.547, 1.503]',1.5,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(57,'default','[4.357, -2.808]',2.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(58,'default','[86.527, 3.026]',1.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(59,'default','[57.563, 93.65]',1.5,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(60,'default','[66.446, 28.092]',2.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(61,'default','[65.536, 26.522]',1.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(62,'default','[56.242, 76.036]',1.5,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(63,'default','[79.936, 2.639]',2.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(64,'default','[60.05, 69.821]',1.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(65,'default','[87.58, 2.758]',1.5,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(66,'default','[80.016, 92.835]',2.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(67,'default','[79.897, 95.442]',1.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(68,'default','[74.02, 16.143]',1.5,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(69,'default','[67.133, 13.642]',2.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(70,'default','[66.957, 26.827]',1.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(71,'default','[62.847, 31.908]',1.5,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(72,'default','[81.892, 1.602]',2.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(73,'default','[59.246, 74.709]',1.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(74,'default','[79.595, -1.566]',1.5,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(75,'default','[-0.718, 3.841]',2.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(76,'default','[88.736, 52.717]',1.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(77,'default','[54.853, 89.629]',1.5,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(78,'default','[84.902, 58.28]',2.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(79,'default','[73.373, 24.497]',1.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(80,'default','[70.604, 19.306]',1.5,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(81,'default','[80.741, 92.973]',2.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(82,'default','[72.944, 15.882]',1.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(83,'default','[61.093, 36.177]',1.5,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(84,'default','[5, 5]',-1.0,NULL,'2026-12-20 06:53:20.012');
-INSERT INTO "points" VALUES(85,'default','no vector',1.0,NULL,'2026-12-20 06:53:21.511');
-INSERT INTO "points" VALUES(86,'default','[53.122, 97.036]',1.0,NULL,'2026-12-20 06:53:21.511');
-INSERT INTO "points" VALUES(87,'default','[12.874, 89.921]',1.5,NULL,'2026-12-20 06:53:21.511');
-INSERT INTO "points" VALUES(88,'default','[51.685, 95.373]',2.0,NULL,'2026-12-20 06:53:21.511');
-INSERT INTO "points" VALUES(89,'default','[47.5, 92.997]',1.0,NULL,'2026-12-20 06:53:21.511');
-INSERT INTO "points" VALUES(90,'default','[14.2, 92.031]',1.5,NULL,'2026-12-20 06:53:21.511');
-INSERT INTO "points" VALUES(91,'default','[14.121, 95.151]',2.0,NULL,'2026-12-20 06:53:21.511');
-INSERT INTO "points" VALUES(92,'default','[51.289, 93.527]',1.0,NULL,'2026-12-20 06:53:21.511');
-INSERT INTO "points" VALUES(93,'default','[84.552, 43.593]',1.5,NULL,'2026-12-20 06:53:21.511');
-INSERT INTO "points" VALUES(94,'default','[32.146, 39.878]',2.0,NULL,'2026-12-20 06:53:21.511');
-INSERT INTO "points" VALUES(95,'default','[84.965, 39.416]',1.0,NULL,'2026-12-20 06:53:21.511');
-INSERT INTO "points" VALUES(96,'default','[53.82, 91.831]',1.5,NULL,'2026-12-20 06:53:21.511');
-INSERT INTO "points" VALUES(97,'default','[85.514, 40.86]',2.0,NULL,'2026-12-20 06:53:21.511');
-INSERT INTO "points" VALUES(98,'default','[10.67, 93.923]',1.0,NULL,'2026-12-20 06:53:21.511');
-INSERT INTO "points" VALUES(99,'default','[31.345, 43.151]',1.5,NULL,'2026-12-20 06:53:21.511');
-INSERT INTO "points" VALUES(100,'default','[72.405, 50.492]',2.0,NULL,'2026-12-20 06:53:21.511');
-INSERT INTO "points" VALUES(101,'default','[1, 2, 3]',1.0,NULL,'2026-12-20 06:53:21.511');
-INSERT INTO "points" VALUES(102,'other','[0]',1.0,NULL,'2026-12-20 06:53:21.525');
-INSERT INTO "points" VALUES(103,'default','[15.015, 93.465]',1.0,NULL,'2026-12-20 06:53:21.539');
-INSERT INTO "points" VALUES(104,'default','[55.666, 5.034]',1.5,NULL,'2026-12-20 06:53:21.539');
-INSERT INTO "points" VALUES(105,'default','[9.47, 95.628]',2.0,NULL,'2026-12-20 06:53:21.539');
-INSERT INTO "points" VALUES(106,'default','[34.857, 41.44]',1.0,NULL,'2026-12-20 06:53:21.540');
-INSERT INTO "points" VALUES(107,'default','[30.541, 81.1]',1.5,NULL,'2026-12-20 06:53:21.540');
-INSERT INTO "points" VALUES(108,'default','[83.531, 43.608]',2.0,NULL,'2026-12-20 06:53:21.540');
-INSERT INTO "points" VALUES(109,'default','[53.924, -1.69]',1.0,NULL,'2026-12-20 06:53:21.540');
-INSERT INTO "points" VALUES(110,'default','[30.853, 40.995]',1.5,NULL,'2026-12-20 06:53:21.540');
-INSERT INTO "points" VALUES(111,'default','[53.508, 95.627]',2.0,NULL,'2026-12-20 06:53:21.540');
-INSERT INTO "points" VALUES(112,'default','[77.878, 37.334]',1.0,NULL,'2026-12-20 06:53:21.540');
-INSERT INTO "points" VALUES(113,'default','[78.003, 55.854]',1.5,NULL,'2026-12-20 06:53:21.540');
-INSERT INTO "points" VALUES(114,'default','[53.039, 2.753]',2.0,NULL,'2026-12-20 06:53:21.540');
-INSERT INTO "points" VALUES(115,'default','[31.656, 46.755]',1.0,NULL,'2026-12-20 06:53:21.540');
-INSERT INTO "points" VALUES(116,'default','[85.399, 41.689]',1.5,NULL,'2026-12-20 06:53:21.540');
-INSERT INTO "points" VALUES(117,'default','[32.689, 78.066]',2.0,NULL,'2026-12-20 06:53:21.540');
-INSERT INTO "points" VALUES(118,'default','[5, 5]',-1.0,NULL,'2026-12-20 06:53:21.540');
+INSERT INTO "points" VALUES(1,'default','no vector',1.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(2,'default','[62.387, 23.469]',1.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(3,'default','[68.914, 25.491]',1.5,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(4,'default','[64.683, 26.203]',2.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(5,'default','[68.447, 30.94]',1.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(6,'default','[65.596, 20.368]',1.5,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(7,'default','[4.253, 3.704]',2.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(8,'default','[7.109, -0.201]',1.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(9,'default','[9.563, -2.309]',1.5,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(10,'default','[61.712, 29.784]',2.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(11,'default','[4.245, 7.66]',1.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(12,'default','[81.893, 89.376]',1.5,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(13,'default','[2.965, -1.621]',2.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(14,'default','[0.264, 3.544]',1.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(15,'default','[83.071, 95.159]',1.5,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(16,'default','[79.063, 96.343]',2.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(17,'default','[80.465, 95.999]',1.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(18,'default','[2.799, -0.554]',1.5,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(19,'default','[82.076, 94.37]',2.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(20,'default','[61.147, 71.193]',1.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(21,'default','[77.303, 87.071]',1.5,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(22,'default','[62.172, 75.919]',2.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(23,'default','[80.834, 88.052]',1.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(24,'default','[83.946, 87.434]',1.5,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(25,'default','[1.958, 3.516]',2.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(26,'default','[53.913, 74.109]',1.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(27,'default','[61.951, 27.307]',1.5,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(28,'default','[81.1, 91.882]',2.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(29,'default','[62.746, 70.675]',1.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(30,'default','[58.625, 95.686]',1.5,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(31,'default','[83.858, 94.77]',2.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(32,'default','[6.46, 4.185]',1.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(33,'default','[4.324, -2.628]',1.5,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(34,'default','[80.922, 88.967]',2.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(35,'default','[77.059, 92.051]',1.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(36,'default','[58.958, 69.86]',1.5,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(37,'default','[51.233, 94.312]',2.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(38,'default','[64.772, 30.946]',1.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(39,'default','[81.544, 3.399]',1.5,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(40,'default','[64.87, 76.4]',2.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(41,'default','[74.231, 94.962]',1.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(42,'default','[1, 2, 3]',1.0,NULL,'2026-12-20 07:09:04.860');
+INSERT INTO "points" VALUES(43,'other','[0]',1.0,NULL,'2026-12-20 07:09:04.867');
+INSERT INTO "points" VALUES(44,'default','[55.381, 94.779]',1.5,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(45,'default','[61.777, 74.098]',2.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(46,'default','[5.056, 0.576]',1.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(47,'default','[-1.608, 1.326]',1.5,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(48,'default','[51.951, 96.748]',2.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(49,'default','[53.496, 93.758]',1.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(50,'default','[58.115, 71.418]',1.5,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(51,'default','[81.292, 86.819]',2.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(52,'default','[82.487, -0.044]',1.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(53,'default','[77.77, 84.081]',1.5,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(54,'default','[82.866, 90.383]',2.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(55,'default','[84.15, 2.65]',1.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(56,'default','[9.547, 1.503]',1.5,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(57,'default','[4.357, -2.808]',2.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(58,'default','[86.527, 3.026]',1.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(59,'default','[57.563, 93.65]',1.5,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(60,'default','[66.446, 28.092]',2.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(61,'default','[65.536, 26.522]',1.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(62,'default','[56.242, 76.036]',1.5,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(63,'default','[79.936, 2.639]',2.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(64,'default','[60.05, 69.821]',1.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(65,'default','[87.58, 2.758]',1.5,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(66,'default','[80.016, 92.835]',2.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(67,'default','[79.897, 95.442]',1.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(68,'default','[74.02, 16.143]',1.5,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(69,'default','[67.133, 13.642]',2.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(70,'default','[66.957, 26.827]',1.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(71,'default','[62.847, 31.908]',1.5,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(72,'default','[81.892, 1.602]',2.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(73,'default','[59.246, 74.709]',1.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(74,'default','[79.595, -1.566]',1.5,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(75,'default','[-0.718, 3.841]',2.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(76,'default','[88.736, 52.717]',1.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(77,'default','[54.853, 89.629]',1.5,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(78,'default','[84.902, 58.28]',2.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(79,'default','[73.373, 24.497]',1.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(80,'default','[70.604, 19.306]',1.5,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(81,'default','[80.741, 92.973]',2.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(82,'default','[72.944, 15.882]',1.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(83,'default','[61.093, 36.177]',1.5,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(84,'default','[5, 5]',-1.0,NULL,'2026-12-20 07:09:04.871');
+INSERT INTO "points" VALUES(85,'default','no vector',1.0,NULL,'2026-12-20 07:09:05.652');
+INSERT INTO "points" VALUES(86,'default','[53.122, 97.036]',1.0,NULL,'2026-12-20 07:09:05.652');
+INSERT INTO "points" VALUES(87,'default','[12.874, 89.921]',1.5,NULL,'2026-12-20 07:09:05.652');
+INSERT INTO "points" VALUES(88,'default','[51.685, 95.373]',2.0,NULL,'2026-12-20 07:09:05.652');
+INSERT INTO "points" VALUES(89,'default','[47.5, 92.997]',1.0,NULL,'2026-12-20 07:09:05.652');
+INSERT INTO "points" VALUES(90,'default','[14.2, 92.031]',1.5,NULL,'2026-12-20 07:09:05.652');
+INSERT INTO "points" VALUES(91,'default','[14.121, 95.151]',2.0,NULL,'2026-12-20 07:09:05.652');
+INSERT INTO "points" VALUES(92,'default','[51.289, 93.527]',1.0,NULL,'2026-12-20 07:09:05.652');
+INSERT INTO "points" VALUES(93,'default','[84.552, 43.593]',1.5,NULL,'2026-12-20 07:09:05.652');
+INSERT INTO "points" VALUES(94,'default','[32.146, 39.878]',2.0,NULL,'2026-12-20 07:09:05.652');
+INSERT INTO "points" VALUES(95,'default','[84.965, 39.416]',1.0,NULL,'2026-12-20 07:09:05.652');
+INSERT INTO "points" VALUES(96,'default','[53.82, 91.831]',1.5,NULL,'2026-12-20 07:09:05.652');
+INSERT INTO "points" VALUES(97,'default','[85.514, 40.86]',2.0,NULL,'2026-12-20 07:09:05.652');
+INSERT INTO "points" VALUES(98,'default','[10.67, 93.923]',1.0,NULL,'2026-12-20 07:09:05.652');
+INSERT INTO "points" VALUES(99,'default','[31.345, 43.151]',1.5,NULL,'2026-12-20 07:09:05.652');
+INSERT INTO "points" VALUES(100,'default','[72.405, 50.492]',2.0,NULL,'2026-12-20 07:09:05.652');
+INSERT INTO "points" VALUES(101,'default','[1, 2, 3]',1.0,NULL,'2026-12-20 07:09:05.652');
+INSERT INTO "points" VALUES(102,'other','[0]',1.0,NULL,'2026-12-20 07:09:05.654');
+INSERT INTO "points" VALUES(103,'default','[15.015, 93.465]',1.0,NULL,'2026-12-20 07:09:05.655');
+INSERT INTO "points" VALUES(104,'default','[55.666, 5.034]',1.5,NULL,'2026-12-20 07:09:05.655');
+INSERT INTO "points" VALUES(105,'default','[9.47, 95.628]',2.0,NULL,'2026-12-20 07:09:05.655');
+INSERT INTO "points" VALUES(106,'default','[34.857, 41.44]',1.0,NULL,'2026-12-20 07:09:05.655');
+INSERT INTO "points" VALUES(107,'default','[30.541, 81.1]',1.5,NULL,'2026-12-20 07:09:05.655');
+INSERT INTO "points" VALUES(108,'default','[83.531, 43.608]',2.0,NULL,'2026-12-20 07:09:05.655');
+INSERT INTO "points" VALUES(109,'default','[53.924, -1.69]',1.0,NULL,'2026-12-20 07:09:05.655');
+INSERT INTO "points" VALUES(110,'default','[30.853, 40.995]',1.5,NULL,'2026-12-20 07:09:05.655');
+INSERT INTO "points" VALUES(111,'default','[53.508, 95.627]',2.0,NULL,'2026-12-20 07:09:05.655');
+INSERT INTO "points" VALUES(112,'default','[77.878, 37.334]',1.0,NULL,'2026-12-20 07:09:05.655');
+INSERT INTO "points" VALUES(113,'default','[78.003, 55.854]',1.5,NULL,'2026-12-20 07:09:05.655');
+INSERT INTO "points" VALUES(114,'default','[53.039, 2.753]',2.0,NULL,'2026-12-20 07:09:05.655');
+INSERT INTO "points" VALUES(115,'default','[31.656, 46.755]',1.0,NULL,'2026-12-20 07:09:05.655');
+INSERT INTO "points" VALUES(116,'default','[85.399, 41.689]',1.5,NULL,'2026-12-20 07:09:05.655');
+INSERT INTO "points" VALUES(117,'default','[32.689, 78.066]',2.0,NULL,'2026-12-20 07:09:05.655');
+INSERT INTO "points" VALUES(118,'default','[5, 5]',-1.0,NULL,'2026-12-20 07:09:05.655');
 CREATE UNIQUE INDEX ckm_arrivals_in_order ON ckm_arrivals (stream, last_position);
 CREATE UNIQUE INDEX ckm_versions_by_seq ON ckm_versions (clustering_id, seq);
 CREATE UNIQUE INDEX ckm_assignments_by_point ON ckm_assignments (point_id, clustering_id);
