@@ -75,6 +75,11 @@ class Database(ABC):
     ) -> None:
         """Insert by the dialect's fastest way."""
 
+    def fetch(self, connection: sa.Connection, query: sa.Executable) -> list[Sequence[Any]]:
+        """Many rows, as the driver's own tuples, which are far cheaper than SQLAlchemy's."""
+        with connection.execute(query) as result:
+            return list(result.cursor.fetchall())
+
     def insert_arrays(
         self, connection: sa.Connection, table: sa.Table, arrays: Sequence["NDArray[Any]"]
     ) -> None:

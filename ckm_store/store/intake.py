@@ -87,8 +87,7 @@ def read_points(database: Database, connection: sa.Connection, ids: Sequence[int
     wanted = points.c.id.between(low, high) if high - low < 2 * len(ids) else database.among(points.c.id, ids)
     weight = sa.type_coerce(points.c.weight, sa.types.NullType())  # SQLite may hold text there
     query = sa.select(points.c.id, points.c.value, weight, sa.cast(points.c.ref, sa.Text)).where(wanted)
-    with connection.execute(query.order_by(points.c.id)) as result:
-        rows: list[PointRow] = list(result.cursor.fetchall())  # the driver's tuples are far cheaper
+    rows = database.fetch(connection, query.order_by(points.c.id))
     if [row[0] for row in rows] == ids:
         return rows
     found = {row[0]: row for row in rows}

@@ -4,8 +4,7 @@ import json
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial
+from contextlib import contextmanager, suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -97,6 +96,16 @@ class SQLite(Database):
     def among(self, column: sa.ColumnElement[Any], numbers: Sequence[int]) -> sa.ColumnElement[bool]:
         return column.in_(sa.select(sa.func.json_each(json.dumps(numbers)).table_valued("value").c.value))
 
+    def fetch(self, connection: sa.Connection, query: sa.Executable) -> list[Sequence[Any]]:
+        driver = _driver(connection)
+        driver.text_factory = str  # strict, but much faster
+        try:
+            with suppress(sqlite3.OperationalError):
+                return super().fetch(connection, query)
+        finally:
+            driver.text_factory = _any_text
+        return super().fetch(connection, query)
+
     def insert_rows(
         self,
         connection: sa.Connection,
@@ -135,5 +144,9 @@ def _driver(connection: sa.Connection) -> sqlite3.Connection:
 
 def _set_up_connection(driver: sqlite3.Connection, _record: object) -> None:
     driver.isolation_level = None  # `read` and `write` say BEGIN themselves
-    # SQLite lets clients store any bytes as text; such a row must not stop the service.
-    driver.text_factory = partial(str, encoding="utf-8", errors="replace")
+    driver.text_factory = _any_text
+
+
+def _any_text(stored: bytes) -> str:
+    """SQLite lets clients store any bytes as text; such a row must not stop the service."""
+    return stored.decode(errors="replace")
