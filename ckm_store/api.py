@@ -15,7 +15,7 @@ from ckm_store.inputs.objects import to_values
 from ckm_store.inputs.python_rows import to_edges, to_rows
 from ckm_store.inputs.sampling import file_kind
 from ckm_store.store import appending, catalog, reading, status
-from ckm_store.store.assigned import Assignment
+from ckm_store.store.assignments import Assignment
 from ckm_store.store.callers import Destination
 from ckm_store.store.catalog import DEFAULT, Record
 from ckm_store.store.connect import open_database
@@ -146,8 +146,7 @@ class Clustering:
         return self.status()
 
     def status(self) -> status.Status:
-        with self._reading() as (connection, record):
-            return status.statuses(connection, record.name)[0]
+        return status.overview(self._database, self._live_name()).clusterings[0]
 
     def centers(
         self, *, version: int | None = None, at_seq: int | None = None, at: datetime | None = None
@@ -159,10 +158,10 @@ class Clustering:
 
     def assignments(self, *, version: int | None = None) -> Iterator[Assignment]:
         """Each accepted point's nearest center, in seq order. It reads one snapshot, a chunk at a time."""
-        from ckm_store.service.assigning import assignments
+        from ckm_store.service.assigning import assignments_under
 
         with self._reading() as (connection, record):
-            for chunk in assignments(self._database, connection, record, version):
+            for chunk in assignments_under(self._database, connection, record, version):
                 yield from chunk
 
     def changes(self) -> list[reading.Change]:
@@ -227,7 +226,7 @@ class Clustering:
 
     def drop(self) -> None:
         """Remove this clustering and its history. Its points and its forks stay."""
-        from ckm_store.history.fork import drop
+        from ckm_store.history.drop import drop
 
         drop(self._database, self._live_name())
 

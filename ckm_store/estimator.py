@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import orjson
 
+from ckm_store.algorithm.cost import powered, total
 from ckm_store.errors import InputError
 from ckm_store.inputs.objects import to_values
 from ckm_store.inputs.python_rows import to_edges
@@ -115,7 +116,9 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
 
     def _start(self) -> InMemory:
         if not isinstance(self.metric, str):
-            raise InputError("metric must be a name. Name a function with ckm_store.register_metric first.")
+            raise InputError(
+                "The metric is not a name. Name a function with ckm_store.register_metric first."
+            )
         seed = self.random_state
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31)
@@ -147,7 +150,7 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         return list(map(orjson.loads, texts)) if self._kind == "set" else texts
 
     def _cost(self, distances: Floats, weights: Floats) -> float:
-        return float(np.sum(weights * distances**self._run.engine.settings.power))
+        return total(weights, powered(distances, self._run.engine.settings.power))
 
 
 def _weights(sample_weight: Any, count: int) -> Floats:
@@ -157,7 +160,9 @@ def _weights(sample_weight: Any, count: int) -> Floats:
         sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
     )
     if weights.shape != (count,) or (weights < 0).any():
-        raise InputError(f"sample_weight must be {count:,} numbers, one for each row, and none negative.")
+        raise InputError(
+            f"The sample_weight is negative or of the wrong shape. Give {count:,} numbers, each 0 or more."
+        )
     return weights
 
 

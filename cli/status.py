@@ -52,7 +52,7 @@ def status(
     if max_backlog is not None and not check:
         raise InputError("--max-backlog is a limit for --check. Add --check.")
     if not 0 < max_silence <= 3600:
-        raise InputError(f"--max-silence is {max_silence:g}; it must be above 0, and 3,600 seconds at most.")
+        raise InputError(f"--max-silence is {max_silence:g}. Give above 0 and at most 3,600 seconds.")
     with where.open() as database:
         if watch:
             _watch(lambda: overview(database, name, max_silence), as_json)

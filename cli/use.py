@@ -144,9 +144,9 @@ def _chunks(
     database: Database, connection: sa.Connection, record: Record, what: What, version: int | None
 ) -> Iterable[Sequence[Sequence[Any]]]:
     if what is What.assignments:
-        from ckm_store.service.assigning import assignments
+        from ckm_store.service.assigning import assignments_under
 
-        return assignments(database, connection, record, version)
+        return assignments_under(database, connection, record, version)
     found = reading.find_version(connection, record, version)
     if found is None:
         return []

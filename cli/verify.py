@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option, Typer
 
 from ckm_store.errors import InputError, shown
-from ckm_store.history import DEFAULT_TIME_LIMIT
+from ckm_store.history import DEFAULT_TIME_LIMIT, OnProgress
 from ckm_store.store import catalog
 
 from .options import POLICY_HELP, Json, Name, Sets, Slack, Where, command, parse_sets
@@ -47,7 +47,7 @@ def replay(
     policy: Annotated[str | None, Option(metavar="P", help=f"The fork's policy: {POLICY_HELP}")] = None,
     sets: Sets = None,
     spread: Spread,
-    json: Json = False,
+    as_json: Json = False,
 ) -> None:
     """Recompute history and compare it with the record, or fork it. Exits 1 if the two differ.
 
@@ -75,11 +75,11 @@ def replay(
                 parameters=parameters,
                 on_progress=show,
             )
-        (print_json if json else _print_fork)(forked)
+        (print_json if as_json else _print_fork)(forked)
         return
     with where.open() as database, _stages() as show:
         result = replay(database, name, from_epoch, to_epoch, **vars(spread), on_progress=show)
-    (print_json if json else _print_replay)(result)
+    (print_json if as_json else _print_replay)(result)
     if not result.ok:
         raise Exit(1)
 
@@ -97,7 +97,7 @@ def audit(
     ] = None,
     *,
     spread: Spread,
-    json: Json = False,
+    as_json: Json = False,
 ) -> None:
     """Check that the record is whole, and print its head digest. Exits 1 on damage.
 
@@ -112,7 +112,7 @@ def audit(
         result = audit(
             database, name, head=head, certify=certify, time_limit=seconds, **vars(spread), on_progress=show
         )
-    (print_json if json else _print_audit)(result)
+    (print_json if as_json else _print_audit)(result)
     if result.unconfirmed:
         warn(result.unconfirmed)
     if not result.ok:
@@ -134,7 +134,7 @@ def drop(
             with database.read() as connection:
                 catalog.id_of(connection, name)
             _confirm(name)
-        from ckm_store.history.fork import drop
+        from ckm_store.history.drop import drop
 
         with _stages() as show:
             drop(database, name, on_progress=show)
@@ -195,7 +195,7 @@ def _print_certificate(proof: "Certificate") -> None:
 
 
 @contextmanager
-def _stages() -> Iterator[Callable[[str, float], None]]:
+def _stages() -> Iterator[OnProgress]:
     """One progress bar at a time, for whichever stage was last reported."""
     bars: dict[str, Callable[[float], None]] = {}
     with ExitStack() as showing:

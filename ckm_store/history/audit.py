@@ -9,15 +9,15 @@ from functools import partial
 
 from ckm_store.algorithm.events import VersionPublished
 from ckm_store.errors import AlgorithmError, InputError, shown
-from ckm_store.history import DEFAULT_TIME_LIMIT
-from ckm_store.history.assigned import Assessor
+from ckm_store.history import DEFAULT_TIME_LIMIT, OnProgress
+from ckm_store.history.assessing import Assessor
 from ckm_store.history.certificate import Certificate, certificate, check_time_limit
 from ckm_store.history.findings import CHANGED_ROW, Finding, Found, blaming, read_head, require_undropped
 from ckm_store.history.folding import Folder, settings_of, space_of
 from ckm_store.history.points import Chunk, Cursor, chunks
 from ckm_store.history.positions import Ledger
 from ckm_store.history.rerun import Rerun, check_tail, environment_change
-from ckm_store.history.spreading import OnProgress, OnSeq, check_spread, spread
+from ckm_store.history.spreading import OnSeq, check_spread, spread
 from ckm_store.spaces.base import Space
 from ckm_store.store import catalog, recorded, tallies
 from ckm_store.store.database import Database

@@ -9,7 +9,7 @@ import numpy as np
 
 from ckm_store.algorithm.lower_bound import Problem, lower_bound
 from ckm_store.errors import InputError, shown
-from ckm_store.history.assigned import Assessor
+from ckm_store.history.assessing import Assessor
 from ckm_store.history.points import chunks
 from ckm_store.spaces.base import Space
 from ckm_store.spaces.registry import METRIC_NAMES
@@ -30,7 +30,7 @@ class Certificate:
 def check_time_limit(seconds: float) -> None:
     if not (isinstance(seconds, float | int) and 0 < seconds <= _LONGEST_TIME_LIMIT):
         raise InputError(
-            f"--time-limit is {shown(seconds)}; it must be above 0 and at most {_LONGEST_TIME_LIMIT:,} seconds."
+            f"--time-limit is {shown(seconds)}. Give above 0 and at most {_LONGEST_TIME_LIMIT:,} seconds."
         )
 
 

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
+from numbers import Integral
 
 from ckm_store.errors import CkmError, DamageError, InputError, shown
-from ckm_store.store import catalog
+from ckm_store.store import catalog, reading
 from ckm_store.store.catalog import Record
 from ckm_store.store.database import Database
 from ckm_store.store.recorded import Head
@@ -67,21 +68,18 @@ def read_head(database: Database, name: str | None) -> Head:
         return Head.read(connection, record)
 
 
-def require_epoch(head: Head, epoch: int) -> None:
-    if not (isinstance(epoch, int) and 1 <= epoch <= head.epoch):
+def require_epoch(head: Head, epoch: int) -> int:
+    if not (isinstance(epoch, Integral) and 1 <= epoch <= head.epoch):
         newest = head.epoch_row or {"last_seq": 0}
         if newest["last_seq"] not in (None, head.record.progress.points_seen):  # the tail was cut off
             raise Found(Finding(head.epoch + 1, f"The row of epoch {head.epoch + 1} is missing."))
-        remedy = (
-            f"Choose from 1 to {head.epoch}."
-            if head.epoch
-            else "It has taken no points; insert some and run `ckm run`."
-        )
-        raise InputError(f"Clustering {shown(head.record.name)} has no epoch {shown(epoch)}. {remedy}")
+    return reading.require_within("epoch", epoch, head.epoch, head.record)
 
 
 def require_undropped(database: Database, record: Record) -> None:
     """Rows that go missing because of a drop are no damage."""
     with database.read() as connection:
         if catalog.by_id(connection, record.id) is None:
-            raise InputError(f"Clustering {shown(record.name)} was dropped while it was being read.")
+            raise InputError(
+                f"Clustering {shown(record.name)} was dropped while it was being read. Choose another."
+            )

@@ -1,4 +1,4 @@
-"""Going on from an epoch as a new clustering, and dropping a clustering."""
+"""Going on from an epoch as a new clustering."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -11,15 +11,15 @@ from ckm_store.algorithm.events import Snapshot
 from ckm_store.algorithm.policies import resolve_settings
 from ckm_store.algorithm.settings import Settings
 from ckm_store.errors import InputError, shown
-from ckm_store.history.assigned import Assessor, true_costs
+from ckm_store.history import OnProgress
+from ckm_store.history.assessing import Assessor, true_costs
 from ckm_store.history.findings import Finding, Found, blaming, read_head, require_epoch, require_undropped
 from ckm_store.history.folding import is_intact, space_of
 from ckm_store.history.points import chunks
 from ckm_store.history.rerun import Rerun
-from ckm_store.history.spreading import OnProgress
 from ckm_store.service.worker import Worker
 from ckm_store.spaces.base import Space
-from ckm_store.store import assignments, catalog, copying, dropping, reading, snapshots, tallies
+from ckm_store.store import assignments, catalog, copying, reading, snapshots, tallies
 from ckm_store.store.catalog import Progress, Record
 from ckm_store.store.database import Database
 from ckm_store.store.recorded import Head, Reader
@@ -59,7 +59,7 @@ def fork(
     """Make `into` share the epochs before `from_epoch`, and drain it. Repeating this finishes what is left."""
     catalog.check_name("clustering", into)
     head = read_head(database, name)
-    require_epoch(head, from_epoch)
+    from_epoch = require_epoch(head, from_epoch)
     parent, space = head.record, space_of(database, head)
     settings = _changed(parent.settings, slack, policy, parameters or {})
     try:
@@ -73,18 +73,6 @@ def fork(
     except Found:
         require_undropped(database, parent)
         raise
-
-
-def drop(database: Database, name: str, *, on_progress: OnProgress = lambda stage, share: None) -> None:
-    """Remove a clustering and its history. Its points and its forks stay."""
-    try:
-        with database.read() as connection:
-            clustering_id = catalog.id_of(connection, name)
-        dropping.unlist(database, clustering_id)
-    except InputError:
-        dropping.clear(database, partial(on_progress, "Dropping"))  # this may repeat an interrupted drop
-        raise
-    dropping.clear(database, partial(on_progress, "Dropping"))
 
 
 def _changed(

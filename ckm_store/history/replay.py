@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 
 from ckm_store.errors import InputError
+from ckm_store.history import OnProgress
 from ckm_store.history.findings import Finding, Found, read_head, require_epoch, require_undropped
 from ckm_store.history.folding import space_of
 from ckm_store.history.rerun import Rerun
-from ckm_store.history.spreading import OnProgress, OnSeq, check_spread, spread
+from ckm_store.history.spreading import OnSeq, check_spread, spread
 from ckm_store.store.database import Database
 from ckm_store.store.recorded import Head
 
@@ -37,9 +38,8 @@ def replay(
     """Recompute these epochs, by default up to the newest. Writes nothing."""
     check_spread(jobs, scheduler)
     head = read_head(database, name)
-    to_epoch = head.epoch if to_epoch is None else to_epoch
-    require_epoch(head, from_epoch)
-    require_epoch(head, to_epoch)
+    from_epoch = require_epoch(head, from_epoch)
+    to_epoch = require_epoch(head, head.epoch if to_epoch is None else to_epoch)
     if to_epoch < from_epoch:
         raise InputError(f"--to-epoch {to_epoch} is before --from-epoch {from_epoch}. Swap them.")
     points = versions = 0

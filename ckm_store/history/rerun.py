@@ -7,7 +7,7 @@ from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import EpochEnded, EpochStarted, Event, PhaseStarted, Snapshot
 from ckm_store.algorithm.settings import Settings
 from ckm_store.history import differences
-from ckm_store.history.assigned import suspect
+from ckm_store.history.assessing import suspect
 from ckm_store.history.findings import CHANGED_ROW, Finding, Found, blaming
 from ckm_store.history.folding import is_intact, settings_of
 from ckm_store.history.points import CHANGED_POINT, Cursor, chunks

@@ -21,7 +21,6 @@ _CONNECT_SECONDS = 10
 
 Result = TypeVar("Result")
 OnSeq = Callable[[int], None]
-OnProgress = Callable[[str, float], None]  # what is being done, and the share of it that is finished
 Task = Callable[[Database, Head, int, int, OnSeq], Result]  # takes a stretch's first and last epoch
 
 
@@ -39,7 +38,7 @@ class _Job:
 
 def check_spread(jobs: int, scheduler: str | None) -> None:
     if not (isinstance(jobs, int) and 1 <= jobs <= MAX_JOBS):
-        raise InputError(f"--jobs is {shown(jobs)}; it must be a whole number from 1 to {MAX_JOBS}.")
+        raise InputError(f"--jobs is {shown(jobs)}. Give a whole number from 1 to {MAX_JOBS}.")
     if jobs > 1 and scheduler is not None:
         raise InputError("Give only one of --jobs and --scheduler.")
     if scheduler is not None and (not scheduler.strip() or "@" in scheduler):
@@ -123,9 +122,7 @@ def _dask(address: str) -> Iterator[tuple[Callable[[_Job], Any], int]]:
         from distributed.client import FutureCancelledError
         from distributed.comm import get_address_host_port
     except ImportError as error:
-        raise InputError(
-            "--scheduler needs Dask. Install it with `pip install 'ckm-store[dask]'`."
-        ) from error
+        raise InputError("--scheduler needs Dask. Install it with: pip install 'ckm-store[dask]'") from error
     try:
         get_address_host_port(address)  # a Client that fails on a malformed one can't be closed
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -37,7 +37,6 @@ class RowSource:
         self._marks = decimal_marks(table, numeric, options.decimal) if numeric else {}
         self.columns = [table.label(index) for index in choice.value]
         self.notes = table.source.notes
-        self.digest = table.source.digest
 
     def fraction_read(self) -> float:
         return min(1.0, self._progress())

@@ -18,11 +18,14 @@ def to_values(data: Any, kind: str | None) -> Iterator[str | None]:
     for index, point in enumerate(_points(data)):
         value = _value(point, kind, is_table)
         if value is not None and storage_problem(value):
-            raise InputError(
-                f"Point {index}, {shown(value)}, holds a NUL or half of a Unicode character, "
-                "which can't be stored. Remove it."
-            )
+            raise unstorable(f"Point {index}", value)
         yield value
+
+
+def unstorable(what: str, text: str) -> InputError:
+    return InputError(
+        f"{what}, {shown(text)}, holds a NUL or half of a Unicode character, which can't be stored. Remove it."
+    )
 
 
 def _points(data: Any) -> Iterable[Any]:

@@ -28,14 +28,14 @@ class ReadOptions:
         if self.format is not None and self.format not in FORMATS:
             raise InputError(f"--format {shown(self.format)} is unknown. Use one of: {', '.join(FORMATS)}.")
         if self.decimal not in (None, ".", ","):
-            raise InputError(f"--decimal must be '.' or ',', not {shown(self.decimal)}.")
+            raise InputError(f"--decimal {shown(self.decimal)} is no decimal mark. Give '.' or ','.")
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n\0'):
             raise InputError(
                 f"--delimiter {shown(self.delimiter)} can't separate cells. "
                 "Give one character such as ';', or the word tab or space."
             )
         if self.skip_rows is not None and self.skip_rows < 0:
-            raise InputError(f"--skip-rows must be 0 or more, not {self.skip_rows}.")
+            raise InputError(f"--skip-rows is {self.skip_rows}. Give 0 or more.")
         if self.encoding is not None:
             try:
                 io.TextIOWrapper(io.BytesIO(), self.encoding)

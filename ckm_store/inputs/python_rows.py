@@ -6,7 +6,8 @@ from typing import Any
 
 from ckm_store.errors import InputError, shown
 from ckm_store.inputs.cells import to_number, to_text
-from ckm_store.inputs.objects import to_values
+from ckm_store.inputs.decoding import storage_problem
+from ckm_store.inputs.objects import to_values, unstorable
 from ckm_store.store.appending import NewRow
 
 _END: Any = object()
@@ -34,14 +35,17 @@ def to_edges(edges: Iterable[Any] | None) -> list[tuple[str, str, float]] | None
     """Nodes may be numbers, as the points may."""
     if edges is None:
         return None
-    found = []
+    found: list[tuple[str, str, float]] = []
     for edge in edges.itertuples(index=False) if hasattr(edges, "itertuples") else _one_each("edges", edges):
         cells = list(edge) if isinstance(edge, Iterable) and not isinstance(edge, str) else []
         if len(cells) != 3 or (length := to_number(cells[2])) is None:
             raise InputError(
                 f"An edge is {shown(edge)}. Give (source, target, length), with a finite length."
             )
-        found.append((to_text(cells[0]), to_text(cells[1]), length))
+        source, target = map(to_text, cells[:2])
+        for node in filter(storage_problem, (source, target)):
+            raise unstorable(f"A node of edge {len(found) + 1:,}", node)
+        found.append((source, target, length))
     return found
 
 

@@ -25,7 +25,7 @@ def warnings_for(
     if 2 * len(parsed.problems) > len(values):
         reason = parsed.problems[min(parsed.problems)]
         warnings.append(
-            f"{len(parsed.problems):,} of the first {len(values):,} rows will be rejected: {reason}"
+            f"{len(parsed.problems):,} of the first {len(values):,} rows will be rejected: {reason}."
         )
     return warnings
 

@@ -3,7 +3,6 @@
 import bz2
 import errno
 import gzip
-import hashlib
 import lzma
 import os
 import re
@@ -39,10 +38,8 @@ class Source:
         with self.reading():
             self._path = self._regular_file(path)
             with open(self._path, "rb") as raw:
-                self.digest = hashlib.file_digest(raw, "sha256").hexdigest()
-                self._size = raw.tell()
-                raw.seek(0)
                 magic = raw.read(16)
+                self._size = raw.seek(0, os.SEEK_END)
             self._decompress = next((d for m, d in _DECOMPRESSORS.items() if re.match(m, magic)), None)
             with self.open() as stream:
                 self.head = stream.read(4096)
@@ -79,7 +76,9 @@ class Source:
         except InputError:
             raise
         except ImportError:
-            raise self.error(f"{what} needs the {extra} extra: pip install 'ckm-store[{extra}]'") from None
+            raise self.error(
+                f"{what} needs the {extra} extra. Install it with: pip install 'ckm-store[{extra}]'"
+            ) from None
         except Exception as cause:
             raise self.error(
                 f"can't read it as {what} ({str(cause)[:200]!r}). Save it again, or give --format."

@@ -14,7 +14,7 @@ from ckm_store.report import sampling
 from ckm_store.report.projection import flatten
 from ckm_store.service import engines
 from ckm_store.spaces.base import Floats, Ints
-from ckm_store.store import intake, reading, summaries
+from ckm_store.store import intake, reading, recorded, summaries
 from ckm_store.store.catalog import Record
 from ckm_store.store.database import Database
 
@@ -112,9 +112,13 @@ def _frame(connection: sa.Connection, runs: Sequence[Record], seq: int) -> dict[
             later := reading.find_version(connection, run, version.version + 1)
         ):
             until = min(until, later.seq - 1)
-        centers = summaries.center_ids(connection, run, version.version)
+        centers = recorded.centers(connection, run, version.version)
         views.append(
-            {"version": version.version, "clusters": list(centers), "centers": list(centers.values())}
+            {
+                "version": version.version,
+                "clusters": [center.cluster_id for center in centers],
+                "centers": [center.point_id for center in centers],
+            }
         )
     reason, time = versions[0].reason, versions[0].created_at.isoformat()
     return {"seq": seq, "until": until, "reason": reason, "time": time, "views": views}

@@ -10,8 +10,8 @@ import sqlalchemy as sa
 from ckm_store.algorithm.nearest import Centers
 from ckm_store.errors import InputError, shown
 from ckm_store.service import engines
-from ckm_store.store import assigned, intake, reading
-from ckm_store.store.assigned import Assignment
+from ckm_store.store import assignments, intake, reading
+from ckm_store.store.assignments import Assignment
 from ckm_store.store.catalog import Record
 from ckm_store.store.database import Database
 
@@ -55,13 +55,13 @@ class Assigner:
         return list(map(Nearest, cluster_ids.tolist(), distances.tolist()))
 
 
-def assignments(
+def assignments_under(
     database: Database, connection: sa.Connection, record: Record, version: int | None
 ) -> Iterator[list[Assignment]]:
     """Every accepted point under one version, the newest by default, in chunks in seq order."""
     progress = record.progress
     if version in (None, progress.version or None) and progress.assigned_version == progress.version:
-        return assigned.chunks(connection, record, _CHUNK_ROWS)
+        return assignments.chunks(connection, record, _CHUNK_ROWS)
     return _recomputed(database, connection, record, Assigner.load(connection, record, version))
 
 
@@ -70,7 +70,7 @@ def _recomputed(
 ) -> Iterator[list[Assignment]]:
     centers = assigner.centers
     size = min(_CHUNK_ROWS, _CHUNK_CHARS // max(len(row.value) + 1 for row in assigner.rows))
-    for stored in assigned.chunks(connection, record, size):
+    for stored in assignments.chunks(connection, record, size):
         rows = intake.read_points(database, connection, [row.point_id for row in stored])
         cluster_ids, distances = centers.assign(
             engines.accepted_before(centers.space, rows, centers.points).points

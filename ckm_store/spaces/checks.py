@@ -37,7 +37,7 @@ def standard_scales(chunks: Iterable[Floats]) -> tuple[float, ...]:
             lowest = highest = origin
         if chunk.shape[1:] != origin.shape or not np.isfinite(chunk).all():
             raise InputError(
-                "standardizing needs rows of finite numbers, all of one dimension; fix the others"
+                "Only rows of finite numbers, all of one dimension, can be standardized. Mend the others."
             )
         with np.errstate(over="ignore", invalid="ignore"):
             gaps = chunk - origin
@@ -45,12 +45,12 @@ def standard_scales(chunks: Iterable[Floats]) -> tuple[float, ...]:
         lowest, highest = np.minimum(lowest, chunk.min(axis=0)), np.maximum(highest, chunk.max(axis=0))
         count += len(chunk)
     if not count:
-        raise InputError("there are no good rows to take scales from; add some, or give --scales")
+        raise InputError("There are no good rows to take scales from. Add some, or give --scales.")
     mean, mean_square = sums[:, 0] / count
     with np.errstate(over="ignore", invalid="ignore"):
         scales = np.where(lowest == highest, 1.0, np.sqrt(mean_square - mean * mean))
     if len(unusable := np.flatnonzero(~(np.isfinite(scales) & (scales > 0)))):
-        raise InputError(f"column {unusable[0] + 1} is too large or too small to standardize; give --scales")
+        raise InputError(f"Column {unusable[0] + 1} is too large or too small to standardize. Give --scales.")
     return tuple(scales.tolist())
 
 
@@ -70,8 +70,8 @@ def _broken_axioms(metric: str, space: CustomSpace, points: Points) -> list[str]
     x, y = np.unravel_index(excess.argmax(), excess.shape)
     if excess[x, y] > tolerance:
         warnings.append(
-            f"metric {metric!r} is not symmetric: from {names[x]} to {names[y]} it gives {asked[x, y]:g}, and"
-            f" back {asked[y, x]:g}. Only one direction is used; return the mean of the two instead"
+            f"Metric {metric!r} is not symmetric: from {names[x]} to {names[y]} it gives {asked[x, y]:g}, and"
+            f" back {asked[y, x]:g}. Only one direction is used; return the mean of the two instead."
         )
 
     used = space.distances(points, points)
@@ -80,9 +80,9 @@ def _broken_axioms(metric: str, space: CustomSpace, points: Points) -> list[str]
     x, via, y = np.unravel_index(excess.argmax(), excess.shape)
     if excess[x, via, y] > tolerance:
         warnings.append(
-            f"metric {metric!r} breaks the triangle inequality: from {names[x]} to {names[y]} it gives"
+            f"Metric {metric!r} breaks the triangle inequality: from {names[x]} to {names[y]} it gives"
             f" {used[x, y]:g}, but by way of {names[via]} only {detours[x, via, y]:g}. Clustering goes on"
-            " with weaker guarantees; if this is a squared distance, return its root and use --power 2"
+            " with weaker guarantees; if this is a squared distance, return its root and use --power 2."
         )
     return warnings
 
@@ -109,6 +109,6 @@ def _deciding_column(metric: str, points: Floats, names: Sequence[str] | None) -
         return []
     name = shown(names[column]) if names is not None and len(names) == len(shares) else column + 1
     return [
-        f"column {name} decides about {shares[column]:.0%} {effect}. If its unit differs from theirs, use"
-        " --standardize or --scales"
+        f"Column {name} decides about {shares[column]:.0%} {effect}. If its unit differs from theirs, use"
+        " --standardize or --scales."
     ]

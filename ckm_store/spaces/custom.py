@@ -9,7 +9,7 @@ import numpy as np
 
 from ckm_store.errors import AlgorithmError, shown
 from ckm_store.spaces.base import Floats, Parsed, Points, Space, ValueKind, longest_distance
-from ckm_store.spaces.values import parse_each, read_set, read_vector
+from ckm_store.spaces.values import other_dimension, parse_each, read_set, read_vector
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,7 @@ class CustomSpace(Space):
             if one_dimension:
                 dimension = dimension or len(value)
                 if len(value) != dimension:
-                    raise ValueError(
-                        f"value has dimension {len(value)}, but the stream's first good value has dimension"
-                        f" {dimension}; fix it or use another stream"
-                    )
+                    raise ValueError(other_dimension(len(value), dimension))
             return _Point(text, value)
 
         return parse_each(values, read)
@@ -78,16 +75,16 @@ class CustomSpace(Space):
             distance = float(answer) if is_number else np.nan
         except Exception as error:
             raise self._failure(
-                f"raised {type(error).__name__}: {error}", x, y, "fix its function"
+                f"raised {type(error).__name__}: {error}", x, y, "Fix its function."
             ) from error
         if not 0 <= distance <= self._longest:
-            remedy = f"a distance must be a number from 0 to {self._longest:g}, never negative or NaN"
+            remedy = f"Make it give a number from 0 to {self._longest:g}, never negative or NaN."
             raise self._failure(f"gave {shown(answer)}", x, y, remedy)
         return distance + 0.0
 
     def _failure(self, what: str, x: _Point, y: _Point, remedy: str) -> AlgorithmError:
         return AlgorithmError(
-            f"between {shown(x.text)} and {shown(y.text)}, metric {self._metric.name!r} {what}; {remedy}"
+            f"Between {shown(x.text)} and {shown(y.text)}, metric {self._metric.name!r} {what}. {remedy}"
         )
 
     def _read(self, text: str) -> Any:
@@ -101,6 +98,6 @@ class CustomSpace(Space):
         except Exception as error:
             # A rejection is for ever, and this may be a bug or a passing fault: stop, and lose nothing.
             raise AlgorithmError(
-                f"reading {shown(text)}, metric {self._metric.name!r} raised {type(error).__name__}: {error};"
-                " its parse function must raise ValueError to reject a row"
+                f"Reading {shown(text)}, metric {self._metric.name!r} raised {type(error).__name__}: {error}."
+                " Fix its parse function, which must raise ValueError to reject a row."
             ) from error

@@ -13,11 +13,11 @@ from ckm_store.limits import MAX_GRAPH_EDGES
 from ckm_store.spaces.base import longest_distance
 
 
-def read_edges(edges: Sequence[tuple[str, str, float]], power: float) -> tuple[dict[str, int], csr_array]:
+def edge_matrix(edges: Sequence[tuple[str, str, float]], power: float) -> tuple[dict[str, int], csr_array]:
     """Each node's number, and the symmetric matrix of lengths. A stored 0 is an edge."""
     if len(edges) > MAX_GRAPH_EDGES:
         raise InputError(
-            f"the graph has {len(edges):,} edges, over the limit of {MAX_GRAPH_EDGES:,}; simplify it first"
+            f"The graph has {len(edges):,} edges, over the limit of {MAX_GRAPH_EDGES:,}. Simplify it first."
         )
     nodes: dict[str, int] = {}
     ends = np.fromiter(
@@ -46,15 +46,15 @@ def _checked_ends(place: int, edge: tuple[str, str, float]) -> tuple[str, str]:
     try:
         source, target, length = edge
     except (TypeError, ValueError):
-        raise InputError(f"edge {place:,} is {shown(edge)}; it must be (source, target, length)") from None
+        raise InputError(f"Edge {place:,} is {shown(edge)}. Give (source, target, length).") from None
     if not (isinstance(source, str) and isinstance(target, str) and source and target):
         raise InputError(
-            f"edge {place:,} joins {shown(source)} and {shown(target)}; name both nodes, as text"
+            f"Edge {place:,} joins {shown(source)} and {shown(target)}. Name both nodes, as text."
         )
     if not (isinstance(length, float | numbers.Real) and 0 <= length <= 1e300):
         raise InputError(
-            f"edge {place:,}, from {shown(source)} to {shown(target)}, has length {shown(length)}; a length"
-            " must be a finite number, not negative and at most 1e300"
+            f"Edge {place:,}, from {shown(source)} to {shown(target)}, has length {shown(length)}."
+            " Give a number from 0 to 1e300."
         )
     return source, target
 
@@ -65,9 +65,9 @@ def _check_connected(matrix: csr_array, nodes: dict[str, int]) -> None:
         names = list(nodes)
         largest = parts == np.bincount(parts).argmax()
         raise InputError(
-            f"the graph is not connected: it has {count:,} parts, and no path leads from"
-            f" {shown(names[largest.argmax()])} to {shown(names[largest.argmin()])}; add edges that join"
-            " them, or keep only one part"
+            f"The graph is not connected: it has {count:,} parts, and no path leads from"
+            f" {shown(names[largest.argmax()])} to {shown(names[largest.argmin()])}. Add edges that join"
+            " them, or keep only one part."
         )
 
 
@@ -79,8 +79,8 @@ def _make_sums_exact(matrix: csr_array, power: float) -> None:
     span = 2 * float(dijkstra(matrix, indices=[0]).max())  # no shortest path is longer
     if span > longest_distance(power):
         raise InputError(
-            f"the graph's paths are too long: past {longest_distance(power) / 2:g}, costs could overflow;"
-            " scale the lengths down"
+            f"The graph's paths are too long: past {longest_distance(power) / 2:g}, costs could overflow."
+            " Scale the lengths down."
         )
     step = 2 * math.ulp(span)  # spans up to twice as long still fit in 53 bits
     rounded = np.rint(np.minimum(matrix.data, 2 * span + step) / step)

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 from ckm_store.compiled import compiled
 from ckm_store.errors import shown
 from ckm_store.spaces.base import Floats, Ints, Parsed, Points, Space
-from ckm_store.spaces.edges import read_edges
+from ckm_store.spaces.edges import edge_matrix
 from ckm_store.spaces.values import parse_each
 
 _CACHED_DISTANCES = 1 << 24  # 128 MiB
@@ -22,7 +22,7 @@ class Graph(Space):
     def __init__(
         self, edges: Sequence[tuple[str, str, float]], power: float, cache_size: int = _CACHED_DISTANCES
     ) -> None:
-        self._nodes, self._matrix = read_edges(edges, power)
+        self._nodes, self._matrix = edge_matrix(edges, power)
         size = len(self._nodes)
         self._rows = np.zeros((min(size, max(1, cache_size // size)), size))  # from one node to all others
         self._node_in = np.full(len(self._rows), -1)

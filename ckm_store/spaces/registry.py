@@ -41,13 +41,15 @@ def register_metric(
     Without it, a value is a str, a NumPy array or a frozenset, according to `kind`.
     """
     if not (isinstance(name, str) and 0 < len(name) <= MAX_NAME_CHARS and name.isprintable()):
-        raise InputError(f"a metric's name must be 1 to {MAX_NAME_CHARS} printable characters: {shown(name)}")
+        raise InputError(
+            f"{shown(name)} can't name a metric. Use 1 to {MAX_NAME_CHARS} printable characters."
+        )
     if name.strip().lower() in _KINDS:
-        raise InputError(f"metric {name!r} is built in and can't be replaced; choose another name")
+        raise InputError(f"Metric {name!r} is built in and can't be replaced. Choose another name.")
     if not callable(distance) or not (parse is None or callable(parse)):
-        raise InputError(f"metric {name!r} needs functions for distance and parse")
+        raise InputError(f"Metric {name!r} has a distance or parse that can't be called. Give functions.")
     if kind not in ("vector", "set", "text"):
-        raise InputError(f"metric {name!r} has kind {shown(kind)}; choose 'vector', 'set' or 'text'")
+        raise InputError(f"Metric {name!r} has kind {shown(kind)}. Choose 'vector', 'set' or 'text'.")
     _custom[name] = CustomMetric(name, distance, parse, kind)
 
 
@@ -66,11 +68,11 @@ def make_space(
     """The space of a metric. `power` only sets how large a value may be."""
     custom = None if metric in _KINDS else _custom_metric(metric)
     if not 1 <= power <= MAX_POWER:
-        raise InputError(f"power is {shown(power)}; it must be from 1 to {MAX_POWER:g}")
+        raise InputError(f"The power is {shown(power)}. Give a number from 1 to {MAX_POWER:g}.")
     if scales is not None:
         _check_scales(metric, scales)
     if edges is not None and metric != "graph":
-        raise InputError(f"metric {metric!r} takes no edges; use --metric graph, or leave out --graph")
+        raise InputError(f"Metric {metric!r} takes no edges. Use --metric graph, or leave out --graph.")
     if custom:
         return CustomSpace(custom, power)
     match metric:
@@ -97,7 +99,7 @@ def make_space(
             return Levenshtein()
     if edges is None or not len(edges):
         raise InputError(
-            "metric 'graph' needs edges; give --graph EDGES.csv, with header source,target,length"
+            "Metric 'graph' needs edges. Give --graph EDGES.csv, with header source,target,length."
         )
     from ckm_store.spaces.graph import Graph
 
@@ -107,18 +109,18 @@ def make_space(
 def _check_scales(metric: str, scales: Sequence[float]) -> None:
     if metric not in SCALABLE_METRICS:
         raise InputError(
-            f"metric {metric!r} takes no column scales; leave out --scales and --standardize, or use one of"
-            f" {', '.join(SCALABLE_METRICS)}"
+            f"Metric {metric!r} takes no column scales. Leave out --scales and --standardize, or use one of"
+            f" {', '.join(SCALABLE_METRICS)}."
         )
     if not 0 < len(scales) <= MAX_DIMENSION:
-        raise InputError(f"there are {len(scales):,} scales; give one per column, {MAX_DIMENSION:,} at most")
+        raise InputError(f"There are {len(scales):,} scales. Give one per column, {MAX_DIMENSION:,} at most.")
     for column, scale in enumerate(scales, 1):
         try:
             usable = math.isfinite(scale) and scale > 0
         except (TypeError, OverflowError):
             usable = False
         if not usable:
-            raise InputError(f"scale {column} is {shown(scale)}; each must be a positive, finite number")
+            raise InputError(f"Scale {column} is {shown(scale)}. Give a positive, finite number.")
 
 
 def _custom_metric(name: str) -> CustomMetric:
@@ -134,16 +136,16 @@ def _load_entry_point(name: str) -> None:
     installed = {entry.name: entry for entry in entry_points(group=ENTRY_POINT_GROUP)}
     if name not in installed:
         raise InputError(
-            f"unknown metric {shown(name)}; choose from {', '.join(_KINDS | _custom | installed)}. For a"
+            f"Unknown metric {shown(name)}. Choose from {', '.join(_KINDS | _custom | installed)}. For a"
             " metric of your own, call ckm_store.register_metric(name, distance) in this process, or install"
-            f" a package with an entry point of that name in the group {ENTRY_POINT_GROUP}"
+            f" a package with an entry point of that name in the group {ENTRY_POINT_GROUP}."
         )
     try:
         distance = installed[name].load()
     except Exception as error:
         raise InputError(
-            f"metric {name!r} can't be loaded from {installed[name].value}: {type(error).__name__}: {error};"
-            " repair or reinstall its package"
+            f"Metric {name!r} can't be loaded from {installed[name].value}: {type(error).__name__}: {error}."
+            " Repair or reinstall its package."
         ) from error
     if name not in _custom:  # its module may have registered it
         register_metric(

@@ -69,6 +69,10 @@ def read_vector(text: str) -> list[float]:
     raise ValueError(f"coordinate {place + 1} of {shown(text)} {_fault(parts[place].strip(_BLANKS))}")
 
 
+def other_dimension(found: int, wanted: int | None, source: str = "the stream's first good value has") -> str:
+    return f"value has dimension {found}, but {source} dimension {wanted}; fix it or use another stream"
+
+
 def too_many_dimensions(count: int) -> str:
     return f"value has dimension {count:,}, over the limit of {MAX_DIMENSION:,}; reduce it first"
 

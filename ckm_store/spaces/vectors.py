@@ -9,7 +9,7 @@ import orjson
 from ckm_store.limits import MAX_DIMENSION, MAX_VALUE_CHARS
 from ckm_store.spaces import kernels
 from ckm_store.spaces.base import Floats, Ints, Parsed, Points, Space, longest_distance
-from ckm_store.spaces.values import CLOSERS, read_text, read_vector
+from ckm_store.spaces.values import CLOSERS, other_dimension, read_text, read_vector
 
 _ROWS_READ_TOGETHER = 256  # an odd value sends only this many down the slow path
 _LARGEST_EXPONENT_TO_SQUARE = 150
@@ -115,8 +115,9 @@ class VectorSpace(Space):
         return like.shape[1] if like is not None and len(like) else None
 
     def _wrong_dimension(self, found: int, wanted: int | None) -> str:
-        source = "the stream's first good value has" if self._scales is None else "the scales have"
-        return f"value has dimension {found}, but {source} dimension {wanted}; fix it or use another stream"
+        if self._scales is None:
+            return other_dimension(found, wanted)
+        return other_dimension(found, wanted, "the scales have")
 
     def _faults(self, vectors: Floats) -> dict[int, str]:
         """The rows that this metric can't take, each with its reason."""

@@ -1,14 +1,23 @@
 """The accepted points in seq order, each with its nearest center."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
 
 from ckm_store.spaces.base import Floats, Ints
+from ckm_store.store.catalog import Record
 from ckm_store.store.database import Database
-from ckm_store.store.tables import assignments
+from ckm_store.store.tables import assignments, points
+
+
+class Assignment(NamedTuple):
+    seq: int
+    point_id: int
+    ref: str | None
+    cluster_id: int
+    distance: float
 
 
 def append(
@@ -33,3 +42,15 @@ def read(
     mine = query.where(c.clustering_id == clustering_id, c.seq > after_seq, c.seq <= last_seq)
     with connection.execute(mine) as result:
         return result.cursor.fetchall()
+
+
+def chunks(connection: sa.Connection, record: Record, size: int) -> Iterator[list[Assignment]]:
+    """All of them as stored, with their refs, in bounded memory."""
+    c = assignments.c
+    # A subquery, since PostgreSQL might join each chunk by reading all of `points`.
+    ref = sa.select(sa.cast(points.c.ref, sa.Text)).where(points.c.id == c.point_id).scalar_subquery()
+    query = sa.select(c.seq, c.point_id, ref, c.cluster_id, c.distance).where(c.clustering_id == record.id)
+    for after in range(0, record.progress.points_seen, size):
+        with connection.execute(query.where(c.seq > after, c.seq <= after + size).order_by(c.seq)) as result:
+            rows = result.cursor.fetchall()
+        yield list(map(Assignment._make, rows))

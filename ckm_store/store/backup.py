@@ -1,14 +1,13 @@
 """A consistent copy of a SQLite database that is in use."""
 
 import os
-import shutil
 import sqlite3
 from contextlib import closing
 
 from ckm_store.errors import DamageError, DatabaseError, InputError, shown
 from ckm_store.store import formats
 from ckm_store.store.database import Database
-from ckm_store.store.outfiles import replacing
+from ckm_store.store.outfiles import copy_mode, replacing
 from ckm_store.store.sqlite import SQLite
 
 
@@ -25,8 +24,7 @@ def back_up(database: Database, target: str) -> int:
         for leftover in (f"{target}-wal", f"{target}-journal"):
             if os.path.exists(os.path.expanduser(leftover)):  # SQLite would play it back into the copy
                 raise InputError(f"{shown(leftover, 200)} belongs to another database. Choose another name.")
-        shutil.copymode(database.path, draft)  # the copy is as private as the original
-        draft.chmod(draft.stat().st_mode | 0o600)
+        copy_mode(database.path, draft)
         with database.read() as connection:
             source = connection.connection.driver_connection
             assert isinstance(source, sqlite3.Connection)

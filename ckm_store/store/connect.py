@@ -12,6 +12,8 @@ from ckm_store.store.database import Database
 from ckm_store.store.sqlite import SQLite
 
 _URL_FORM = "postgresql://USER:PASSWORD@HOST:PORT/DATABASE"
+# Taken for a path, these would have their password printed, or put in a file's name.
+_CONNECTION_SETTINGS = re.compile(r"(^|\s)(host|dbname|password)=|^postgres(ql)?(\+\w+)?:|^[^/\\]*:[^/\\]*@")
 
 
 def open_database(
@@ -31,7 +33,7 @@ def locate(target: str | os.PathLike[str] | None = None, schema: str | None = No
     """The database that `target` names, neither touched nor checked yet."""
     name = os.fspath(target or os.environ.get("CKM_DB") or "ckm.db")
     if "://" not in name:
-        if re.search(r"(^|\s)(host|dbname|password)=|^postgres(ql)?:", name):
+        if _CONNECTION_SETTINGS.search(name):
             raise InputError(f"That looks like PostgreSQL connection settings. Write them as {_URL_FORM}.")
         return _sqlite(name, schema)
     try:

@@ -7,9 +7,10 @@ import json
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -76,9 +77,14 @@ def read(database: Database, connection: sa.Connection) -> list[Heard]:
     heard = []
     for text, at, now in stored:
         if now - at <= _KEPT:
-            with suppress(ValueError, TypeError):  # a file that a power cut left empty
-                heard.append(Heard(Beat(**json.loads(text)), at, max(0.0, (now - at).total_seconds())))
+            with suppress(ValueError, TypeError, KeyError):  # a file that a power cut left empty
+                heard.append(Heard(_beat(json.loads(text)), at, max(0.0, (now - at).total_seconds())))
     return sorted(heard, key=lambda each: (each.beat.host, each.beat.pid))
+
+
+def _beat(stored: dict[str, Any]) -> Beat:
+    """A worker of a later release may say more."""
+    return Beat(*(stored[field.name] for field in fields(Beat)))
 
 
 def _folder(database: SQLite) -> Path:

@@ -23,6 +23,8 @@ def replacing(database: Database, target: str, *, overwrite: bool) -> Iterator[P
         draft = path.with_name(f".ckm-{uuid.uuid4().hex}.draft")
         draft.touch(exist_ok=False)
         try:
+            if path.exists():
+                copy_mode(path, draft)
             yield draft
             with draft.open("rb+") as written:
                 os.fsync(written.fileno())
@@ -36,6 +38,11 @@ def replacing(database: Database, target: str, *, overwrite: bool) -> Iterator[P
             f"Can't write {shown(target, 200)}: {error.strerror or error}."
             " Choose a folder that exists, can be written and has room."
         ) from None
+
+
+def copy_mode(original: Path, draft: Path) -> None:
+    """Make a draft, still empty, as private as the original."""
+    draft.chmod(original.stat().st_mode & 0o777 | 0o600)
 
 
 def _check(database: Database, path: Path, target: str, overwrite: bool) -> None:

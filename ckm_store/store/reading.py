@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from numbers import Integral
 from typing import Any
 
 import sqlalchemy as sa
@@ -11,6 +12,11 @@ from ckm_store.store import tables
 from ckm_store.store.catalog import Record
 from ckm_store.store.tables import points, versions
 
+CHANGES_WITH_VERSIONS = tables.changes.join(
+    versions,
+    (versions.c.clustering_id == tables.changes.c.clustering_id)
+    & (versions.c.version == tables.changes.c.version),
+)
 _REF = sa.cast(points.c.ref, sa.Text)
 
 
@@ -62,10 +68,6 @@ class Difference:
     new: Center | None
 
 
-def all_versions(connection: sa.Connection, record: Record) -> list[Version]:
-    return [Version(*row) for row in connection.execute(_versions(record).order_by(versions.c.version))]
-
-
 def consistency(connection: sa.Connection, record: Record) -> list[dict[str, Any]]:
     query = sa.text(
         "SELECT version, seq, changes, total_changes, changes_per_k, sketch_cost FROM consistency"
@@ -88,11 +90,11 @@ def find_version(
     if at is not None:
         query = query.where(versions.c.created_at <= at).order_by(versions.c.version.desc())
     elif at_seq is not None:
-        _require_within("seq", at_seq, record.progress.points_seen, record)
+        at_seq = require_within("seq", at_seq, record.progress.points_seen, record)
         query = query.where(versions.c.seq <= at_seq).order_by(versions.c.seq.desc())
     else:
         if version is not None:
-            _require_within("version", version, record.progress.version, record)
+            version = require_within("version", version, record.progress.version, record)
         query = query.where(versions.c.version == (version or record.progress.version))
     row = connection.execute(query.limit(1)).first()
     if row is None and at is not None:
@@ -117,14 +119,13 @@ def changes(connection: sa.Connection, record: Record, cluster_id: int | None = 
     what = (c.cluster_id, c.kind, c.old_point_id, c.new_point_id, c.distance)
     query = (
         sa.select(c.version, v.seq, v.created_at, *what, points.c.value, v.reason)
-        .select_from(tables.changes)
-        .join(versions, (v.clustering_id == c.clustering_id) & (v.version == c.version))
+        .select_from(CHANGES_WITH_VERSIONS)
         .join(points, points.c.id == sa.func.coalesce(c.new_point_id, c.old_point_id))
         .where(c.clustering_id == record.id)
     )
     if cluster_id is not None:
         newest = connection.scalar(sa.select(sa.func.max(c.cluster_id)).where(c.clustering_id == record.id))
-        _require_within("cluster", cluster_id, newest or 0, record)
+        require_within("cluster", cluster_id, newest or 0, record)
         query = query.where(c.cluster_id == cluster_id)
     return [Change(**row) for row in connection.execute(query.order_by(c.version, c.cluster_id)).mappings()]
 
@@ -132,7 +133,7 @@ def changes(connection: sa.Connection, record: Record, cluster_id: int | None = 
 def diff(connection: sa.Connection, record: Record, first: int, second: int) -> list[Difference]:
     """By cluster id, what turns version `first` into version `second`."""
     for version in (first, second):
-        _require_within("version", version, record.progress.version, record)
+        require_within("version", version, record.progress.version, record)
     old, new = (
         {c.cluster_id: c for c in centers(connection, record, version)} for version in (first, second)
     )
@@ -164,11 +165,13 @@ def _versions(record: Record) -> "sa.Select[*tuple[Any, ...]]":
     return sa.select(*columns).where(versions.c.clustering_id == record.id)
 
 
-def _require_within(what: str, number: int, newest: int, record: Record) -> None:
-    if not 1 <= number <= newest:
+def require_within(what: str, number: int, newest: int, record: Record) -> int:
+    """The number as a plain int: SQLite would take one of NumPy's for a blob."""
+    if not (isinstance(number, Integral) and 1 <= number <= newest):
         remedy = (
             f"Choose from 1 to {newest}."
             if newest
             else "It has taken no points; insert some and run `ckm run`."
         )
-        raise InputError(f"Clustering {shown(record.name)} has no {what} {number}. {remedy}")
+        raise InputError(f"Clustering {shown(record.name)} has no {what} {shown(number)}. {remedy}")
+    return int(number)

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from ckm_store.store import tables
 from ckm_store.store.catalog import Record
 from ckm_store.store.database import Database
+from ckm_store.store.reading import CHANGES_WITH_VERSIONS
 from ckm_store.store.tables import points, versions
 
 
@@ -29,13 +30,6 @@ def series(
     mine = query.where(v.clustering_id == record.id, database.among(v.version, numbers))
     rows = connection.execute(mine).mappings().all()
     return {column.name: [row[column.name] for row in rows] for column in query.selected_columns}
-
-
-def center_ids(connection: sa.Connection, record: Record, version: int) -> dict[int, int]:
-    """Point ids by cluster id, in that order."""
-    c = tables.centers.c
-    query = sa.select(c.cluster_id, c.point_id).where(c.clustering_id == record.id, c.version == version)
-    return {row.cluster_id: row.point_id for row in connection.execute(query.order_by(c.cluster_id))}
 
 
 def point_ids(
@@ -61,7 +55,7 @@ def lives(connection: sa.Connection, record: Record, limit: int) -> tuple[list[L
     moves = sa.func.count(sa.case((c.kind == "moved", 1)))
     query = (
         sa.select(c.cluster_id, first, closed, moves, sa.func.count().over())
-        .select_from(_changes_with_versions())
+        .select_from(CHANGES_WITH_VERSIONS)
         .where(c.clustering_id == record.id)
         .group_by(c.cluster_id)
         .order_by(closed.is_not(None), first - closed, c.cluster_id)
@@ -76,7 +70,7 @@ def moves(connection: sa.Connection, record: Record, every: int) -> list[tuple[i
     number = sa.func.row_number().over(order_by=(c.version, c.cluster_id)).label("number")
     moved = (
         sa.select(c.cluster_id, versions.c.seq, number)
-        .select_from(_changes_with_versions())
+        .select_from(CHANGES_WITH_VERSIONS)
         .where(c.clustering_id == record.id, c.kind == "moved")
         .subquery()
     )
@@ -110,8 +104,3 @@ def rejected(connection: sa.Connection, record: Record, limit: int, width: int) 
         .where(c.clustering_id == record.id)
     )
     return connection.execute(query.order_by(c.position.desc()).limit(limit)).mappings().all()
-
-
-def _changes_with_versions() -> sa.Join:
-    c, v = tables.changes.c, versions.c
-    return tables.changes.join(versions, (v.clustering_id == c.clustering_id) & (v.version == c.version))

@@ -11,7 +11,7 @@ import pytest
 from ckm_store import Store
 from ckm_store.service import assigning
 from ckm_store.service.worker import Worker
-from ckm_store.store import assigned
+from ckm_store.store import assignments
 from tests.support import ckm, growing_blobs, insert, new_clustering, sql
 
 ASSIGNMENTS = "SELECT seq, point_id, ref, cluster_id, distance FROM assignments ORDER BY seq"
@@ -133,9 +133,18 @@ def test_nothing_is_lost_to_a_bad_destination_or_a_failure(sqlite_url, tmp_path,
         yield [(1, 1, None, 1, 0.0)]
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(assigned, "chunks", cut_off)
+    monkeypatch.setattr(assignments, "chunks", cut_off)
     folder = Path(tmp_path, "out")
     folder.mkdir()
     (folder / "old.csv").write_text("old")
     assert "No space" in ckm("export", "--out", folder / "old.csv", "--db", sqlite_url).err
     assert [file.read_text() for file in folder.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("command", ["export", "report"])
+def test_a_private_file_stays_private_when_it_is_replaced(sqlite_url, tmp_path, command):
+    clustered(sqlite_url, [1, 2], k=1)
+    (out := tmp_path / "out").touch(0o600)
+    assert ckm(command, "--out", out, "--db", sqlite_url).code == 0
+    assert out.stat().st_size > 0
+    assert out.stat().st_mode & 0o777 == 0o600

@@ -18,7 +18,8 @@ from sqlalchemy.orm import Session
 
 import ckm_store
 from ckm_store import AlgorithmError, DatabaseError, InputError, Store, register_metric
-from tests.support import connect, growing_blobs, is_postgres, sql
+from ckm_store.store import heartbeats
+from tests.support import ckm, connect, growing_blobs, is_postgres, sql
 
 
 @pytest.fixture
@@ -210,3 +211,35 @@ ckm_store.ConsistentKMedoids
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert result.stderr.endswith("pip install 'ckm-store[sklearn]'\n")
+
+
+def test_status_has_the_rate_that_the_command_shows(store, database, url):
+    clustering = store.create_clustering(k=2)
+    heartbeats.write(database, "one", heartbeats.Beat("here", 1, None, {"default": 12.5}))
+    assert clustering.status().rows_per_second == 12.5
+    assert ckm("status", "--json", "--db", url).json["clusterings"][0]["rows_per_second"] == 12.5
+
+
+@pytest.mark.parametrize("node", ["a\0", "a\ud800"], ids=["NUL", "surrogate"])
+def test_a_node_that_cannot_be_stored_is_refused(store, node):
+    with pytest.raises(InputError, match="can't be stored"):
+        store.create_clustering(k=1, metric="graph", edges=[(node, "b", 1)])
+
+
+@pytest.mark.parametrize("version", ["1", 1.5])
+def test_a_version_must_be_a_whole_number(clustering, version):
+    clustering.insert([1, 2])
+    clustering.advance()
+    with pytest.raises(InputError, match="has no version"):
+        clustering.centers(version=version)
+
+
+def test_numpys_integers_mean_what_pythons_do(store):
+    clustering, one = store.create_clustering(k=2), np.int64(1)
+    clustering.insert([1, 2])
+    clustering.advance()
+    first = clustering.centers(version=1)
+    assert clustering.centers(version=one) == clustering.centers(at_seq=one) == first != clustering.centers()
+    assert clustering.assign([2], version=one) == [(1, 1.0)]
+    assert clustering.replay(one, one).ok
+    assert clustering.fork("twin", from_epoch=one).centers() == clustering.centers()

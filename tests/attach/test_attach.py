@@ -237,7 +237,7 @@ def test_a_deciding_column_is_warned_of_and_standardized_away(url):
     rows = [(i, i * 7 % 30 * 1000.0, i * 11 % 13 / 10) for i in range(30)]
     shops(url, [*rows, (99, None, 1e9)])
     run(url, "init", "--k", 2)
-    assert "column 'x' decides" in attach(url).err
+    assert "Column 'x' decides" in attach(url).err
     run(url, "init", "--k", 2, "--name", "even", "--standardize", "shops", "--columns", "x,y")
     ((settings,),) = sql(url, "SELECT settings FROM ckm_clusterings WHERE name = 'even'")
     assert json.loads(settings)["scales"] == pytest.approx(

@@ -7,7 +7,8 @@ import pytest
 from ckm_store.algorithm.policies import POLICY_NAMES, resolve_settings
 from ckm_store.errors import InputError
 from ckm_store.history.audit import audit
-from ckm_store.history.fork import drop, fork
+from ckm_store.history.drop import drop
+from ckm_store.history.fork import fork
 from ckm_store.history.replay import replay
 from ckm_store.service.worker import Worker
 from ckm_store.store import catalog, tables

@@ -4,7 +4,7 @@ import sqlalchemy as sa
 from ckm_store.algorithm.policies import POLICY_NAMES
 from ckm_store.errors import InputError
 from ckm_store.history.audit import audit
-from ckm_store.history.fork import drop
+from ckm_store.history.drop import drop
 from ckm_store.history.replay import replay
 from ckm_store.spaces import registry
 from ckm_store.store import intake

@@ -2,7 +2,6 @@
 
 import csv
 import gzip
-import hashlib
 import io
 import json
 import os
@@ -39,13 +38,12 @@ def test_a_named_pipe(tmp_path):
     writer.join()
 
 
-def test_digest_and_progress(tmp_path):
+def test_progress(tmp_path):
     with open_rows(str(write(tmp_path, LONG)), "vector", ReadOptions()) as source:
         fractions = [source.fraction_read() for _ in source]
         assert source.fraction_read() == 1
     assert fractions == sorted(fractions)
     assert fractions[0] < 0.5 < fractions[-1]
-    assert source.digest == hashlib.sha256(LONG.encode()).hexdigest()
 
 
 BROKEN = {

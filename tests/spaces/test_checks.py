@@ -20,7 +20,7 @@ def test_a_deciding_column_is_named_until_it_is_scaled(metric):
     rows = ROWS * [1, 1000, 1]
     [warning] = warnings_for(metric, rows, ["age", "income", "height"])
     assert "'income'" in warning and "--standardize" in warning
-    assert "column 2 " in warnings_for(metric, rows)[0]
+    assert "Column 2 " in warnings_for(metric, rows)[0]
     assert warnings_for(metric, rows, scales=standard_scales([rows])) == []
 
 

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -22,9 +23,9 @@ def test_importing_the_registry_loads_nothing_heavy():
 @pytest.mark.parametrize(
     ("metric", "options", "words"),
     [
-        ("euclid", {}, "unknown metric 'euclid'; choose from euclidean.*register_metric.*ckm.metrics"),
+        ("euclid", {}, "Unknown metric 'euclid'. Choose from euclidean.*register_metric.*ckm.metrics"),
         ("haversine", {"scales": [1, 1]}, "takes no column scales"),
-        ("euclidean", {"scales": [1, 0]}, "scale 2 is 0"),
+        ("euclidean", {"scales": [1, 0]}, "Scale 2 is 0"),
         ("euclidean", {"scales": [float("inf")]}, "positive, finite"),
         ("euclidean", {"scales": [float("nan")]}, "positive, finite"),
         ("euclidean", {"scales": ["1"]}, "positive, finite"),
@@ -35,8 +36,9 @@ def test_importing_the_registry_loads_nothing_heavy():
     ],
 )
 def test_bad_settings(metric, options, words):
-    with pytest.raises(InputError, match=words):
+    with pytest.raises(InputError, match=words) as refusal:
         make_space(metric, **options)
+    assert re.fullmatch(r"[A-Z].*\. [A-Z].*\.", str(refusal.value))  # the cause, then the remedy
 
 
 def test_each_kind_has_a_default_parse():
@@ -54,7 +56,7 @@ def test_parse_rejects_a_row_only_by_value_error():
     register_metric("inverse", lambda x, y: abs(x - y), parse=lambda text: 1 / int(text))
     assert distance_under("inverse", "2", "4") == 0.25
     assert "rejects 'x': invalid literal" in make_space("inverse").parse(["1", "x"]).problems[1]
-    with pytest.raises(AlgorithmError, match="reading '0', metric 'inverse' raised ZeroDivisionError"):
+    with pytest.raises(AlgorithmError, match="Reading '0', metric 'inverse' raised ZeroDivisionError"):
         make_space("inverse").parse(["0"])
 
 
@@ -74,7 +76,7 @@ def test_a_bad_distance_names_the_metric_and_values(answer):
         return answer
 
     register_metric("odd", distance)
-    with pytest.raises(AlgorithmError, match="between 'a' and 'b', metric 'odd'"):
+    with pytest.raises(AlgorithmError, match="Between 'a' and 'b', metric 'odd'"):
         distance_under("odd", "b", "a")
 
 
@@ -110,7 +112,7 @@ def test_entry_points(tmp_path, monkeypatch):
         "euclidean = clock_metric:hours\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
-    with pytest.raises(InputError, match="unknown metric"):
+    with pytest.raises(InputError, match="Unknown metric"):
         make_space("clock_metric:hours")
     assert "clock_metric" not in sys.modules
     assert distance_under("clock", "23", "1") == 2

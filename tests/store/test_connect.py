@@ -21,6 +21,8 @@ def closed_port():
         ("postgresql://ann:a@s3cret@127.0.0.1:{port}/x", 2, "%40"),
         ("postgresql://ann:s3cret@127.0.0.1:port/x", 2, "can't be read"),
         ("host=127.0.0.1 password=s3cret", 2, "postgresql://"),
+        ("postgresql+psycopg:/ann:s3cret@127.0.0.1:{port}/x", 2, "postgresql://"),
+        ("ann:s3cret@127.0.0.1:{port}/x", 2, "postgresql://"),
         ("mysql://ann:s3cret@127.0.0.1:{port}/x", 3, "does not run on 'mysql'"),
         (":memory:", 2, "path of a file"),
     ],
