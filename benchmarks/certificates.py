@@ -85,6 +85,6 @@ def _certified(
         started = time.monotonic()
         result = audit(database, "default", certify=True, time_limit=limit)
         seconds = time.monotonic() - started
-    if result.cost is None or result.certificate is None or result.points != len(values):
+    if result.cost is None or result.certificate is None or result.points_seen != len(values):
         raise RuntimeError(f"The audit failed, or rows were rejected: {result}")
     return result.cost, result.certificate.lower_bound, not result.certificate.seconds_needed, seconds

@@ -152,6 +152,8 @@ class Clustering:
         self, *, version: int | None = None, at_seq: int | None = None, at: datetime | None = None
     ) -> list[reading.Center]:
         """By cluster id: now, in a version, just after the `at_seq`th point, or at a time."""
+        if not isinstance(at, datetime | None):
+            raise InputError(f"`at` is {shown(at)}. Pass a datetime.")
         with self._reading() as (connection, record):
             found = reading.find_version(connection, record, version, at_seq, at and at.astimezone())
             return reading.centers(connection, record, found.version) if found else []

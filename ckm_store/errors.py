@@ -35,3 +35,8 @@ def shown(value: object, width: int = 40) -> str:
     """A user's value, quoted and cut to fit in a message."""
     text = repr(value[: width + 1] if isinstance(value, str | bytes) else value)
     return text if len(text) <= width + 2 else text[:width] + "…"
+
+
+def plain(text: str) -> str:
+    """Control characters spelled out, so that no value can steer a terminal or hide in a page."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

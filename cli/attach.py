@@ -88,6 +88,9 @@ def detach(
     table: Table,
     where: Where,
     stream: Annotated[str | None, Option(metavar="S", help="Only this stream. Default: all.")] = None,
+    name: Annotated[
+        str | None, Option("--name", metavar="NAME", help="Only this clustering's stream.")
+    ] = None,
 ) -> None:
     """Stop following a table, and leave it as it was. The points that it gave stay.
 
@@ -96,6 +99,9 @@ def detach(
     from ckm_store.inputs import attach as attaching
 
     with where.open() as database:
+        if name is not None:
+            with database.read() as connection:
+                stream, _ = catalog.choose_stream(connection, stream, name)
         found = _patiently(lambda: attaching.detach(database, table, stream))
     label, streams = shown(found[0].label), found[1]
     for each in streams:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option, Typer
 
 from ckm_store.errors import InputError, shown
-from ckm_store.store import catalog, reading
+from ckm_store.store import appending, catalog, intake, reading
 from ckm_store.store.catalog import DEFAULT
 from ckm_store.store.database import Database
 
@@ -187,7 +187,9 @@ def load(
     else:
         say(f"Loaded {counted(staged.count, 'row')} into stream {shown(stream)}.")
     if record is None:
-        note("No clustering reads this stream yet. Create one with `ckm init`.")
+        note(
+            "No clustering reads this stream yet. Create one with `ckm init`; `ckm status` lists the others."
+        )
 
 
 def _cluster(where: Where, plan: "Plan", staged: "Staged", columns: Sequence[str], as_json: bool) -> None:
@@ -196,6 +198,7 @@ def _cluster(where: Where, plan: "Plan", staged: "Staged", columns: Sequence[str
 
     _warn_of_sample(plan.settings.metric, plan.space, staged, columns)
     with where.open(create=True) as database:
+        _guard_stream(database, plan, staged)
         before, _ = create(database, plan)
         if earlier := _load(database, plan.stream, staged, again=False):
             warn(f"These rows were already loaded, at {earlier}, and were not added again. `ckm load` would.")
@@ -208,6 +211,22 @@ def _cluster(where: Where, plan: "Plan", staged: "Staged", columns: Sequence[str
                 for point_id, reason in reading.rejections(connection, record, _SHOWN_REJECTIONS, position):
                     note(f"  point {point_id}: {reason}")
             show_centers(connection, record, reading.find_version(connection, record), as_json)
+
+
+def _guard_stream(database: Database, plan: "Plan", staged: "Staged") -> None:
+    """Points can't be removed, so one file must not be mixed with another by accident."""
+    with database.read() as connection:
+        if appending.loaded_at(connection, plan.stream, staged.digest):
+            return
+        rows, record = intake.stream_length(connection, plan.stream), catalog.by_name(connection, plan.name)
+    holding = f"Stream {shown(plan.stream)} already holds {counted(rows, 'other row')}"
+    if rows and record is None:
+        raise InputError(
+            f"{holding}, and this file would be mixed with them. Give it its own --stream or --db;"
+            " to mix them, use `ckm init` and `ckm load`."
+        )
+    if rows and record and (record.stream, record.settings) == (plan.stream, plan.settings):
+        warn(f"{holding}, which count too. To cluster this file alone, give it its own --db.")
 
 
 @contextmanager

@@ -15,8 +15,6 @@ from .output import counted, note, print_json, print_table, say
 
 app = Typer()
 
-_NOTHING_YET = "There are no centers yet. Insert or load points, then run `ckm run --once`."
-
 
 @command(app)
 def centers(
@@ -49,7 +47,7 @@ def show_centers(
         summary = vars(version) if version else {"version": 0}
         print_json({"clustering": record.name, **summary, "centers": found})
     elif version is None:
-        note(_NOTHING_YET)
+        _note_no_centers(record)
     else:
         print_table(
             ("cluster", "point", "since version", "ref", "value"),
@@ -81,14 +79,11 @@ def history(
     if as_json:
         print_json({"clustering": record.name, "changes": changes})
     elif not changes:
-        note(_NOTHING_YET)
+        _note_no_centers(record)
     else:
         print_table(
-            ("version", "seq", "time", "cluster", "change", "distance", "reason", "value"),
-            (
-                (c.version, c.seq, c.created_at, c.cluster_id, c.kind, c.distance, c.reason, c.value)
-                for c in changes
-            ),
+            ("version", "seq", "time", "cluster", "change", "reason", "value"),
+            ((c.version, c.seq, c.created_at, c.cluster_id, c.kind, c.reason, c.value) for c in changes),
         )
 
 
@@ -130,11 +125,18 @@ def consistency(where: Where, name: Name = None, as_json: Json = False) -> None:
     if as_json:
         print_json({"clustering": record.name, "points_seen": seen, "total_changes": total, "versions": rows})
     elif not rows:
-        note(_NOTHING_YET)
+        _note_no_centers(record)
     else:
         print_table([key.replace("_", " ") for key in rows[0]], (list(row.values()) for row in rows))
         say("")
         say(f"{counted(total, 'center change')} in {counted(seen, 'point')}.")
+
+
+def _note_no_centers(record: Record) -> None:
+    if record.progress.rejected:
+        note("There are no centers, since every row so far was rejected. `rejected_points` says why.")
+    else:
+        note("There are no centers yet. Insert or load points, then run `ckm run --once`.")
 
 
 def _parse_time(text: str) -> datetime:

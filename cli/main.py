@@ -1,42 +1,17 @@
-"""The entry point. Commands import heavy modules only when they run, so that `--help` and `status` are quick."""
+"""The entry point: whatever goes wrong ends as one line and an exit code."""
 
 import gc
 import os
+import re
 import sys
-from importlib.metadata import version
-from typing import Annotated
+from collections.abc import Sequence
+from typing import NoReturn
 
-import typer
+from ckm_store.errors import CkmError, InputError
 
-from ckm_store.errors import CkmError
+from .output import INTERRUPTED, note
 
-from . import admin, attach, create, look, report, serve, status, use, verify
-from .output import note
-
-app = typer.Typer(
-    help="Clusters that stay put while a table grows. Try `ckm cluster FILE --k 10`.",
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-)
-for module in (create, attach, serve, status, look, use, verify, report, admin):
-    app.add_typer(module.app)
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(f"ckm {version('ckm-store')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    _version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print ckm's version.")
-    ] = False,
-) -> None:
-    pass
+_DATABASE_URL = re.compile(r"(postgres|mysql|mariadb|mssql|oracle)[\w+]*://")
 
 
 def main() -> None:
@@ -44,11 +19,35 @@ def main() -> None:
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
         try:
+            _check_arguments(sys.argv[1:])
+            from .app import app  # here, so that Ctrl-C during the imports is caught too
+
             app(prog_name="ckm")
         finally:
             sys.stdout.flush()
     except CkmError as error:
-        note(f"Error: {error}")
-        sys.exit(error.exit_code)
-    except BrokenPipeError:  # as under `| head`; Python would complain again when it flushes at exit
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _fail(f"Error: {error}", error.exit_code)
+    except (KeyboardInterrupt, SystemExit) as stop:
+        if getattr(stop, "code", INTERRUPTED) != INTERRUPTED:
+            raise
+        _fail("Interrupted. Nothing is half-written; repeat the command to finish it.", INTERRUPTED)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # else Python complains again at exit
+        if not isinstance(error, BrokenPipeError):  # that is only `| head`
+            _fail(
+                f"Error: {error}. Check the disk's free space, and where the output goes.", CkmError.exit_code
+            )
+
+
+def _check_arguments(arguments: Sequence[str]) -> None:
+    """The parser would echo a misplaced URL, password and all."""
+    if arguments and arguments[0].partition("=")[0] == "--db":
+        raise InputError("--db goes after the command's name, as in `ckm status --db FILE`.")
+    for before, argument in zip(["", *arguments], arguments, strict=False):
+        if _DATABASE_URL.search(argument) and before != "--db" and not argument.startswith("--db="):
+            raise InputError("A database URL must follow --db, as in `ckm status --db URL`.")
+
+
+def _fail(message: str, code: int) -> NoReturn:
+    note(message)
+    sys.exit(code)

@@ -9,14 +9,10 @@ from dataclasses import asdict
 from datetime import datetime
 from typing import Any
 
-from rich.cells import cell_len, set_cell_size
+from ckm_store.errors import plain
 
-_NARROWEST_CUT = 16
-
-
-def plain(text: str) -> str:
-    """Control characters spelled out, so that no value can steer the terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+INTERRUPTED = 130  # the exit code, as shells give it
+_NARROWEST_CUT = 8
 
 
 def say(text: str) -> None:
@@ -35,12 +31,12 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def jsonable(it: Any) -> Any:
+    return it.isoformat() if isinstance(it, datetime) else asdict(it)
+
+
 def print_json(result: Any) -> None:
-    print(
-        json.dumps(
-            result, indent=2, default=lambda it: it.isoformat() if isinstance(it, datetime) else asdict(it)
-        )
-    )
+    print(json.dumps(result, indent=2, default=jsonable))
 
 
 def cell(value: object) -> str:
@@ -55,16 +51,21 @@ def cell(value: object) -> str:
 
 
 def table_lines(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
-    """Aligned columns. On a terminal the widest text is cut to fit; a pipe gets all of it."""
+    """Aligned columns. On a terminal the widest texts are cut to fit; a pipe gets all of it."""
+    from rich.cells import cell_len, set_cell_size
+
     values = list(rows)
     cells = [list(header), *([cell(value) for value in row] for row in values)]
     columns = range(len(header))
     numeric = [any(isinstance(row[i], int | float) for row in values) for i in columns]
     widths = [max(cell_len(row[i]) for row in cells) for i in columns]
     if sys.stdout.isatty():
-        widest = max(columns, key=widths.__getitem__)
-        excess = sum(widths) + 2 * (len(widths) - 1) - shutil.get_terminal_size().columns
-        widths[widest] = min(widths[widest], max(_NARROWEST_CUT, widths[widest] - excess))
+        texts = [i for i in columns if any(isinstance(row[i], str) for row in values)]
+        room = shutil.get_terminal_size().columns - 2 * (len(widths) - 1)
+        limit = room
+        while sum(widths) > room and limit >= _NARROWEST_CUT:
+            widths = [min(width, limit) if i in texts else width for i, width in enumerate(widths)]
+            limit -= 1
 
     def fitted(text: str, i: int) -> str:
         if cell_len(text) > widths[i]:

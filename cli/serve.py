@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option, Typer
+from typer import Exit, Option, Typer
 
 from ckm_store.errors import InputError
 from ckm_store.service import DEFAULT_BATCH_SIZE, DEFAULT_INTERVAL
@@ -13,7 +13,7 @@ from ckm_store.store import catalog
 
 from .logs import LogFormat, logging_as
 from .options import Where, command
-from .output import counted, progress_bar
+from .output import INTERRUPTED, counted, progress_bar
 
 if TYPE_CHECKING:
     from ckm_store.service.heartbeat import Heartbeat
@@ -51,13 +51,15 @@ def run(
 
     with logging_as(log_format), stopping_on_signals() as stop, ExitStack() as running:
         if not 0.001 <= interval <= 86_400:
-            raise InputError(f"--interval is {interval:g}; it must be from 0.001 to 86,400 seconds.")
+            raise InputError(f"--interval is {interval:g}. Give from 0.001 to 86,400 seconds.")
         if metrics_host is not None and metrics_port is None:
             raise InputError("--metrics-host needs --metrics-port. Add it, or leave both out.")
         database = running.enter_context(where.open())
-        if name is not None:
-            with database.read() as connection:
+        with database.read() as connection:
+            if name is not None:
                 catalog.find(connection, name)
+            elif not catalog.first_names(connection):
+                log.warning("This database has no clustering yet. Create one with `ckm init --k K`.")
         from ckm_store.service.heartbeat import Heartbeat, WatchedWorker
         from ckm_store.service.scheduler import serve
 
@@ -72,29 +74,34 @@ def run(
             log.info("Serving metrics at %s.", running.enter_context(metrics))
         running.enter_context(heartbeat.beating())
         if once:
-            taken = drain(worker)
-            log.info("Took %s.", counted(taken, "row"), extra={"facts": {"rows": taken}})
+            taken, rejected = drain(worker)
+            facts = {"facts": {"rows": taken, "rejected": rejected}}
+            log.info("Took %s.", counted(taken, "row"), extra=facts)
+            if rejected:
+                log.warning("Rejected %s; see rejected_points.", counted(rejected, "row"), extra=facts)
+            if stop.is_set():
+                raise Exit(INTERRUPTED)  # exit code 0 promises that the assignments are current
         else:
             log.info("Watching %s every %g s.", database.label, interval)
             serve(worker, interval)
-        if stop.is_set():
             log.info("Stopped. The next run goes on from here.")
 
 
-def drain(worker: "Worker") -> int:
-    """Drain under a progress bar. Returns how many rows were taken."""
-    taken, observer = 0, worker.on_step
+def drain(worker: "Worker") -> tuple[int, int]:
+    """Drain under a progress bar. Returns how many rows were taken, and how many of those rejected."""
+    taken, rejected, observer = 0, 0, worker.on_step
     with progress_bar("Clustering", worker.backlog()) as show:
 
         def on_step(result: "StepResult") -> None:
-            nonlocal taken
+            nonlocal taken, rejected
             observer(result)
             taken += _rows(result)
+            rejected += result.after.rejected - result.before.rejected
             show(taken)
 
         worker.on_step = on_step
         worker.drain()
-    return taken
+    return taken, rejected
 
 
 def _observe(heartbeat: "Heartbeat", log_steps: bool, result: "StepResult") -> None:

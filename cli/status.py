@@ -6,17 +6,16 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Annotated, Any
 
 from typer import Exit, Option, Typer
 
-from ckm_store.errors import InputError, OutageError, shown
+from ckm_store.errors import InputError, OutageError, plain, shown
 from ckm_store.store.status import DEFAULT_MAX_SILENCE, Overview, Status, WorkerStatus, overview
 
 from .options import Json, Where, command
-from .output import cell, note, plain, print_json, say, table_lines
+from .output import cell, jsonable, note, print_json, say, table_lines
 
 app = Typer()
 
@@ -90,9 +89,7 @@ def _watch(look: Callable[[], Overview], as_json: bool) -> None:
             except OutageError as error:
                 facts, lines = {"error": str(error)}, [plain(str(error))]
             show(
-                [json.dumps({"time": now, **facts}, default=_jsonable)]
-                if as_json
-                else [cell(now), *lines, ""]
+                [json.dumps({"time": now, **facts}, default=jsonable)] if as_json else [cell(now), *lines, ""]
             )
             time.sleep(_WATCH_SECONDS)
 
@@ -154,7 +151,3 @@ def _ago(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"{seconds // length:,.0f} {unit} ago"
     return f"{max(0.0, seconds):.0f} s ago"
-
-
-def _jsonable(it: Any) -> Any:
-    return it.isoformat() if isinstance(it, datetime) else asdict(it)

@@ -10,14 +10,14 @@ from typing import Annotated, Any
 import sqlalchemy as sa
 from typer import Argument, Option, Typer
 
-from ckm_store.errors import InputError, shown
+from ckm_store.errors import InputError, plain, shown
 from ckm_store.store import catalog, reading
 from ckm_store.store.catalog import Record
 from ckm_store.store.database import Database
 from ckm_store.store.outfiles import replacing
 
 from .options import Json, Name, Where, command
-from .output import counted, note, plain, print_json, print_table
+from .output import counted, note, print_json, print_table
 
 app = Typer()
 

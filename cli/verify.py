@@ -160,18 +160,18 @@ def _print_replay(result: "Replay") -> None:
 
 
 def _print_fork(result: "Fork") -> None:
-    say(f"Forked at epoch {result.from_epoch}. After {counted(result.points, 'point')}:")
+    say(f"Forked at epoch {result.from_epoch}. After {counted(result.points_seen, 'point')}:")
     header = ("clustering", "policy", "slack", "versions", "changes", "cost")
     print_table(header, map(astuple, (result.original, result.fork)))
 
 
 def _print_audit(result: "Audit") -> None:
     if result.damage:
-        say(f"Clustering {shown(result.name)} is damaged. {result.damage}")
+        say(f"Clustering {shown(result.clustering)} is damaged. {result.damage}")
         return
-    counts = (result.epochs, "epoch"), (result.version, "version"), (result.points, "point")
+    counts = (result.epochs, "epoch"), (result.version, "version"), (result.points_seen, "point")
     held = ", ".join(counted(*count) for count in (*counts, (result.rejected, "rejected row")))
-    say(f"Clustering {shown(result.name)} is intact: {held}.")
+    say(f"Clustering {shown(result.clustering)} is intact: {held}.")
     say(f"Recomputed: {counted(result.total_changes or 0, 'center change')}, cost {cell(result.cost)}.")
     if result.head:
         say(f"Head digest: {result.head}")

@@ -24,6 +24,7 @@ FOR EACH STATEMENT EXECUTE FUNCTION ckm_points_refuse();
 CREATE FUNCTION ckm_points_arrive() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER AS $$
 DECLARE
     highest BIGINT;
+    gap NUMERIC;
 BEGIN
     WITH runs AS (
         INSERT INTO ckm_inbox (first_id, last_id, stream)
@@ -35,7 +36,11 @@ BEGIN
     )
     SELECT max(last_id) INTO highest FROM runs;
     -- As on SQLite, generated ids go on above any that a client chose.
-    IF highest >= (SELECT last_value + is_called::int FROM points_id_seq) AND highest < 2 ^ 62 THEN
+    -- A short gap is stepped over, since setval could move the sequence back under a rival's nextval.
+    gap := highest::numeric + 1 - (SELECT last_value + is_called::int FROM points_id_seq);
+    IF gap BETWEEN 1 AND 1000 THEN
+        PERFORM nextval('points_id_seq') FROM generate_series(1, gap);
+    ELSIF gap > 1000 AND highest < 2 ^ 62 THEN
         PERFORM setval('points_id_seq', highest);
     END IF;
     RETURN NULL;

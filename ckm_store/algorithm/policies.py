@@ -64,9 +64,16 @@ def resolve_settings(
             name: _checked(name, given.get(name, it.default), it) for name, it in sorted(known.items())
         },
         revision=chosen.revision,
-        scales=None if scales is None else tuple(float(scale) for scale in scales),
+        scales=None if scales is None else _floats(scales),
         graph=graph,
     )
+
+
+def _floats(scales: Sequence[float]) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, scales))
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"The scales are {shown(scales)}. Give a list with a number per column.") from None
 
 
 def _checked(name: str, value: object, allowed: Parameter) -> float:
@@ -74,6 +81,6 @@ def _checked(name: str, value: object, allowed: Parameter) -> float:
     if not allowed.least <= number <= allowed.most or (allowed.whole and not number.is_integer()):
         kind = "a whole number" if allowed.whole else "a number"
         raise InputError(
-            f"{name} is {shown(value)}; it must be {kind} from {allowed.least:,.16g} to {allowed.most:,.16g}."
+            f"{name} is {shown(value)}. Give {kind} from {allowed.least:,.16g} to {allowed.most:,.16g}."
         )
     return number

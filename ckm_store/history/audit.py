@@ -26,11 +26,11 @@ from ckm_store.store.recorded import Head, Reader
 
 @dataclass(frozen=True)
 class Audit:
-    name: str
+    clustering: str
     ok: bool
     damage: Finding | None
     epochs: int
-    points: int
+    points_seen: int
     rejected: int
     version: int
     # These are set only if there is no damage.

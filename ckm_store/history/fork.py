@@ -29,7 +29,7 @@ from ckm_store.store.recorded import Head, Reader
 class Branch:
     """One side of a fork, just after the point at which the two are compared."""
 
-    name: str
+    clustering: str
     policy: str
     slack: float
     version: int
@@ -40,7 +40,7 @@ class Branch:
 @dataclass(frozen=True)
 class Fork:
     from_epoch: int
-    points: int  # that both have taken
+    points_seen: int  # that both have taken
     original: Branch
     fork: Branch
 

@@ -15,9 +15,7 @@ from ckm_store.store.intake import PointRow
 
 CHANGED_POINT = "`points` was changed, against its append-only rule. Restore a backup."
 
-_FIRST_ROWS = 256
 _MOST_ROWS = 16_384
-_MOST_CHARS = 8_000_000
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,7 @@ def chunks(
 
     No chunk holds both seq `cut` and the next.
     """
-    size = _FIRST_ROWS
+    size = intake.FIRST_BATCH
     with database.read() as connection:
         # The first point of all sets the dimension. If it is damaged, that is found when it is reached.
         first = [row[1] for row in assignments.read(connection, record.id, 0, 1) if isinstance(row[1], int)]
@@ -48,7 +46,9 @@ def chunks(
         with database.read() as connection:
             progress = (catalog.by_id(connection, record.id) or record).progress
             assigned = _unbroken(assignments.read(connection, record.id, after_seq, reach), after_seq)
-            rows = intake.read_points(database, connection, [row[1] for row in assigned])
+            rows = intake.read_batch(database, connection, [row[1] for row in assigned])
+        if len(rows) < len(assigned):
+            reach = after_seq + len(rows)
         batch, problems = engines.accept_rows(space, rows, like)
         good = min(problems, default=len(rows))
         if good:
@@ -59,8 +59,7 @@ def chunks(
         if after_seq < reach:
             what = f"The assignment of seq {after_seq + 1} is missing or unreadable."
             raise Found(Finding(None, what, seq=after_seq + 1))
-        chars = sum(len(row[1]) + 1 for row in rows)
-        size = max(1, min(4 * size, _MOST_ROWS, _MOST_CHARS * len(rows) // chars))
+        size = min(_MOST_ROWS, intake.next_batch_size(rows, size))
 
 
 class Cursor:

@@ -16,7 +16,7 @@ from ckm_store.store.recorded import Head
 
 @dataclass(frozen=True)
 class Replay:
-    name: str
+    clustering: str
     from_epoch: int
     to_epoch: int
     ok: bool

@@ -11,8 +11,8 @@ from ckm_store.inputs.cells import folded
 from ckm_store.inputs.loading import OnRows
 from ckm_store.store import attachments, tables
 from ckm_store.store.attachments import Attachment, Names
-from ckm_store.store.database import Database
-from ckm_store.store.feeds import Column, Relation, Source, quoted
+from ckm_store.store.database import Database, quoted
+from ckm_store.store.feeds import Column, Relation, Source
 
 Start = Literal["new", "again", "unchanged"]
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ckm_store.errors import plain
 from ckm_store.service.engines import accepted_before
 from ckm_store.spaces.base import Floats, Ints, Points, Space
 from ckm_store.store.intake import PointRow
@@ -38,8 +39,7 @@ def draw_seqs(count: int, limit: int) -> dict[int, int]:
 def label(text: object, width: int = _LABEL_CHARS) -> str:
     """A user's text, cut short, with control characters spelled out."""
     whole = "" if text is None else str(text)
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in whole[:width])
-    return shown + "…" * (len(whole) > width)
+    return plain(whole[:width]) + "…" * (len(whole) > width)
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,6 @@ from ckm_store.store.catalog import Record
 from ckm_store.store.database import Database
 
 _CHUNK_ROWS = 10_000
-_CHUNK_CHARS = 8_000_000
 
 
 class Nearest(NamedTuple):
@@ -69,15 +68,11 @@ def _recomputed(
     database: Database, connection: sa.Connection, record: Record, assigner: Assigner
 ) -> Iterator[list[Assignment]]:
     centers = assigner.centers
-    size = min(_CHUNK_ROWS, _CHUNK_CHARS // max(len(row.value) + 1 for row in assigner.rows))
-    for stored in assignments.chunks(connection, record, size):
-        rows = intake.read_points(database, connection, [row.point_id for row in stored])
-        cluster_ids, distances = centers.assign(
-            engines.accepted_before(centers.space, rows, centers.points).points
-        )
-        yield [
-            Assignment(row.seq, row.point_id, row.ref, cluster_id, distance)
-            for row, cluster_id, distance in zip(
-                stored, cluster_ids.tolist(), distances.tolist(), strict=True
-            )
-        ]
+    size = intake.FIRST_BATCH
+    for stored in assignments.chunks(connection, record, _CHUNK_ROWS):
+        while stored:
+            rows = intake.read_batch(database, connection, [row.point_id for row in stored[:size]])
+            points = engines.accepted_before(centers.space, rows, centers.points).points
+            nearest = zip(*(column.tolist() for column in centers.assign(points)), strict=True)
+            yield [Assignment(*row[:3], *found) for row, found in zip(stored, nearest, strict=False)]
+            stored, size = stored[len(rows) :], intake.next_batch_size(rows, size)

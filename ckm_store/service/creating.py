@@ -50,7 +50,7 @@ def create(database: Database, plan: Plan) -> tuple[Record, bool]:
         key = differing[0]
         raise InputError(
             f"Clustering {shown(plan.name)} exists with {key} {shown(stored.get(key))}, not {shown(wanted[key])},"
-            " and settings are fixed. Choose another --name, or remove it with `ckm drop`."
+            " and settings are fixed. Choose another --name for the same rows, or another --db for other data."
         )
     return record, False
 

@@ -3,8 +3,6 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
-from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
@@ -14,7 +12,7 @@ from ckm_store.algorithm.nearest import Centers
 from ckm_store.errors import DamageError
 from ckm_store.service import engines
 from ckm_store.spaces.base import Floats, Ints
-from ckm_store.store import assignments, catalog, chain, intake, snapshots
+from ckm_store.store import assignments, catalog, chain, formats, intake, snapshots
 from ckm_store.store.catalog import Progress, Record
 from ckm_store.store.database import Database, Turn
 from ckm_store.store.intake import PointRow
@@ -22,8 +20,6 @@ from ckm_store.store.journal import Journal
 from ckm_store.store.snapshots import SketchLog
 
 _COMPUTE_SECONDS = 0.5  # then the step commits what it has, and other clusterings get their turn
-_BATCH_CHARS = 8_000_000
-_FIRST_BATCH = 256
 _STEPS_PER_SWEEP = 16  # in a backlog most sweeps are wasted, since the centers will change again
 
 
@@ -34,8 +30,9 @@ class Live:
     engine: Engine
     sketch_log: SketchLog
     digest: str
-    batch_rows: int = _FIRST_BATCH  # adapts to the size of the values and to the policy's speed
-    sweep_rows: int = _FIRST_BATCH
+    batch_rows: int = intake.FIRST_BATCH  # adapts to the size of the values and to the policy's speed
+    sweep_rows: int = intake.FIRST_BATCH
+    size: int = 0  # bytes, as the worker last reckoned them
 
     @classmethod
     def load(cls, database: Database, connection: sa.Connection, record: Record) -> "Live":
@@ -87,12 +84,12 @@ class Step:
             self.checkpoint("restored")
             limit = min(self.batch_size, live.batch_rows)
             ids = intake.ids_after(connection, record.stream, record.progress.position, limit)
-            rows = intake.read_points(self.database, connection, ids)
+            rows = intake.read_batch(self.database, connection, ids)
         self.checkpoint("read")
 
         writes = _Writes(Journal(record.id, live.sketch_log))
         progress = self._take(live, record.progress, rows, writes) if rows else record.progress
-        backlog = len(rows) == limit or progress.position < record.progress.position + len(rows)
+        backlog = len(ids) == limit or progress.position < record.progress.position + len(ids)
         if progress.assigned_version < progress.version and (
             not backlog or progress.step % _STEPS_PER_SWEEP == 0
         ):
@@ -115,7 +112,9 @@ class Step:
         good = np.delete(np.arange(len(rows)), list(problems))
         used = len(rows) if taken == len(batch) else int(good[taken])
         live.batch_rows = (
-            _next_size(rows, live.batch_rows) if used == len(rows) else max(_FIRST_BATCH, 2 * used)
+            intake.next_batch_size(rows, live.batch_rows)
+            if used == len(rows)
+            else max(intake.FIRST_BATCH, 2 * used)
         )
 
         for index, reason in sorted(problems.items()):
@@ -150,9 +149,11 @@ class Step:
         reach = min(progress.sweep_end, progress.sweep_seq + min(self.batch_size, live.sweep_rows))
         with turn.read() as connection:
             stored = assignments.read(connection, record.id, progress.sweep_seq, reach)
-            rows = intake.read_points(self.database, connection, [row[1] for row in stored])
+            rows = intake.read_batch(self.database, connection, [row[1] for row in stored])
+        if len(rows) < len(stored):
+            stored, reach = stored[: len(rows)], stored[len(rows) - 1][0]
         if rows:
-            live.sweep_rows = _next_size(rows, live.sweep_rows)
+            live.sweep_rows = intake.next_batch_size(rows, live.sweep_rows)
             engine = live.engine
             points = engines.accepted_before(engine.space, rows, engine.sketch.points).points
             cluster_ids, distances = Centers.of(engine).assign(points)
@@ -168,6 +169,7 @@ class Step:
         return replace(progress, sweep_seq=reach, assigned_version=progress.sweep_version)
 
     def _commit(self, connection: sa.Connection, record: Record, progress: Progress, writes: _Writes) -> bool:
+        formats.known_format(self.database, connection)
         if not catalog.advance(connection, record, progress):
             return False
         self.checkpoint("wrote progress")
@@ -183,9 +185,3 @@ class Step:
         self.database.reassign(connection, record.id, writes.reassigned)
         self.checkpoint("wrote assignments")
         return True
-
-
-def _next_size(rows: Sequence[Sequence[Any]], size: int) -> int:
-    """As many rows like these as fit a batch's memory. It grows by steps, since later rows may be larger."""
-    sample = [len(row[1] or "") + 1 for row in islice(rows, 0, None, max(1, len(rows) // 64))]
-    return max(1, min(_BATCH_CHARS * len(sample) // sum(sample), max(size, 4 * len(rows))))

@@ -3,12 +3,14 @@
 import logging
 import math
 import random
+import sys
 import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
+from ckm_store.algorithm.sketch import Sketch
 from ckm_store.errors import AlgorithmError, CkmError, DatabaseError, InputError, shown
 from ckm_store.service import DEFAULT_BATCH_SIZE
 from ckm_store.service.outages import ride_out
@@ -52,7 +54,7 @@ class Worker:
 
     def __post_init__(self) -> None:
         if not isinstance(self.batch_size, int) or self.batch_size < 1:
-            raise InputError(f"The batch size is {shown(self.batch_size)}; it must be a whole number from 1.")
+            raise InputError(f"The batch size is {shown(self.batch_size)}. Give a whole number from 1.")
 
     def backlog(self) -> int:
         """How many rows a drain would take."""
@@ -129,12 +131,13 @@ class Worker:
 
     def _keep(self, key: int, live: Live) -> None:
         self._live[key] = live
+        live.size = _size(live.engine.sketch)
         kept = list(reversed(self._live.values()))
         if len(kept) > _WARM_ENGINES:
             kept[_WARM_ENGINES].engine.sketch.release()
-        held = sum(_size(live) for live in kept)
+        held = sum(live.size for live in kept)
         while held > _LIVE_BYTES and len(self._live) > 1:
-            held -= _size(self._live.popitem(last=False)[1])
+            held -= self._live.popitem(last=False)[1].size
 
     def _fail(self, key: int, name: str, cause: Exception) -> None:
         """Show the error in `status`, and leave this clustering alone for a while."""
@@ -156,6 +159,7 @@ class Worker:
             log.error("%s", error)
 
 
-def _size(live: Live) -> int:
-    sketch = live.engine.sketch
-    return 20_000 + sketch.points.nbytes + 200 * len(sketch)
+def _size(sketch: Sketch) -> int:
+    """About how many bytes it takes, without its distance cache."""
+    boxed = sum(map(sys.getsizeof, sketch.points)) if sketch.points.dtype == object else 0
+    return 20_000 + 200 * len(sketch) + sketch.points.nbytes + boxed

@@ -98,7 +98,7 @@ def _fault(part: str) -> str:
     if word in ("true", "false"):
         return "is a boolean; write 1 or 0"
     if part[0] in "\"'":
-        return "is a quoted string; write a number, without quotes"
+        return "is a string; write a number, without quotes"
     if re.fullmatch(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?", part):
         return "is too large for a float, and would be infinite; scale the data down"
     return f"is not a number; {_VECTOR_HINT}"

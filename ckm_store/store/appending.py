@@ -17,12 +17,16 @@ def append(database: Database, connection: sa.Connection, stream: str, rows: Ite
     )
 
 
+def loaded_at(connection: sa.Connection, stream: str, digest: str) -> datetime | None:
+    query = sa.select(loads.c.loaded_at).where(loads.c.stream == stream, loads.c.digest == digest)
+    moment: datetime | None = connection.scalar(query)
+    return moment
+
+
 def note_load(database: Database, connection: sa.Connection, stream: str, digest: str) -> datetime | None:
     """Remember that these rows went into the stream. Returns when they first did, if they did before."""
     database.lock(connection, f"load {digest}")
-    earlier: datetime | None = connection.scalar(
-        sa.select(loads.c.loaded_at).where(loads.c.stream == stream, loads.c.digest == digest)
-    )
+    earlier = loaded_at(connection, stream, digest)
     if earlier is None:
         connection.execute(loads.insert().values(stream=stream, digest=digest, loaded_at=database.now()))
     return earlier

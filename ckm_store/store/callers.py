@@ -10,8 +10,7 @@ import sqlalchemy as sa
 
 from ckm_store.errors import InputError
 from ckm_store.store.appending import NewRow
-from ckm_store.store.database import Database
-from ckm_store.store.feeds import quoted
+from ckm_store.store.database import Database, quoted
 from ckm_store.store.sqlite import SQLite
 
 _COLUMNS = ("stream", "value", "weight", "ref")

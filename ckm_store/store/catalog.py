@@ -77,6 +77,11 @@ def on_stream(connection: sa.Connection, stream: str) -> list[Record]:
     return records(connection, clusterings.c.stream == stream)
 
 
+def first_names(connection: sa.Connection) -> Sequence[str]:
+    """Enough to list in a message."""
+    return connection.scalars(sa.select(clusterings.c.name).order_by(clusterings.c.id).limit(9)).all()
+
+
 def find(connection: sa.Connection, name: str | None) -> Record:
     """The named clustering. With no name, the one called `default`, else the only one."""
     if record := by_name(connection, DEFAULT if name is None else name):
@@ -86,7 +91,7 @@ def find(connection: sa.Connection, name: str | None) -> Record:
                 " interrupted, repeat its `ckm replay --into` command, or remove it with `ckm drop`."
             )
         return record
-    names = connection.scalars(sa.select(clusterings.c.name).order_by(clusterings.c.id).limit(9)).all()
+    names = first_names(connection)
     if not names:
         raise InputError("This database has no clustering yet. Create one with `ckm init --k K`.")
     if name is None and len(names) == 1:
@@ -160,6 +165,8 @@ def advance(connection: sa.Connection, record: Record, progress: Progress) -> bo
 def note_error(turn: Turn, clustering_id: int, message: str) -> None:
     storable = message.encode(errors="replace").decode().replace("\0", " ")
     with turn.write() as connection:
+        if clustering_id not in due(connection):  # a rival got through, and no later step would clear this
+            return
         connection.execute(
             clusterings.update().where(clusterings.c.id == clustering_id).values(error=storable)
         )

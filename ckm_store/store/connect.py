@@ -31,6 +31,8 @@ def open_database(
 
 def locate(target: str | os.PathLike[str] | None = None, schema: str | None = None) -> Database:
     """The database that `target` names, neither touched nor checked yet."""
+    if target == "":  # most likely an unset shell variable
+        raise InputError("The database's name is empty. Pass a path or a URL, or leave --db out.")
     name = os.fspath(target or os.environ.get("CKM_DB") or "ckm.db")
     if "://" not in name:
         if _CONNECTION_SETTINGS.search(name):

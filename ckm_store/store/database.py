@@ -62,6 +62,10 @@ class Database(ABC):
         """The database's clock, the one that all workers share."""
 
     @abstractmethod
+    def size_of(self, column: sa.ColumnElement[Any]) -> sa.ColumnElement[int]:
+        """About how many bytes a text takes."""
+
+    @abstractmethod
     def among(self, column: sa.ColumnElement[Any], numbers: Sequence[int]) -> sa.ColumnElement[bool]:
         """`column IN numbers`, as one parameter however many there are."""
 
@@ -97,6 +101,10 @@ class Database(ABC):
     def explain(self, error: Exception) -> tuple[type[CkmError], str]:
         """What kind of error the driver's is, and its cause and remedy on one line."""
 
+    def where_else(self, connection: sa.Connection, table: str) -> str:
+        """Advice, if a table that is missing here is somewhere else in the database."""
+        return ""
+
     def settle(self) -> None:  # noqa: B027
         """Finish setting up, once the database is known to be ours."""
 
@@ -112,3 +120,7 @@ class Database(ABC):
             cause = getattr(error, "orig", error)
             kind, explanation = self.explain(cause)
             raise kind(f"Can't use {self.label}: {explanation}") from error
+
+
+def quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'

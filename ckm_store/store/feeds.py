@@ -11,6 +11,8 @@ from typing import Any, TypeAlias
 
 import sqlalchemy as sa
 
+from ckm_store.store.database import quoted
+
 Result: TypeAlias = "sa.CursorResult[*tuple[Any, ...]]"
 
 
@@ -105,7 +107,3 @@ class Feeds(ABC):
         return self.connection.exec_driver_sql(
             statement, execution_options={"no_parameters": True, **options}
         )
-
-
-def quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'

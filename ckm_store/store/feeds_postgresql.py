@@ -5,7 +5,8 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ckm_store.store.feeds import Column, Expressions, Feeds, Relation, Result, Source, quoted
+from ckm_store.store.database import quoted
+from ckm_store.store.feeds import Column, Expressions, Feeds, Relation, Result, Source
 
 _FUNCTION = "ckm_attach_"
 _LOCK_WAIT = "200ms"  # the user's writers queue behind a waiting lock, so give up soon and ask again

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 import sqlalchemy as sa
 
-from ckm_store.store.feeds import Column, Expressions, Feeds, Relation, Source, quoted
+from ckm_store.store.database import quoted
+from ckm_store.store.feeds import Column, Expressions, Feeds, Relation, Source
 
 _TRIGGER = "ckm_attach_"
 _JSON_ESCAPES = {92: "\\\\", 34: '\\"', 9: "\\t", 10: "\\n", 13: "\\r"}

@@ -15,16 +15,16 @@ _ALEMBIC = threading.Lock()  # it keeps its connection in a global
 
 
 def require_current(database: Database, *, create: bool) -> None:
-    found = None
+    found, advice = None, ""
     if not isinstance(database, SQLite) or database.path.exists():  # connecting would create the file
         with database.read() as connection:
             found = stored_format(database, connection)
+            advice = "" if found else database.where_else(connection, tables.VERSION_TABLE)
     if found is None and create:
         upgrade(database)
     elif found is None:
-        raise DatabaseError(
-            f"There is no ckm database at {database.label}. Create one with `ckm init --k K`, or pass --db."
-        )
+        advice = advice or "Create one with `ckm init --k K`, or pass --db."
+        raise DatabaseError(f"There is no ckm database at {database.label}. {advice}")
     elif found != NEWEST:
         raise DatabaseError(f"{database.label} is in the older format {found}. Run `ckm db upgrade`.")
 

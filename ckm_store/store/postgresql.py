@@ -10,8 +10,8 @@ import psycopg
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from ckm_store.errors import CkmError, DatabaseError, OutageError
-from ckm_store.store.database import CLASH, Database, Turn
+from ckm_store.errors import CkmError, DatabaseError, OutageError, shown
+from ckm_store.store.database import CLASH, Database, Turn, quoted
 
 _SECRET = re.compile("password|secret", re.IGNORECASE)
 _WRITE_PATIENCE = 60.0
@@ -28,7 +28,7 @@ _CONNECTION_DEFAULTS = {
     "keepalives_count": "4",
 }
 
-_UNREACHABLE = (OutageError, "Check that the server is up and the URL is right.")
+_UNREACHABLE = (OutageError, "Check that the server is up, the URL is right, and its database exists.")
 _REMEDIES: dict[str, tuple[type[CkmError], str]] = {  # by SQLSTATE, or its class
     "08": _UNREACHABLE,
     "57": _UNREACHABLE,
@@ -99,8 +99,16 @@ class PostgreSQL(Database):
         )
         return set(connection.scalars(sa.text(query)))
 
+    def where_else(self, connection: sa.Connection, table: str) -> str:
+        query = sa.text("SELECT schemaname FROM pg_tables WHERE tablename = :table ORDER BY 1 LIMIT 5")
+        schemas = ", ".join(map(shown, connection.scalars(query, {"table": table})))
+        return schemas and f"Other schemas have one: pass --schema with {schemas}."
+
     def now(self) -> sa.ColumnElement[Any]:
         return sa.func.clock_timestamp()
+
+    def size_of(self, column: sa.ColumnElement[Any]) -> sa.ColumnElement[int]:
+        return sa.func.octet_length(column)
 
     def among(self, column: sa.ColumnElement[Any], numbers: Sequence[int]) -> sa.ColumnElement[bool]:
         # Sent untyped. As text it would be parsed anew for each row, and the planner could not count it.
@@ -158,7 +166,7 @@ class PostgreSQL(Database):
             "jit": "off",  # compiling takes longer than any of these statements
         }
         if self.schema:
-            settings["search_path"] = '"' + self.schema.replace('"', '""') + '"'
+            settings["search_path"] = quoted(self.schema)
         calls = ", ".join(f"set_config('{name}', %({name})s, true)" for name in settings)
         connection.exec_driver_sql(f"SELECT {calls}", settings)
 

@@ -99,8 +99,14 @@ def find_version(
     row = connection.execute(query.limit(1)).first()
     if row is None and at is not None:
         first = find_version(connection, record, 1) if record.progress.version else None
-        since = f"Its first came at {first.created_at.isoformat(' ')}." if first else "It has none yet."
-        raise InputError(f"Clustering {shown(record.name)} had no centers at {at.isoformat(' ')}. {since}")
+        since = (
+            f"Its first came at {first.created_at.isoformat(' ', 'seconds')}."
+            if first
+            else "It has none yet."
+        )
+        raise InputError(
+            f"Clustering {shown(record.name)} had no centers at {at.isoformat(' ', 'seconds')}. {since}"
+        )
     return None if row is None else Version(*row)
 
 

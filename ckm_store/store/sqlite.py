@@ -93,6 +93,9 @@ class SQLite(Database):
     def now(self) -> sa.ColumnElement[Any]:
         return sa.func.strftime("%Y-%m-%d %H:%M:%f", "now")
 
+    def size_of(self, column: sa.ColumnElement[Any]) -> sa.ColumnElement[int]:
+        return sa.func.length(sa.cast(column, sa.LargeBinary))
+
     def among(self, column: sa.ColumnElement[Any], numbers: Sequence[int]) -> sa.ColumnElement[bool]:
         return column.in_(sa.select(sa.func.json_each(json.dumps(numbers)).table_valued("value").c.value))
 

@@ -38,6 +38,49 @@ def test_cluster_shows_what_sql_holds_and_does_not_load_twice(clustered, places)
     assert sql(clustered, "SELECT count(*) FROM points") == [(400,)]
 
 
+def test_cluster_does_not_mix_two_files_in_silence(clustered, tmp_path):
+    other = tmp_path / "other.csv"
+    other.write_text("x,y\n1.5,2\n7.5,3\n")
+    refused = ckm("cluster", other, "--k", 2, "--name", "other", "--db", clustered)
+    assert (refused.code, "400 other rows" in refused.err, "--stream" in refused.err) == (2, True, True)
+    assert sql(clustered, "SELECT (SELECT count(*) FROM points), count(*) FROM clusterings") == [(400, 1)]
+    grown = ckm("cluster", other, "--k", 4, "--db", clustered)
+    assert (grown.code, "400 other rows" in grown.err, "402 points" in grown.out) == (0, True, True)
+
+
+def test_a_run_and_the_centers_speak_of_rejected_rows(sqlite_url):
+    ckm("db", "upgrade", "--db", sqlite_url)
+    assert "ckm init" in ckm("run", "--once", "--db", sqlite_url).err
+    ckm("init", "--k", 2, "--db", sqlite_url)
+    insert(sqlite_url, ["a", "b"])
+    assert "Rejected 2 rows" in ckm("run", "--once", "--db", sqlite_url).err
+    assert "rejected_points" in ckm("centers", "--db", sqlite_url).err
+
+
+@pytest.mark.parametrize(
+    "arguments", ["status {}", "--db {} status", "--db={} status", "status --name {}", "status --bd={}", "{}"]
+)
+def test_a_misplaced_url_is_not_echoed(arguments):
+    result = ckm(*arguments.format("postgresql://ann:s3cret@127.0.0.1/x").split())
+    assert (result.code, "--db" in result.err, "s3cret" in result.err + result.out) == (2, True, False)
+
+
+def test_a_report_replaces_no_other_kind_of_file(sqlite_url, places):
+    ckm("init", "--k", 2, "--db", sqlite_url)
+    before = places.read_bytes()
+    assert (ckm("report", "--out", places, "--db", sqlite_url).code, places.read_bytes()) == (2, before)
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_output_to_a_full_disk_is_a_clear_error(sqlite_url):
+    ckm("init", "--k", 2, "--db", sqlite_url)
+    with open("/dev/full", "w") as full:
+        run = subprocess.run(
+            [CKM, "status", "--db", sqlite_url], stdout=full, stderr=subprocess.PIPE, text=True
+        )
+    assert (run.returncode, len(run.stderr.splitlines()), "free space" in run.stderr) == (2, 1, True)
+
+
 def test_load_warns_of_a_repeat_and_is_all_or_none(url, places, tmp_path):
     assert "already loaded" not in ckm("load", places, "--db", url).err
     assert "already loaded" in ckm("load", places, "--db", url).err

@@ -8,7 +8,7 @@ import subprocess
 import pytest
 import typer.main
 
-from ckm_store.cli.main import app
+from ckm_store.cli.app import app
 from ckm_store.spaces.registry import make_space
 from ckm_store.store.tables import VIEWS
 from tests.docs.manual import DOCS, PAGES, blocks, section

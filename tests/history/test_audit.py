@@ -27,7 +27,7 @@ def test_figures_equal_those_worked_out_from_the_views(database, url):
     result = ckm("audit", "--db", url, "--json").json
     assert result["cost"] == pytest.approx(weights @ ((points[:, None] - centers) ** 2).sum(2).min(1))
     assert result["total_changes"] == sum(v > 1 and (v - 1, point) not in history for v, point in history) > 0
-    assert (result["points"], result["rejected"]) == (140, 3)
+    assert (result["points_seen"], result["rejected"]) == (140, 3)
     assert f"Head digest: {result['head']}" in ckm("audit", "--db", url).out
 
 

@@ -101,7 +101,7 @@ def test_a_fork_ahead_of_its_parent_is_compared_on_the_same_points(database, url
     build(database, url)
     fill(url, 60, seed=3)
     result = fork(database, "default", 5, "ahead")
-    assert result.points == 140 and result.fork.cost == result.original.cost
+    assert result.points_seen == 140 and result.fork.cost == result.original.cost
     assert sql(url, "SELECT points_seen FROM clusterings ORDER BY name") == [(200,), (140,)]
 
 

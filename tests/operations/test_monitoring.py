@@ -74,7 +74,7 @@ def test_a_port_in_use_is_a_clear_error_in_either_format(database, url):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         arguments = ("run", "--once", "--db", url, "--metrics-port", taken.getsockname()[1])
         as_text, as_json = ckm(*arguments), ckm(*arguments, "--log-format", "json")
-    assert as_text.code == as_json.code == json.loads(as_json.err)["exit_code"] == 2
+    assert as_text.code == as_json.code == json.loads(as_json.err.splitlines()[-1])["exit_code"] == 2
     assert "Choose another --metrics-port" in as_text.err
     assert as_text.err == f"Error: {json.loads(as_json.err)['message']}\n"
 

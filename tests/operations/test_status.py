@@ -13,7 +13,7 @@ import psycopg
 import pytest
 import sqlalchemy as sa
 
-from ckm_store.cli.main import app
+from ckm_store.cli.app import app
 from ckm_store.errors import OutageError
 from ckm_store.service.heartbeat import Heartbeat
 from ckm_store.store import heartbeats

@@ -126,6 +126,20 @@ def test_a_failing_clustering_shows_its_error_and_stops_no_other(database, url):
 
 
 @only_sqlite
+def test_a_failure_that_a_rival_has_overcome_is_not_left_on_record(database, url):
+    new_clustering(database, 2)
+    insert(url, ["1", "2"])
+
+    def overtaken_then_failing(name):
+        if name == "read":
+            drain(database)
+            raise MemoryError
+
+    Worker(database, checkpoint=overtaken_then_failing).poll()
+    assert sql(url, "SELECT points_seen, error FROM clusterings") == [(2, None)]
+
+
+@only_sqlite
 def test_an_idle_worker_takes_no_write_lock(database, url):
     new_clustering(database, 2)
     insert(url, growing_blobs(50))

@@ -13,8 +13,9 @@ from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import EpochStarted
 from ckm_store.service.worker import Worker
 from ckm_store.spaces.registry import make_space
+from ckm_store.store import intake
 from ckm_store.store.connect import open_database
-from tests.support import drain, growing_blobs, history, insert, new_clustering, sql
+from tests.support import ckm, drain, growing_blobs, history, insert, new_clustering, sql
 
 POINTS = growing_blobs(900)
 VALUES = [None if number % 97 == 5 else point for number, point in enumerate(POINTS.tolist())]
@@ -47,6 +48,29 @@ def test_history_is_the_same_across_restarts(database, url, undisturbed):
         insert(url, VALUES[start:stop])
         drain(database)
     assert history(url) == undisturbed
+
+
+def test_batches_stay_small_when_values_suddenly_grow(database, url, monkeypatch):
+    new_clustering(database, 5, name="unbounded", **SMALL)
+    insert(
+        url, [json.dumps(point) + " " * (2000 if n > 300 else 0) for n, point in enumerate(POINTS.tolist())]
+    )
+    drain(database)
+    new_clustering(database, 5, **SMALL)
+    sizes, read = [], intake.read_batch
+
+    def measured(*arguments):
+        rows = read(*arguments)
+        sizes.append(sum(len(row[1]) for row in rows))
+        return rows
+
+    monkeypatch.setattr(intake, "read_batch", measured)
+    monkeypatch.setattr(intake, "_BATCH_CHARS", 20_000)
+    drain(database)
+    assert history(url) == history(url, "unbounded")
+    assert ckm("audit", "--db", url).code == 0
+    assert len(ckm("export", "--version", 3, "--db", url).out.splitlines()) == 901
+    assert 20_000 < max(sizes) <= 80_000
 
 
 def test_a_later_clustering_starts_from_the_first_row_of_its_own_stream(database, url, undisturbed):

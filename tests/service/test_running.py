@@ -15,7 +15,7 @@ from ckm_store.service.scheduler import serve
 from ckm_store.service.worker import Worker
 from ckm_store.store.connect import open_database
 from ckm_store.store.sqlite import SQLite
-from tests.support import CKM, drain, growing_blobs, history, insert, new_clustering, sql, wait_until
+from tests.support import CKM, ckm, drain, growing_blobs, history, insert, new_clustering, sql, wait_until
 
 
 def seen(url):
@@ -58,6 +58,19 @@ def test_a_signal_stops_the_service_cleanly_and_a_restart_goes_on(database, url,
     new_clustering(database, 3, name="undisturbed")
     drain(database)
     assert history(url) == history(url, "undisturbed")
+
+
+def test_an_interrupted_drain_does_not_claim_to_be_done(sqlite_url):
+    assert ckm("init", "--k", 3, "--db", sqlite_url).code == 0
+    insert(sqlite_url, growing_blobs(20_000))
+    arguments = [CKM, "run", "--once", "--db", sqlite_url, "--batch-size", "1"]
+    with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as run:
+        try:
+            wait_until(lambda: seen(sqlite_url))
+        finally:
+            run.send_signal(signal.SIGINT)
+        log = run.communicate(timeout=60)[1]
+    assert (run.returncode, "repeat the command" in log) == (130, True)
 
 
 def test_a_backlog_does_not_wait_for_ticks(database, url):

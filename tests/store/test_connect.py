@@ -24,6 +24,7 @@ def closed_port():
         ("postgresql+psycopg:/ann:s3cret@127.0.0.1:{port}/x", 2, "postgresql://"),
         ("ann:s3cret@127.0.0.1:{port}/x", 2, "postgresql://"),
         ("mysql://ann:s3cret@127.0.0.1:{port}/x", 3, "does not run on 'mysql'"),
+        ("", 2, "empty"),
         (":memory:", 2, "path of a file"),
     ],
 )

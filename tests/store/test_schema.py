@@ -10,6 +10,7 @@ from alembic.config import Config
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
+from ckm_store.errors import DatabaseError
 from ckm_store.store import tables
 from ckm_store.store.connect import open_database
 from tests.support import (
@@ -80,6 +81,12 @@ def test_clients_may_choose_ids_and_retry_inserts(database, url):
     assert taken == [-(2**63), -1, 0, 6, 7, 8, 2**63 - 1]
 
 
+def test_generated_ids_go_on_above_a_chosen_one(database, url):
+    for chosen in (1, 4, 10**9):
+        sql(url, "INSERT INTO points (id, value) VALUES (?, '1')", chosen)
+        assert sql(url, "INSERT INTO points (value) VALUES ('2') RETURNING id") == [(chosen + 1,)]
+
+
 @pytest.mark.parametrize("table", ["points", "assignments"])
 def test_another_applications_table_is_left_untouched(url, table):
     sql(url, f"CREATE TABLE {table} (x integer)")
@@ -97,9 +104,10 @@ def test_a_newer_format_is_refused_even_by_a_running_worker(database, url):
     for arguments in (("init", "--k", 2), ("status",), ("run", "--once")):
         result = ckm(*arguments, "--db", url)
         assert (result.code, "Upgrade ckm" in result.err) == (3, True)
-    with pytest.raises(Exception, match="Upgrade ckm"):
+    insert(url, ["1"])
+    with pytest.raises(DatabaseError, match="Upgrade ckm"):
         drain(database)
-    assert sql(url, "SELECT count(*) FROM clusterings") == [(0,)]
+    assert sql(url, "SELECT (SELECT count(*) FROM ckm_arrivals), count(*) FROM clusterings") == [(0, 0)]
 
 
 def test_rivals_may_create_the_schema_at_once(url):
@@ -159,4 +167,5 @@ def test_schemas_keep_installations_apart(postgres_url):
             connection.execute('INSERT INTO "My ""odd"" :schema %s".points (value) VALUES (\'3\')')
         drain(database)
     assert ckm("centers", "--db", postgres_url, "--schema", odd, "--json").json["centers"][0]["value"] == "3"
-    assert ckm("status", "--db", postgres_url, "--schema", "other").code == 3
+    elsewhere = ckm("status", "--db", postgres_url, "--schema", "other")
+    assert (elsewhere.code, odd in elsewhere.err) == (3, True)

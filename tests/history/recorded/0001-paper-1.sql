@@ -152,7 +152,7 @@ CREATE TABLE ckm_clusterings (
     created_at TEXT NOT NULL,
     UNIQUE (name)
 );
-INSERT INTO "ckm_clusterings" VALUES(1,'default','default','{"k": 3, "metric": "euclidean", "policy": "paper", "slack": 0.0, "power": 1.0, "seed": 0, "parameters": {"approximation": 3.0, "ball_spread": 5.0, "copies": 1.0, "copy_cap": 292.0, "epoch_length": 50000.0, "guess_growth": 2.0, "lp_gap": 0.0, "lp_iterations": 10000000.0, "max_points": 2000.0, "max_roundings": 200.0, "patience": 0.0, "phase_growth": 6.0, "polish": 0.0, "radius_base": 10.0, "removal_cost": 228000.0, "robust_build": 100.0, "robust_test": 200.0, "rounding_cost": 13.0, "rounding_swaps": 4.0, "sampling": 1.0, "settle": 0.75, "swap_budget": 5.0, "weight_growth": 2.0}, "revision": 1, "scales": null, "graph": null}','871e7798c22eb2217ce4376f2b44eaa6780b33b46a7fc6abd09ac8d696e4214d',NULL,NULL,NULL,1,19,16,3,15,15,0,0,0,15,NULL,'2026-12-20 07:09:05.746');
+INSERT INTO "ckm_clusterings" VALUES(1,'default','default','{"k": 3, "metric": "euclidean", "policy": "paper", "slack": 0.0, "power": 1.0, "seed": 0, "parameters": {"approximation": 3.0, "ball_spread": 5.0, "copies": 1.0, "copy_cap": 292.0, "epoch_length": 50000.0, "guess_growth": 2.0, "lp_gap": 0.0, "lp_iterations": 10000000.0, "max_points": 2000.0, "max_roundings": 200.0, "patience": 0.0, "phase_growth": 6.0, "polish": 0.0, "radius_base": 10.0, "removal_cost": 228000.0, "robust_build": 100.0, "robust_test": 200.0, "rounding_cost": 13.0, "rounding_swaps": 4.0, "sampling": 1.0, "settle": 0.75, "swap_budget": 5.0, "weight_growth": 2.0}, "revision": 1, "scales": null, "graph": null}','871e7798c22eb2217ce4376f2b44eaa6780b33b46a7fc6abd09ac8d696e4214d',NULL,NULL,NULL,1,19,16,3,15,15,0,0,0,15,NULL,'2026-12-20 07:23:07.043');
 CREATE TABLE ckm_edges (
     clustering_id INTEGER NOT NULL,
     position INTEGER NOT NULL,
@@ -276,21 +276,21 @@ CREATE TABLE ckm_versions (
     created_at TEXT NOT NULL,
     PRIMARY KEY (clustering_id, version)
 ) WITHOUT ROWID;
-INSERT INTO "ckm_versions" VALUES(1,1,1,1,0,'one of the first k distinct points',1,0,0.0,'2026-12-20 07:09:05.804');
-INSERT INTO "ckm_versions" VALUES(1,2,2,1,1,'one of the first k distinct points',1,0,0.0,'2026-12-20 07:09:05.804');
-INSERT INTO "ckm_versions" VALUES(1,3,3,1,2,'one of the first k distinct points',1,0,0.0,'2026-12-20 07:09:05.804');
-INSERT INTO "ckm_versions" VALUES(1,4,5,2,3,'step 1: made room for 2; step 2: opened insertion 1 of 2',1,2,4.09638679782147896446e+00,'2026-12-20 07:09:05.804');
-INSERT INTO "ckm_versions" VALUES(1,5,6,2,4,'new phase: guess of the aspect ratio passed',1,0,4.09638679782147896446e+00,'2026-12-20 07:09:05.804');
-INSERT INTO "ckm_versions" VALUES(1,6,7,3,5,'step 1: made room for 2; step 2: opened insertion 1 of 2',1,2,2.3675014979237019475e+01,'2026-12-20 07:09:05.804');
-INSERT INTO "ckm_versions" VALUES(1,7,8,3,6,'step 2: opened insertion 2 of 2',1,0,2.3675014979237019475e+01,'2026-12-20 07:09:05.804');
-INSERT INTO "ckm_versions" VALUES(1,8,9,3,9,'new phase: cost grew 6-fold',3,3,5.76274229026748443507e+01,'2026-12-20 07:09:05.804');
-INSERT INTO "ckm_versions" VALUES(1,9,10,4,10,'step 1: made room for 2; step 2: opened insertion 1 of 2',1,2,2.43289797437157545795e+02,'2026-12-20 07:09:05.804');
-INSERT INTO "ckm_versions" VALUES(1,10,11,4,11,'step 2: opened insertion 2 of 2',1,0,2.43289797437157545795e+02,'2026-12-20 07:09:05.804');
-INSERT INTO "ckm_versions" VALUES(1,11,12,4,13,'step 3: swapped 1, robustified 0',2,2,1.78837534665650082395e+02,'2026-12-20 07:09:05.804');
-INSERT INTO "ckm_versions" VALUES(1,12,13,5,14,'step 1: made room for 2; step 2: opened insertion 1 of 2',1,2,3.18552780410885873142e+02,'2026-12-20 07:09:05.804');
-INSERT INTO "ckm_versions" VALUES(1,13,14,5,15,'step 2: opened insertion 2 of 2',1,0,3.18552780410885873142e+02,'2026-12-20 07:09:05.804');
-INSERT INTO "ckm_versions" VALUES(1,14,15,5,17,'step 3: swapped 0, robustified 0',2,2,2.51691988628425775695e+02,'2026-12-20 07:09:05.804');
-INSERT INTO "ckm_versions" VALUES(1,15,16,6,18,'step 1: made room for 2; step 2: opened insertion 1 of 2',1,2,7.13078755060959451833e+02,'2026-12-20 07:09:05.804');
+INSERT INTO "ckm_versions" VALUES(1,1,1,1,0,'one of the first k distinct points',1,0,0.0,'2026-12-20 07:23:07.105');
+INSERT INTO "ckm_versions" VALUES(1,2,2,1,1,'one of the first k distinct points',1,0,0.0,'2026-12-20 07:23:07.105');
+INSERT INTO "ckm_versions" VALUES(1,3,3,1,2,'one of the first k distinct points',1,0,0.0,'2026-12-20 07:23:07.105');
+INSERT INTO "ckm_versions" VALUES(1,4,5,2,3,'step 1: made room for 2; step 2: opened insertion 1 of 2',1,2,4.09638679782147896446e+00,'2026-12-20 07:23:07.105');
+INSERT INTO "ckm_versions" VALUES(1,5,6,2,4,'new phase: guess of the aspect ratio passed',1,0,4.09638679782147896446e+00,'2026-12-20 07:23:07.105');
+INSERT INTO "ckm_versions" VALUES(1,6,7,3,5,'step 1: made room for 2; step 2: opened insertion 1 of 2',1,2,2.3675014979237019475e+01,'2026-12-20 07:23:07.105');
+INSERT INTO "ckm_versions" VALUES(1,7,8,3,6,'step 2: opened insertion 2 of 2',1,0,2.3675014979237019475e+01,'2026-12-20 07:23:07.105');
+INSERT INTO "ckm_versions" VALUES(1,8,9,3,9,'new phase: cost grew 6-fold',3,3,5.76274229026748443507e+01,'2026-12-20 07:23:07.105');
+INSERT INTO "ckm_versions" VALUES(1,9,10,4,10,'step 1: made room for 2; step 2: opened insertion 1 of 2',1,2,2.43289797437157545795e+02,'2026-12-20 07:23:07.105');
+INSERT INTO "ckm_versions" VALUES(1,10,11,4,11,'step 2: opened insertion 2 of 2',1,0,2.43289797437157545795e+02,'2026-12-20 07:23:07.105');
+INSERT INTO "ckm_versions" VALUES(1,11,12,4,13,'step 3: swapped 1, robustified 0',2,2,1.78837534665650082395e+02,'2026-12-20 07:23:07.105');
+INSERT INTO "ckm_versions" VALUES(1,12,13,5,14,'step 1: made room for 2; step 2: opened insertion 1 of 2',1,2,3.18552780410885873142e+02,'2026-12-20 07:23:07.105');
+INSERT INTO "ckm_versions" VALUES(1,13,14,5,15,'step 2: opened insertion 2 of 2',1,0,3.18552780410885873142e+02,'2026-12-20 07:23:07.105');
+INSERT INTO "ckm_versions" VALUES(1,14,15,5,17,'step 3: swapped 0, robustified 0',2,2,2.51691988628425775695e+02,'2026-12-20 07:23:07.105');
+INSERT INTO "ckm_versions" VALUES(1,15,16,6,18,'step 1: made room for 2; step 2: opened insertion 1 of 2',1,2,7.13078755060959451833e+02,'2026-12-20 07:23:07.105');
 CREATE TABLE ckm_workers (
     id TEXT NOT NULL PRIMARY KEY,
     beat TEXT NOT NULL,
@@ -304,38 +304,38 @@ CREATE TABLE points (
     ref TEXT,
     inserted_at TEXT DEFAULT (strftime('%Y-%m-%d %H:%M:%f', 'now'))
 );
-INSERT INTO "points" VALUES(1,'default','no vector',1.0,NULL,'2026-12-20 07:09:05.749');
-INSERT INTO "points" VALUES(2,'default','[62.323, 27.639]',1.0,NULL,'2026-12-20 07:09:05.749');
-INSERT INTO "points" VALUES(3,'default','[60.667, 26.351]',1.5,NULL,'2026-12-20 07:09:05.749');
-INSERT INTO "points" VALUES(4,'default','[63.218, 28.601]',2.0,NULL,'2026-12-20 07:09:05.749');
-INSERT INTO "points" VALUES(5,'default','[64.34, 28.045]',1.0,NULL,'2026-12-20 07:09:05.749');
-INSERT INTO "points" VALUES(6,'default','[61.735, 26.59]',1.5,NULL,'2026-12-20 07:09:05.749');
-INSERT INTO "points" VALUES(7,'default','[83.679, 95.756]',2.0,NULL,'2026-12-20 07:09:05.749');
-INSERT INTO "points" VALUES(8,'default','[77.55, 95.817]',1.0,NULL,'2026-12-20 07:09:05.749');
-INSERT INTO "points" VALUES(9,'default','[64.701, 75.294]',1.5,NULL,'2026-12-20 07:09:05.749');
-INSERT INTO "points" VALUES(10,'default','[1, 2, 3]',1.0,NULL,'2026-12-20 07:09:05.749');
-INSERT INTO "points" VALUES(11,'other','[0]',1.0,NULL,'2026-12-20 07:09:05.750');
-INSERT INTO "points" VALUES(12,'default','[4.891, 0.711]',2.0,NULL,'2026-12-20 07:09:05.751');
-INSERT INTO "points" VALUES(13,'default','[58.737, 99.388]',1.0,NULL,'2026-12-20 07:09:05.751');
-INSERT INTO "points" VALUES(14,'default','[86.99, 4.219]',1.5,NULL,'2026-12-20 07:09:05.751');
-INSERT INTO "points" VALUES(15,'default','[61.736, 69.325]',2.0,NULL,'2026-12-20 07:09:05.751');
-INSERT INTO "points" VALUES(16,'default','[60.65, 74.919]',1.0,NULL,'2026-12-20 07:09:05.751');
-INSERT INTO "points" VALUES(17,'default','[82.453, 55.331]',1.5,NULL,'2026-12-20 07:09:05.751');
-INSERT INTO "points" VALUES(18,'default','[74.255, 19.654]',2.0,NULL,'2026-12-20 07:09:05.751');
-INSERT INTO "points" VALUES(19,'default','[26.419, 40.284]',1.0,NULL,'2026-12-20 07:09:05.751');
-INSERT INTO "points" VALUES(20,'default','[5, 5]',-1.0,NULL,'2026-12-20 07:09:05.751');
-INSERT INTO "points" VALUES(21,'default','no vector',1.0,NULL,'2026-12-20 07:09:05.840');
-INSERT INTO "points" VALUES(22,'default','[43.049, 89.379]',1.0,NULL,'2026-12-20 07:09:05.840');
-INSERT INTO "points" VALUES(23,'default','[30.659, 41.066]',1.5,NULL,'2026-12-20 07:09:05.840');
-INSERT INTO "points" VALUES(24,'default','[51.823, 95.698]',2.0,NULL,'2026-12-20 07:09:05.840');
-INSERT INTO "points" VALUES(25,'default','[20.769, 91.529]',1.0,NULL,'2026-12-20 07:09:05.840');
-INSERT INTO "points" VALUES(26,'default','[1, 2, 3]',1.0,NULL,'2026-12-20 07:09:05.840');
-INSERT INTO "points" VALUES(27,'other','[0]',1.0,NULL,'2026-12-20 07:09:05.841');
-INSERT INTO "points" VALUES(28,'default','[30.05, 48.461]',1.5,NULL,'2026-12-20 07:09:05.842');
-INSERT INTO "points" VALUES(29,'default','[84.71, 42.909]',2.0,NULL,'2026-12-20 07:09:05.842');
-INSERT INTO "points" VALUES(30,'default','[49.64, 90.102]',1.0,NULL,'2026-12-20 07:09:05.842');
-INSERT INTO "points" VALUES(31,'default','[13.907, 40.638]',1.5,NULL,'2026-12-20 07:09:05.842');
-INSERT INTO "points" VALUES(32,'default','[5, 5]',-1.0,NULL,'2026-12-20 07:09:05.842');
+INSERT INTO "points" VALUES(1,'default','no vector',1.0,NULL,'2026-12-20 07:23:07.046');
+INSERT INTO "points" VALUES(2,'default','[62.323, 27.639]',1.0,NULL,'2026-12-20 07:23:07.046');
+INSERT INTO "points" VALUES(3,'default','[60.667, 26.351]',1.5,NULL,'2026-12-20 07:23:07.046');
+INSERT INTO "points" VALUES(4,'default','[63.218, 28.601]',2.0,NULL,'2026-12-20 07:23:07.046');
+INSERT INTO "points" VALUES(5,'default','[64.34, 28.045]',1.0,NULL,'2026-12-20 07:23:07.046');
+INSERT INTO "points" VALUES(6,'default','[61.735, 26.59]',1.5,NULL,'2026-12-20 07:23:07.046');
+INSERT INTO "points" VALUES(7,'default','[83.679, 95.756]',2.0,NULL,'2026-12-20 07:23:07.046');
+INSERT INTO "points" VALUES(8,'default','[77.55, 95.817]',1.0,NULL,'2026-12-20 07:23:07.046');
+INSERT INTO "points" VALUES(9,'default','[64.701, 75.294]',1.5,NULL,'2026-12-20 07:23:07.046');
+INSERT INTO "points" VALUES(10,'default','[1, 2, 3]',1.0,NULL,'2026-12-20 07:23:07.046');
+INSERT INTO "points" VALUES(11,'other','[0]',1.0,NULL,'2026-12-20 07:23:07.047');
+INSERT INTO "points" VALUES(12,'default','[4.891, 0.711]',2.0,NULL,'2026-12-20 07:23:07.048');
+INSERT INTO "points" VALUES(13,'default','[58.737, 99.388]',1.0,NULL,'2026-12-20 07:23:07.048');
+INSERT INTO "points" VALUES(14,'default','[86.99, 4.219]',1.5,NULL,'2026-12-20 07:23:07.048');
+INSERT INTO "points" VALUES(15,'default','[61.736, 69.325]',2.0,NULL,'2026-12-20 07:23:07.048');
+INSERT INTO "points" VALUES(16,'default','[60.65, 74.919]',1.0,NULL,'2026-12-20 07:23:07.048');
+INSERT INTO "points" VALUES(17,'default','[82.453, 55.331]',1.5,NULL,'2026-12-20 07:23:07.048');
+INSERT INTO "points" VALUES(18,'default','[74.255, 19.654]',2.0,NULL,'2026-12-20 07:23:07.048');
+INSERT INTO "points" VALUES(19,'default','[26.419, 40.284]',1.0,NULL,'2026-12-20 07:23:07.048');
+INSERT INTO "points" VALUES(20,'default','[5, 5]',-1.0,NULL,'2026-12-20 07:23:07.048');
+INSERT INTO "points" VALUES(21,'default','no vector',1.0,NULL,'2026-12-20 07:23:07.141');
+INSERT INTO "points" VALUES(22,'default','[43.049, 89.379]',1.0,NULL,'2026-12-20 07:23:07.141');
+INSERT INTO "points" VALUES(23,'default','[30.659, 41.066]',1.5,NULL,'2026-12-20 07:23:07.141');
+INSERT INTO "points" VALUES(24,'default','[51.823, 95.698]',2.0,NULL,'2026-12-20 07:23:07.141');
+INSERT INTO "points" VALUES(25,'default','[20.769, 91.529]',1.0,NULL,'2026-12-20 07:23:07.141');
+INSERT INTO "points" VALUES(26,'default','[1, 2, 3]',1.0,NULL,'2026-12-20 07:23:07.141');
+INSERT INTO "points" VALUES(27,'other','[0]',1.0,NULL,'2026-12-20 07:23:07.142');
+INSERT INTO "points" VALUES(28,'default','[30.05, 48.461]',1.5,NULL,'2026-12-20 07:23:07.143');
+INSERT INTO "points" VALUES(29,'default','[84.71, 42.909]',2.0,NULL,'2026-12-20 07:23:07.143');
+INSERT INTO "points" VALUES(30,'default','[49.64, 90.102]',1.0,NULL,'2026-12-20 07:23:07.143');
+INSERT INTO "points" VALUES(31,'default','[13.907, 40.638]',1.5,NULL,'2026-12-20 07:23:07.143');
+INSERT INTO "points" VALUES(32,'default','[5, 5]',-1.0,NULL,'2026-12-20 07:23:07.143');
 CREATE UNIQUE INDEX ckm_arrivals_in_order ON ckm_arrivals (stream, last_position);
 CREATE UNIQUE INDEX ckm_versions_by_seq ON ckm_versions (clustering_id, seq);
 CREATE UNIQUE INDEX ckm_assignments_by_point ON ckm_assignments (point_id, clustering_id);

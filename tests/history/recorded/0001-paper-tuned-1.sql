@@ -125,7 +125,7 @@ CREATE TABLE ckm_clusterings (
     created_at TEXT NOT NULL,
     UNIQUE (name)
 );
-INSERT INTO "ckm_clusterings" VALUES(1,'default','default','{"k": 3, "metric": "euclidean", "policy": "paper-tuned", "slack": 0.05, "power": 1.0, "seed": 0, "parameters": {"approximation": 3.0, "ball_spread": 5.0, "copies": 0.0, "copy_cap": 1000000.0, "epoch_length": 50000.0, "guess_growth": 1000.0, "lp_gap": 0.05, "lp_iterations": 10000000.0, "max_roundings": 200.0, "patience": 0.025, "phase_growth": 6.0, "polish": 1.0, "radius_base": 10.0, "removal_cost": 1.0, "robust_build": 100.0, "robust_test": 200.0, "rounding_cost": 13.0, "rounding_swaps": 4.0, "sampling": 1000000.0, "settle": 0.75, "summary_size": 1000.0, "swap_budget": 3.0, "weight_growth": 1.0}, "revision": 1, "scales": null, "graph": null}','a7f46f5bb06febb6797dd6b3e2455c453d728901f71abbcce3843e8f8d65182d',NULL,NULL,NULL,1,19,16,3,9,9,0,0,0,9,NULL,'2026-12-20 07:09:05.909');
+INSERT INTO "ckm_clusterings" VALUES(1,'default','default','{"k": 3, "metric": "euclidean", "policy": "paper-tuned", "slack": 0.05, "power": 1.0, "seed": 0, "parameters": {"approximation": 3.0, "ball_spread": 5.0, "copies": 0.0, "copy_cap": 1000000.0, "epoch_length": 50000.0, "guess_growth": 1000.0, "lp_gap": 0.05, "lp_iterations": 10000000.0, "max_roundings": 200.0, "patience": 0.025, "phase_growth": 6.0, "polish": 1.0, "radius_base": 10.0, "removal_cost": 1.0, "robust_build": 100.0, "robust_test": 200.0, "rounding_cost": 13.0, "rounding_swaps": 4.0, "sampling": 1000000.0, "settle": 0.75, "summary_size": 1000.0, "swap_budget": 3.0, "weight_growth": 1.0}, "revision": 1, "scales": null, "graph": null}','a7f46f5bb06febb6797dd6b3e2455c453d728901f71abbcce3843e8f8d65182d',NULL,NULL,NULL,1,19,16,3,9,9,0,0,0,9,NULL,'2026-12-20 07:23:07.217');
 CREATE TABLE ckm_edges (
     clustering_id INTEGER NOT NULL,
     position INTEGER NOT NULL,
@@ -250,15 +250,15 @@ CREATE TABLE ckm_versions (
     created_at TEXT NOT NULL,
     PRIMARY KEY (clustering_id, version)
 ) WITHOUT ROWID;
-INSERT INTO "ckm_versions" VALUES(1,1,1,1,0,'one of the first k distinct points',1,0,0.0,'2026-12-20 07:09:05.940');
-INSERT INTO "ckm_versions" VALUES(1,2,2,1,1,'one of the first k distinct points',1,0,0.0,'2026-12-20 07:09:05.940');
-INSERT INTO "ckm_versions" VALUES(1,3,3,1,2,'one of the first k distinct points',1,0,0.0,'2026-12-20 07:09:05.940');
-INSERT INTO "ckm_versions" VALUES(1,4,5,2,3,'step 3: swapped 1, robustified 0',1,1,2.45476374425528565126e+00,'2026-12-20 07:09:05.940');
-INSERT INTO "ckm_versions" VALUES(1,5,6,3,4,'step 3: swapped 1, robustified 0',1,1,4.09638679782147896446e+00,'2026-12-20 07:09:05.940');
-INSERT INTO "ckm_versions" VALUES(1,6,8,5,6,'step 3: swapped 2, robustified 0',2,2,1.57653835591359197114e+01,'2026-12-20 07:09:05.940');
-INSERT INTO "ckm_versions" VALUES(1,7,9,6,7,'step 3: swapped 1, robustified 0',1,1,5.76274229026748443507e+01,'2026-12-20 07:09:05.940');
-INSERT INTO "ckm_versions" VALUES(1,8,10,7,8,'new phase: cost grew 6-fold',1,1,7.73637530512052222757e+01,'2026-12-20 07:09:05.940');
-INSERT INTO "ckm_versions" VALUES(1,9,12,9,9,'step 3: swapped 1, robustified 0',1,1,1.78837534665650082395e+02,'2026-12-20 07:09:05.940');
+INSERT INTO "ckm_versions" VALUES(1,1,1,1,0,'one of the first k distinct points',1,0,0.0,'2026-12-20 07:23:07.254');
+INSERT INTO "ckm_versions" VALUES(1,2,2,1,1,'one of the first k distinct points',1,0,0.0,'2026-12-20 07:23:07.254');
+INSERT INTO "ckm_versions" VALUES(1,3,3,1,2,'one of the first k distinct points',1,0,0.0,'2026-12-20 07:23:07.254');
+INSERT INTO "ckm_versions" VALUES(1,4,5,2,3,'step 3: swapped 1, robustified 0',1,1,2.45476374425528565126e+00,'2026-12-20 07:23:07.254');
+INSERT INTO "ckm_versions" VALUES(1,5,6,3,4,'step 3: swapped 1, robustified 0',1,1,4.09638679782147896446e+00,'2026-12-20 07:23:07.254');
+INSERT INTO "ckm_versions" VALUES(1,6,8,5,6,'step 3: swapped 2, robustified 0',2,2,1.57653835591359197114e+01,'2026-12-20 07:23:07.254');
+INSERT INTO "ckm_versions" VALUES(1,7,9,6,7,'step 3: swapped 1, robustified 0',1,1,5.76274229026748443507e+01,'2026-12-20 07:23:07.254');
+INSERT INTO "ckm_versions" VALUES(1,8,10,7,8,'new phase: cost grew 6-fold',1,1,7.73637530512052222757e+01,'2026-12-20 07:23:07.254');
+INSERT INTO "ckm_versions" VALUES(1,9,12,9,9,'step 3: swapped 1, robustified 0',1,1,1.78837534665650082395e+02,'2026-12-20 07:23:07.254');
 CREATE TABLE ckm_workers (
     id TEXT NOT NULL PRIMARY KEY,
     beat TEXT NOT NULL,
@@ -272,38 +272,38 @@ CREATE TABLE points (
     ref TEXT,
     inserted_at TEXT DEFAULT (strftime('%Y-%m-%d %H:%M:%f', 'now'))
 );
-INSERT INTO "points" VALUES(1,'default','no vector',1.0,NULL,'2026-12-20 07:09:05.911');
-INSERT INTO "points" VALUES(2,'default','[62.323, 27.639]',1.0,NULL,'2026-12-20 07:09:05.911');
-INSERT INTO "points" VALUES(3,'default','[60.667, 26.351]',1.5,NULL,'2026-12-20 07:09:05.911');
-INSERT INTO "points" VALUES(4,'default','[63.218, 28.601]',2.0,NULL,'2026-12-20 07:09:05.911');
-INSERT INTO "points" VALUES(5,'default','[64.34, 28.045]',1.0,NULL,'2026-12-20 07:09:05.911');
-INSERT INTO "points" VALUES(6,'default','[61.735, 26.59]',1.5,NULL,'2026-12-20 07:09:05.911');
-INSERT INTO "points" VALUES(7,'default','[83.679, 95.756]',2.0,NULL,'2026-12-20 07:09:05.911');
-INSERT INTO "points" VALUES(8,'default','[77.55, 95.817]',1.0,NULL,'2026-12-20 07:09:05.911');
-INSERT INTO "points" VALUES(9,'default','[64.701, 75.294]',1.5,NULL,'2026-12-20 07:09:05.911');
-INSERT INTO "points" VALUES(10,'default','[1, 2, 3]',1.0,NULL,'2026-12-20 07:09:05.911');
-INSERT INTO "points" VALUES(11,'other','[0]',1.0,NULL,'2026-12-20 07:09:05.912');
-INSERT INTO "points" VALUES(12,'default','[4.891, 0.711]',2.0,NULL,'2026-12-20 07:09:05.913');
-INSERT INTO "points" VALUES(13,'default','[58.737, 99.388]',1.0,NULL,'2026-12-20 07:09:05.913');
-INSERT INTO "points" VALUES(14,'default','[86.99, 4.219]',1.5,NULL,'2026-12-20 07:09:05.913');
-INSERT INTO "points" VALUES(15,'default','[61.736, 69.325]',2.0,NULL,'2026-12-20 07:09:05.913');
-INSERT INTO "points" VALUES(16,'default','[60.65, 74.919]',1.0,NULL,'2026-12-20 07:09:05.913');
-INSERT INTO "points" VALUES(17,'default','[82.453, 55.331]',1.5,NULL,'2026-12-20 07:09:05.913');
-INSERT INTO "points" VALUES(18,'default','[74.255, 19.654]',2.0,NULL,'2026-12-20 07:09:05.913');
-INSERT INTO "points" VALUES(19,'default','[26.419, 40.284]',1.0,NULL,'2026-12-20 07:09:05.913');
-INSERT INTO "points" VALUES(20,'default','[5, 5]',-1.0,NULL,'2026-12-20 07:09:05.913');
-INSERT INTO "points" VALUES(21,'default','no vector',1.0,NULL,'2026-12-20 07:09:05.978');
-INSERT INTO "points" VALUES(22,'default','[43.049, 89.379]',1.0,NULL,'2026-12-20 07:09:05.978');
-INSERT INTO "points" VALUES(23,'default','[30.659, 41.066]',1.5,NULL,'2026-12-20 07:09:05.978');
-INSERT INTO "points" VALUES(24,'default','[51.823, 95.698]',2.0,NULL,'2026-12-20 07:09:05.978');
-INSERT INTO "points" VALUES(25,'default','[20.769, 91.529]',1.0,NULL,'2026-12-20 07:09:05.978');
-INSERT INTO "points" VALUES(26,'default','[1, 2, 3]',1.0,NULL,'2026-12-20 07:09:05.978');
-INSERT INTO "points" VALUES(27,'other','[0]',1.0,NULL,'2026-12-20 07:09:05.979');
-INSERT INTO "points" VALUES(28,'default','[30.05, 48.461]',1.5,NULL,'2026-12-20 07:09:05.980');
-INSERT INTO "points" VALUES(29,'default','[84.71, 42.909]',2.0,NULL,'2026-12-20 07:09:05.980');
-INSERT INTO "points" VALUES(30,'default','[49.64, 90.102]',1.0,NULL,'2026-12-20 07:09:05.980');
-INSERT INTO "points" VALUES(31,'default','[13.907, 40.638]',1.5,NULL,'2026-12-20 07:09:05.980');
-INSERT INTO "points" VALUES(32,'default','[5, 5]',-1.0,NULL,'2026-12-20 07:09:05.980');
+INSERT INTO "points" VALUES(1,'default','no vector',1.0,NULL,'2026-12-20 07:23:07.220');
+INSERT INTO "points" VALUES(2,'default','[62.323, 27.639]',1.0,NULL,'2026-12-20 07:23:07.220');
+INSERT INTO "points" VALUES(3,'default','[60.667, 26.351]',1.5,NULL,'2026-12-20 07:23:07.220');
+INSERT INTO "points" VALUES(4,'default','[63.218, 28.601]',2.0,NULL,'2026-12-20 07:23:07.220');
+INSERT INTO "points" VALUES(5,'default','[64.34, 28.045]',1.0,NULL,'2026-12-20 07:23:07.220');
+INSERT INTO "points" VALUES(6,'default','[61.735, 26.59]',1.5,NULL,'2026-12-20 07:23:07.220');
+INSERT INTO "points" VALUES(7,'default','[83.679, 95.756]',2.0,NULL,'2026-12-20 07:23:07.220');
+INSERT INTO "points" VALUES(8,'default','[77.55, 95.817]',1.0,NULL,'2026-12-20 07:23:07.220');
+INSERT INTO "points" VALUES(9,'default','[64.701, 75.294]',1.5,NULL,'2026-12-20 07:23:07.220');
+INSERT INTO "points" VALUES(10,'default','[1, 2, 3]',1.0,NULL,'2026-12-20 07:23:07.220');
+INSERT INTO "points" VALUES(11,'other','[0]',1.0,NULL,'2026-12-20 07:23:07.221');
+INSERT INTO "points" VALUES(12,'default','[4.891, 0.711]',2.0,NULL,'2026-12-20 07:23:07.222');
+INSERT INTO "points" VALUES(13,'default','[58.737, 99.388]',1.0,NULL,'2026-12-20 07:23:07.222');
+INSERT INTO "points" VALUES(14,'default','[86.99, 4.219]',1.5,NULL,'2026-12-20 07:23:07.222');
+INSERT INTO "points" VALUES(15,'default','[61.736, 69.325]',2.0,NULL,'2026-12-20 07:23:07.222');
+INSERT INTO "points" VALUES(16,'default','[60.65, 74.919]',1.0,NULL,'2026-12-20 07:23:07.222');
+INSERT INTO "points" VALUES(17,'default','[82.453, 55.331]',1.5,NULL,'2026-12-20 07:23:07.222');
+INSERT INTO "points" VALUES(18,'default','[74.255, 19.654]',2.0,NULL,'2026-12-20 07:23:07.222');
+INSERT INTO "points" VALUES(19,'default','[26.419, 40.284]',1.0,NULL,'2026-12-20 07:23:07.222');
+INSERT INTO "points" VALUES(20,'default','[5, 5]',-1.0,NULL,'2026-12-20 07:23:07.222');
+INSERT INTO "points" VALUES(21,'default','no vector',1.0,NULL,'2026-12-20 07:23:07.294');
+INSERT INTO "points" VALUES(22,'default','[43.049, 89.379]',1.0,NULL,'2026-12-20 07:23:07.295');
+INSERT INTO "points" VALUES(23,'default','[30.659, 41.066]',1.5,NULL,'2026-12-20 07:23:07.295');
+INSERT INTO "points" VALUES(24,'default','[51.823, 95.698]',2.0,NULL,'2026-12-20 07:23:07.295');
+INSERT INTO "points" VALUES(25,'default','[20.769, 91.529]',1.0,NULL,'2026-12-20 07:23:07.295');
+INSERT INTO "points" VALUES(26,'default','[1, 2, 3]',1.0,NULL,'2026-12-20 07:23:07.295');
+INSERT INTO "points" VALUES(27,'other','[0]',1.0,NULL,'2026-12-20 07:23:07.296');
+INSERT INTO "points" VALUES(28,'default','[30.05, 48.461]',1.5,NULL,'2026-12-20 07:23:07.297');
+INSERT INTO "points" VALUES(29,'default','[84.71, 42.909]',2.0,NULL,'2026-12-20 07:23:07.297');
+INSERT INTO "points" VALUES(30,'default','[49.64, 90.102]',1.0,NULL,'2026-12-20 07:23:07.297');
+INSERT INTO "points" VALUES(31,'default','[13.907, 40.638]',1.5,NULL,'2026-12-20 07:23:07.297');
+INSERT INTO "points" VALUES(32,'default','[5, 5]',-1.0,NULL,'2026-12-20 07:23:07.297');
 CREATE UNIQUE INDEX ckm_arrivals_in_order ON ckm_arrivals (stream, last_position);
 CREATE UNIQUE INDEX ckm_versions_by_seq ON ckm_versions (clustering_id, seq);
 CREATE UNIQUE INDEX ckm_assignments_by_point ON ckm_assignments (point_id, clustering_id);

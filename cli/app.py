@@ -1,0 +1,33 @@
+"""The commands. They import heavy modules only when they run, so that `--help` and `status` are quick."""
+
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from . import admin, attach, create, look, report, serve, status, use, verify
+
+app = typer.Typer(
+    help="Clusters that stay put while a table grows. Try `ckm cluster FILE --k 10`.",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for module in (create, attach, serve, status, look, use, verify, report, admin):
+    app.add_typer(module.app)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"ckm {version('ckm-store')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print ckm's version.")
+    ] = False,
+) -> None:
+    pass
