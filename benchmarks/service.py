@@ -3,6 +3,7 @@
 import sqlite3
 import time
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import orjson
@@ -11,21 +12,30 @@ from benchmarks import databases, processes
 from benchmarks.bench import Bench
 from benchmarks.databases import Connection, execute
 from benchmarks.page import at_least, paragraphs, table, verdict
-from benchmarks.streams import BLOCK_ROWS, generated
+from benchmarks.streams import BLOCK_ROWS, KINDS, generated
 
 _BUSY_SECONDS = 2.0
 
 
 def run(bench: Bench) -> str:
     rows = []
-    for dialect in bench.dialects:
-        drained = bench.drained_million(dialect, "stationary")
+    for dialect, kind in product(bench.dialects, KINDS):
+        drained = bench.drained_million(dialect, kind)
         ours, floor = drained.rows / drained.usage.seconds, drained.rows / floor_seconds(drained.url)
         share = ours / floor
         rows.append(
-            (dialect, drained.rows, ours, floor, share, at_least(share, 1 / 3), drained.usage.peak_mb)
+            (dialect, kind, drained.rows, ours, floor, share, at_least(share, 1 / 3), drained.usage.peak_mb)
         )
-    header = ("Database", "Rows", "ckm, rows/s", "Floor, rows/s", "ckm ÷ floor", "Target", "Peak MB")
+    header = (
+        "Database",
+        "Stream",
+        "Rows",
+        "ckm, rows/s",
+        "Floor, rows/s",
+        "ckm ÷ floor",
+        "Target",
+        "Peak MB",
+    )
     return paragraphs(table(header, rows), _outside_client(bench))
 
 

@@ -71,10 +71,11 @@ def test_a_scrape_says_when_the_database_cannot_be_read(database, url):
 
 
 def test_a_port_in_use_is_a_clear_error_in_either_format(database, url):
+    new_clustering(database, 2)
     with socket.create_server(("127.0.0.1", 0)) as taken:
         arguments = ("run", "--once", "--db", url, "--metrics-port", taken.getsockname()[1])
         as_text, as_json = ckm(*arguments), ckm(*arguments, "--log-format", "json")
-    assert as_text.code == as_json.code == json.loads(as_json.err.splitlines()[-1])["exit_code"] == 2
+    assert as_text.code == as_json.code == json.loads(as_json.err)["exit_code"] == 2
     assert "Choose another --metrics-port" in as_text.err
     assert as_text.err == f"Error: {json.loads(as_json.err)['message']}\n"
 
