@@ -57,10 +57,11 @@ class LocalSearch(Policy):
 
     def absorb(self, batch: Batch, first_seq: int) -> Outcome:
         sketch = self.sketch
-        batch = batch[: min(max(16, first_seq // 32), 4096)]  # work past the next review would be wasted
+        batch = batch[: self._lookahead(first_seq)]
         draws = uniforms(self.settings.seed, "sketch", first_seq, len(batch))
         routes = route(sketch, batch, draws * self.facility_cost)
-        touched, which = np.unique(routes.slots, return_inverse=True)
+        is_touched = np.bincount(routes.slots) > 0
+        touched, which = np.flatnonzero(is_touched), (np.cumsum(is_touched) - 1)[routes.slots]
         hosts = np.concatenate([sketch.points[touched[touched < len(sketch)]], batch.points[routes.opened]])
         weights = batch.weights[: len(which)]
         published = self._running(self.published_cost, self.damper.slots, hosts, which, weights)
@@ -83,6 +84,11 @@ class LocalSearch(Policy):
     @property
     def _size(self) -> int:
         return int(self.settings.parameters["sketch_size"])
+
+    def _lookahead(self, seq: int) -> int:
+        """About how many rows until the next review. Work past it is wasted; no result depends on this."""
+        growth = self.review_at / self.published_cost - 1 if self.published_cost else 1.0
+        return int(min(16 + 1.05 * growth * seq, 4096))
 
     def _running(self, cost: float, centers: Ints, hosts: Points, which: Ints, weights: Floats) -> Floats:
         """The centers' cost on the sketch after each arrival."""
