@@ -44,6 +44,7 @@ def start_logging(log_format: LogFormat = LogFormat.text) -> None:
     handler.setFormatter(_JsonFormatter() if log_format is LogFormat.json else as_text)
     log.handlers = [handler]
     log.setLevel(logging.INFO)
+    logging.getLogger("psycopg").setLevel(logging.ERROR)  # it would add lines of its own to an outage's one
 
 
 @contextmanager
