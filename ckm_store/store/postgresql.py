@@ -48,7 +48,7 @@ class PostgreSQL(Database):
 
     def __init__(self, url: sa.URL, schema: str | None) -> None:
         self.schema = schema
-        self.label = url.difference_update_query(filter(_SECRET.search, url.query)).render_as_string()
+        self.label = url.difference_update_query([*filter(_SECRET.search, url.query)]).render_as_string()
         defaults = {name: value for name, value in _CONNECTION_DEFAULTS.items() if name not in url.query}
         self.engine = sa.create_engine(
             url.set(drivername="postgresql+psycopg"),

@@ -67,7 +67,7 @@ def _per_clustering(name: str, key: tuple[str, ...], *columns: Column[Any] | Ind
 points = sa.Table(
     "points",
     metadata,
-    Column("id", RowId, primary_key=True),
+    Column("id", RowId, sa.Identity(), primary_key=True),
     *_required(Text, "stream"),
     Column("value", Text),
     Column("weight", Double),
