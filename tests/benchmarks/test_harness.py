@@ -68,6 +68,6 @@ def test_the_service_and_the_floor_take_every_loaded_row(url, database):
 def test_a_quick_section_runs_and_leaves_nothing(tmp_path):
     with open_bench(tmp_path, quick=True, postgres=None) as bench:
         assert "| SQLite | 3." in machine.run(bench)
-        assert "| SQLite | 3,000 |" in service.run(bench)
+        assert "| SQLite | stationary | 3,000 |" in service.run(bench)
         assert bench.drained_million("SQLite", "stationary").usage.peak_mb > 20
     assert not bench.folder.exists()
