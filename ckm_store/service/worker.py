@@ -22,7 +22,7 @@ log = logging.getLogger("ckm")
 
 _PATIENCE = 30.0  # seconds of silence before PostgreSQL hands a worker's clustering to another
 _LIVE_BYTES = 100_000_000  # of sketches kept between steps; a clustering past that is restored when needed
-_WARM_ENGINES = 4  # that also keep their distance cache
+_WARM_ENGINES = 4  # that also keep their distance cache, and a graph of any size
 _LONGEST_RETRY = 300.0
 _RIVAL_WAIT = 0.05
 _DRAIN_OUTAGE = 60.0  # seconds that a drain waits for the database; the service waits for ever
@@ -134,7 +134,9 @@ class Worker:
         live.size = _size(live.engine.sketch)
         kept = list(reversed(self._live.values()))
         if len(kept) > _WARM_ENGINES:
-            kept[_WARM_ENGINES].engine.sketch.release()
+            cold = kept[_WARM_ENGINES]
+            cold.engine.sketch.release()
+            cold.size = _size(cold.engine.sketch) + cold.engine.sketch.space.held_bytes()
         held = sum(live.size for live in kept)
         while held > _LIVE_BYTES and len(self._live) > 1:
             held -= self._live.popitem(last=False)[1].size

@@ -56,6 +56,10 @@ class Space(ABC):
         """A row of numbers for each point, to draw it by, or None where points have no such thing."""
         return None
 
+    def held_bytes(self) -> int:
+        """About how much memory the space itself takes, caches included."""
+        return 0
+
 
 def longest_distance(power: float) -> float:
     """A distance whose cost is within the limit. It is a power of ten, so that every machine agrees."""

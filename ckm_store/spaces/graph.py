@@ -14,6 +14,8 @@ from ckm_store.spaces.values import parse_each
 _CACHED_DISTANCES = 1 << 24  # 128 MiB
 _DISTANCES_PER_SEARCH = 1 << 20
 _CACHED_TERRITORIES = 4  # the sketch and the centers take turns
+_NODE_BYTES = 150  # a name in a dict, and a place in each array
+_EDGE_BYTES = 12  # a length and an end
 
 
 class Graph(Space):
@@ -58,6 +60,10 @@ class Graph(Space):
             self._territories[key] = self._divide(b)
         owner, distance = self._territories[key] = self._territories.pop(key)  # now the last to be dropped
         return owner[a], distance[a]
+
+    def held_bytes(self) -> int:
+        distances = int((self._node_in >= 0).sum()) + 2 * len(self._territories)  # for each node
+        return len(self._nodes) * (_NODE_BYTES + 8 * distances) + _EDGE_BYTES * int(self._matrix.nnz)
 
     def _number(self, name: str) -> int:
         if name in self._nodes:
