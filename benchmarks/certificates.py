@@ -14,10 +14,10 @@ from benchmarks.page import paragraphs, table
 from benchmarks.streams import named
 from ckm_store.history import DEFAULT_TIME_LIMIT
 from ckm_store.history.audit import audit
-from ckm_store.service.creation.creating import Plan, create
-from ckm_store.service.running.worker import Worker
+from ckm_store.service.creation import Plan, create
+from ckm_store.service.worker import Worker
 from ckm_store.store.connect import open_database
-from ckm_store.store.ledger.appending import append
+from ckm_store.store.ledger.point_rows import append
 
 _STREAMS = (("letter", 10), ("optdigits", 100), ("skin", 10))
 

@@ -7,10 +7,10 @@ import orjson
 
 from benchmarks.costs import History
 from benchmarks.streams import BLOCK_ROWS, Stream
-from ckm_store.algorithm.batch import Batch
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import VersionPublished
 from ckm_store.algorithm.policies import resolve_settings
+from ckm_store.algorithm.rows import Batch
 from ckm_store.spaces.registry import make_space
 
 

@@ -12,10 +12,10 @@ from benchmarks import costs, streams
 from benchmarks.bench import Bench
 from benchmarks.chart import log_chart
 from benchmarks.page import PAGE, paragraphs, table
-from ckm_store.algorithm.batch import Batch
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import VersionPublished
 from ckm_store.algorithm.policies import POLICY_NAMES, policy_class, resolve_settings
+from ckm_store.algorithm.rows import Batch
 from ckm_store.algorithm.tracker import MemoryRun, Tracker
 from ckm_store.spaces.registry import make_space
 

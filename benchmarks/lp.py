@@ -15,8 +15,8 @@ from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
 
 from benchmarks.page import table
-from ckm_store.algorithm.centers.swap_search import swap_search
-from ckm_store.algorithm.paper.lp.cutting_planes import MedianLp, solve
+from ckm_store.algorithm.paper.median_lp import MedianLp, solve
+from ckm_store.algorithm.solver import swap_search
 
 POINTS, K = 300, 10
 STREAMS = ("letter", "shuttle", "covertype", "optdigits")

@@ -12,7 +12,7 @@ from benchmarks.databases import execute
 from benchmarks.page import paragraphs, table
 from benchmarks.processes import median_ms
 from benchmarks.streams import KINDS, generated
-from ckm_store.service.running.worker import Worker
+from ckm_store.service.worker import Worker
 from ckm_store.store.connect import open_database
 from ckm_store.store.queries.status import statuses
 

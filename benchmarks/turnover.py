@@ -12,11 +12,11 @@ from benchmarks.costs import History
 from benchmarks.fasterpam import best_of_three, solve
 from benchmarks.page import cost_ratio, paragraphs, table
 from benchmarks.streams import Floats, Ints, Stream
-from ckm_store.algorithm.batch import Batch
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import VersionPublished
-from ckm_store.algorithm.live_rows.stretch import Entries
 from ckm_store.algorithm.policies import resolve_settings
+from ckm_store.algorithm.rows import Batch
+from ckm_store.algorithm.stretch import Entries
 from ckm_store.algorithm.tracker import MemoryRun, Tracker
 from ckm_store.spaces.registry import make_space
 

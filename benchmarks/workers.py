@@ -13,7 +13,7 @@ from benchmarks import databases, processes
 from benchmarks.bench import Bench
 from benchmarks.page import paragraphs, table
 from benchmarks.streams import generated
-from ckm_store.service.running.worker import Worker
+from ckm_store.service.worker import Worker
 from ckm_store.store import tables
 from ckm_store.store.connect import open_database
 

@@ -16,8 +16,8 @@ import numpy as np
 import psycopg
 
 from ckm_store.cli.main import main
-from ckm_store.service.creation.creating import Plan, create
-from ckm_store.service.running.worker import Worker
+from ckm_store.service.creation import Plan, create
+from ckm_store.service.worker import Worker
 
 CKM = str(Path(sys.executable).with_name("ckm"))  # for tests that need a process of its own
 

@@ -5,8 +5,6 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
-from ckm_store.algorithm.batch import Batch
-from ckm_store.algorithm.centers.identity import carry_ids
 from ckm_store.algorithm.events import (
     Center,
     EpochEnded,
@@ -18,11 +16,12 @@ from ckm_store.algorithm.events import (
 )
 from ckm_store.algorithm.policies import policy_class
 from ckm_store.algorithm.policy import EpochReport, NewPhase
+from ckm_store.algorithm.publisher import carry_ids
+from ckm_store.algorithm.rows import Batch, Intervention, LiveRows, Rows, Updates
 from ckm_store.algorithm.settings import Settings
 from ckm_store.algorithm.sketch import Sketch
 from ckm_store.algorithm.steering import Steering
-from ckm_store.algorithm.steering_revision_1 import InsertOnlySteering
-from ckm_store.algorithm.updates import Intervention, LiveRows, Rows, Updates
+from ckm_store.algorithm.superseded.steering import InsertOnlySteering
 from ckm_store.errors import AlgorithmError
 from ckm_store.spaces.base import Points, Space
 

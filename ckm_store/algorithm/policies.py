@@ -1,16 +1,18 @@
-"""The policies by name, and the settings that each accepts."""
+"""The policies by name, the settings that each accepts, and how stored settings are altered."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from numbers import Real
 from typing import Any
 
-from ckm_store.algorithm.live_rows.window import read_window
-from ckm_store.algorithm.local_search import revision_1
 from ckm_store.algorithm.local_search.policy import LocalSearch
 from ckm_store.algorithm.policy import Parameter, Policy
+from ckm_store.algorithm.rows import Intervention
 from ckm_store.algorithm.settings import Settings
+from ckm_store.algorithm.superseded import local_search
+from ckm_store.algorithm.window import read_window
 from ckm_store.errors import AlgorithmError, InputError, shown
 from ckm_store.limits import MAX_K, MAX_POWER
 
@@ -26,7 +28,7 @@ def policy_class(name: str, revision: int | None = None) -> type[Policy]:
     """The policy at a stored revision, or at its newest."""
     if name not in POLICY_NAMES:
         raise InputError(f"There is no policy {shown(name)}. Choose from {', '.join(POLICY_NAMES)}.")
-    newest_first: list[type[Policy]] = [LocalSearch, revision_1.LocalSearch]
+    newest_first: list[type[Policy]] = [LocalSearch, local_search.LocalSearch]
     if name != "local-search":  # these load SciPy
         from ckm_store.algorithm.paper.policies import POLICIES
 
@@ -123,3 +125,45 @@ def _checked(name: str, value: object, allowed: Parameter) -> float:
             f"{name} is {shown(value)}. Give {kind} from {allowed.least:,.16g} to {allowed.most:,.16g}."
         )
     return number
+
+
+ALTERABLE = ("k", "slack", "policy", "parameters", "revision")
+FIRST_REMOVAL = "a row left, which needs the newest revision"
+
+
+@dataclass(frozen=True)
+class Alteration:
+    """What is None, or not among the parameters, stays as it is."""
+
+    k: int | None = None
+    slack: float | None = None
+    policy: str | None = None
+    parameters: Mapping[str, float] = field(default_factory=dict)
+
+    def applied(self, stored: Settings, *, newest: bool) -> Settings:
+        """Another policy brings its own defaults. Another k or revision renews those that were never changed."""
+        k = stored.k if self.k is None else self.k
+        policy = stored.policy if self.policy is None else self.policy
+        asked = resolve_settings(
+            k, policy=policy, slack=self.slack, parameters=self.parameters, pins=stored.pins
+        )
+        changed = replace(stored, **{name: getattr(asked, name) for name in ALTERABLE})
+        if policy != stored.policy:
+            return changed
+        changed = replace(changed, slack=stored.slack if self.slack is None else asked.slack)
+        given = {name: asked.parameters[name] for name in self.parameters}
+        keeps_revision = stored.revision == asked.revision or not newest
+        if asked.k == stored.k and keeps_revision and given.keys() <= stored.parameters.keys():
+            return replace(changed, parameters={**stored.parameters, **given}, revision=stored.revision)
+        before = known_parameters(policy_class(policy, stored.revision), stored.k)
+        chosen = {
+            name: float(min(max(stored.parameters[name], now.least), now.most))
+            for name, now in known_parameters(policy_class(policy), asked.k).items()
+            if name in before and stored.parameters.get(name, before[name].default) != before[name].default
+        }
+        return replace(changed, parameters={**asked.parameters, **chosen, **given})
+
+
+def for_first_removal(stored: Settings) -> Intervention:
+    """Revision 1 of each policy takes only inserts."""
+    return Intervention(FIRST_REMOVAL, Alteration().applied(stored, newest=True), publish=False)

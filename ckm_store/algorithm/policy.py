@@ -5,12 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from ckm_store.algorithm.centers.damper import Damper
-from ckm_store.algorithm.centers.live_damper import LiveDamper
+from ckm_store.algorithm.damper import Damper, LiveDamper
+from ckm_store.algorithm.rows import LiveRows, Updates
 from ckm_store.algorithm.settings import Settings
 from ckm_store.algorithm.sketch import Sketch
 from ckm_store.algorithm.sketching.summary import Summary
-from ckm_store.algorithm.updates import LiveRows, Updates
 
 
 @dataclass(frozen=True)

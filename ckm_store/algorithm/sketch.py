@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ckm_store.algorithm.capped import capped
-from ckm_store.algorithm.cost import powered, total
+from ckm_store.algorithm.cost import capped, powered, total
 from ckm_store.compiled import compiled_loop, deferred, lesser
 from ckm_store.spaces.base import Floats, Ints, Points, Space
 

@@ -10,17 +10,17 @@ from typing import Any, cast
 
 import numpy as np
 
-from ckm_store.algorithm.centers.live_damper import LiveDamper
-from ckm_store.algorithm.centers.pins import Pins
+from ckm_store.algorithm.candidates import Pins
+from ckm_store.algorithm.damper import LiveDamper
+from ckm_store.algorithm.first_centers import solve_for_all
 from ckm_store.algorithm.local_search.descent import Search, Serving
 from ckm_store.algorithm.policies import policy_class
 from ckm_store.algorithm.policy import DynamicPolicy, EpochReport, NewPhase, Outcome
+from ckm_store.algorithm.rows import UNPINNED, Intervention, LiveRows, Rows, Updates
 from ckm_store.algorithm.settings import Settings
 from ckm_store.algorithm.sketch import Sketch, SketchRows
 from ckm_store.algorithm.sketching.routing import add_weights
 from ckm_store.algorithm.sketching.summary import Summary
-from ckm_store.algorithm.updates import UNPINNED, Intervention, LiveRows, Rows, Updates
-from ckm_store.algorithm.warmup.solving import solve_for_all
 from ckm_store.spaces.base import Ints
 
 _MOST_UPDATES = 4096  # in one step. No result depends on it

@@ -6,13 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ckm_store.algorithm.batch import Batch
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import EpochStarted, Event, Snapshot
-from ckm_store.algorithm.live_rows.roster import NO_LIMIT, NOBODY, MemoryRoster, Roster
-from ckm_store.algorithm.live_rows.stretch import Entries, Stretch
-from ckm_store.algorithm.live_rows.window import Window
-from ckm_store.algorithm.updates import Intervention
+from ckm_store.algorithm.rows import NO_LIMIT, NOBODY, Batch, Intervention, MemoryRoster, Roster
+from ckm_store.algorithm.stretch import Entries, Stretch
+from ckm_store.algorithm.window import Window
 from ckm_store.spaces.base import Ints, Points
 
 

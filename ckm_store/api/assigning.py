@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 from ckm_store.api.base import ClusteringBase, take
 
 if TYPE_CHECKING:
-    from ckm_store.service.assigning import Nearest
+    from ckm_store.service.nearest import Nearest
     from ckm_store.store.record.assignments import Assignment
 
 
 class Assigning(ClusteringBase):
     def assignments(self, *, version: int | None = None) -> Iterator["Assignment"]:
         """Each live point's nearest center, in seq order. It reads one snapshot, a chunk at a time."""
-        from ckm_store.service.assigning import assignments_under
+        from ckm_store.service.nearest import assignments_under
         from ckm_store.store.record.assignments import OutlyingAssignment
 
         with self._reading() as (connection, record):
@@ -25,7 +25,7 @@ class Assigning(ClusteringBase):
     def assign(self, points: Iterable[Any], *, version: int | None = None) -> list["Nearest"]:
         """Each point's (cluster_id, distance). Nothing is stored, and a bad point raises InputError."""
         from ckm_store.inputs.python_data.objects import to_values
-        from ckm_store.service.assigning import Assigner
+        from ckm_store.service.nearest import Assigner
 
         with self._reading() as (connection, record):
             assigner = take(self._assigners)

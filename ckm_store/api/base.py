@@ -14,14 +14,14 @@ from ckm_store.errors import CkmError, DatabaseError, InputError, shown
 from ckm_store.store import formats
 from ckm_store.store.connect import locate
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.ledger import columns
+from ckm_store.store.ledger import point_rows
 from ckm_store.store.ledger.caller_connections import Destination
 from ckm_store.store.record import catalog
 from ckm_store.store.record.catalog import Record
 
 if TYPE_CHECKING:
-    from ckm_store.service.assigning import Assigner
-    from ckm_store.service.running.worker import Worker
+    from ckm_store.service.nearest import Assigner
+    from ckm_store.service.worker import Worker
 
 FilePath = str | os.PathLike[str]
 Kept = TypeVar("Kept")
@@ -184,7 +184,7 @@ class ClusteringBase(_Public):
         names = None
         if hasattr(points, "columns"):
             with suppress(DatabaseError), self._database.read() as connection:  # the role may not read them
-                names = columns.names(connection, self.stream)
+                names = point_rows.names(connection, self.stream)
         return in_stream_order(points, self._kind(), names)
 
     @contextmanager

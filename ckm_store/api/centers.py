@@ -9,13 +9,13 @@ import sqlalchemy as sa
 
 from ckm_store.api.base import ClusteringBase
 from ckm_store.errors import InputError, shown
-from ckm_store.store.ledger import columns
-from ckm_store.store.queries import center_history, clusters
+from ckm_store.store.ledger import point_rows
+from ckm_store.store.queries import center_history, live_rows
 from ckm_store.store.queries.center_history import Center as Center
 from ckm_store.store.queries.center_history import Difference
 from ckm_store.store.queries.center_history import Version as Version
-from ckm_store.store.queries.clusters import Example as Example
-from ckm_store.store.queries.clusters import Summary as Summary
+from ckm_store.store.queries.live_rows import Example as Example
+from ckm_store.store.queries.live_rows import Summary as Summary
 from ckm_store.store.record.catalog import Record
 
 _MOST_EXAMPLES = 1_000
@@ -48,7 +48,7 @@ class Centers(ClusteringBase):
         if not (isinstance(examples, Integral) and 0 <= examples <= _MOST_EXAMPLES):
             raise InputError(f"--examples is {shown(examples)}. Give from 0 to {_MOST_EXAMPLES:,}.")
         with self._reading() as (connection, record):
-            found = clusters.summaries(connection, record, int(examples))
+            found = live_rows.summaries(connection, record, int(examples))
         if not found:
             self._listener.note(center_history.why_no_centers(record))
         elif record.progress.assigned_version < record.progress.version:
@@ -60,7 +60,7 @@ class Centers(ClusteringBase):
     def cells(self, values: Iterable[str | None]) -> list[dict[str, Any] | None]:
         """Each stored value by the names of the columns that the stream was loaded from, or None if it has none."""
         with self._reading() as (connection, record):
-            names = columns.names(connection, record.stream)
+            names = point_rows.names(connection, record.stream)
         if not names or len(set(names)) < len(names):
             return [None for _ in values]
         from ckm_store.spaces.cells import cells_of

@@ -8,7 +8,7 @@ from ckm_store.api.base import ClusteringBase
 from ckm_store.api.files.reading import Expected
 from ckm_store.errors import InputError, shown
 from ckm_store.store.attached import attachments
-from ckm_store.store.ledger import removing
+from ckm_store.store.ledger import point_rows
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,10 @@ class Changing(ClusteringBase):
             raise InputError("Say which rows to delete: give either their refs or their point ids.")
         texts, numbers = _refs(() if refs is None else refs), _ids(() if ids is None else ids)
         with self._database.write() as connection:
-            found = removing.live_ids(connection, self.stream, texts)
+            found = point_rows.live_ids(connection, self.stream, texts)
             going = [it for each in found.values() for it in each]
-            going += removing.live_among(self._database, connection, self.stream, numbers)
-            removing.remove(self._database, connection, going)
+            going += point_rows.live_among(self._database, connection, self.stream, numbers)
+            point_rows.remove(self._database, connection, going)
         if going:
             self._warn_if_attached()
         return len(going)
@@ -56,7 +56,7 @@ class Changing(ClusteringBase):
         rows = {ref: {"value": value, "weight": weight} for value, weight, ref in given}
         self._refuse_bad(rows, with_values=points is not None)
         with self._database.write() as connection:
-            found = removing.live_ids(connection, self.stream, texts)
+            found = point_rows.live_ids(connection, self.stream, texts)
             if missing := [ref for ref in texts if ref not in found]:
                 raise InputError(
                     f"No live row of stream {shown(self.stream)} has the ref {shown(missing[0])}, so nothing"
@@ -67,7 +67,7 @@ class Changing(ClusteringBase):
                 for ref, row in rows.items()
                 for point_id in found[str(ref)]
             ]
-            removing.replace(connection, changes)
+            point_rows.replace(connection, changes)
         if changes:
             self._warn_if_attached()
         return len(changes)
@@ -81,10 +81,10 @@ class Changing(ClusteringBase):
         parameters: Mapping[str, float] | None = None,
     ) -> Altered:
         """Go on under these settings and the policy's newest revision, and take all committed updates."""
-        from ckm_store.algorithm.revising import Alteration
+        from ckm_store.algorithm.policies import Alteration
         from ckm_store.api.running import drain
         from ckm_store.history import alter
-        from ckm_store.service.running.worker import Worker
+        from ckm_store.service.worker import Worker
 
         with self._reading() as (_, record):
             pass

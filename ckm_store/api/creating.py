@@ -13,7 +13,7 @@ from ckm_store.api.files.reading import read_options, staged_file, warn_of_edges
 from ckm_store.api.plans import plan_for, standardized
 from ckm_store.errors import InputError, shown
 from ckm_store.inputs.options import ReadOptions
-from ckm_store.store.ledger import ordering
+from ckm_store.store.ledger import order
 from ckm_store.store.record.catalog import DEFAULT
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ class Creating(StoreBase):
 
         `standardize` names a file or a table to take the scales or ranges from, and `reading` is as for `load`.
         """
-        from ckm_store.service.creation.creating import create, existing
+        from ckm_store.service.creation import create, existing
 
         options = read_options(reading)
         plan = plan_for(
@@ -84,7 +84,7 @@ class Creating(StoreBase):
 
     def _require_rows(self, stream: str) -> None:
         with self._database.read() as connection:
-            if not ordering.stream_length(connection, stream):
+            if not order.stream_length(connection, stream):
                 raise InputError(
                     f"Stream {shown(stream)} has no rows yet for --warmup all to count. Add the rows first,"
                     " or say how many to wait for, as in `--warmup 10000`."

@@ -20,8 +20,8 @@ from ckm_store.store.record.catalog import Record
 
 if TYPE_CHECKING:
     from ckm_store.inputs.loading import Staged
-    from ckm_store.service.assigning import Assigner
-    from ckm_store.service.creation.creating import Plan
+    from ckm_store.service.creation import Plan
+    from ckm_store.service.nearest import Assigner
 
 _SHOWN_REJECTIONS = 3
 
@@ -90,8 +90,8 @@ class FileClustering(StoreBase):
         start_over: bool = False,
         sync: bool = False,
     ) -> Clustering:
-        from ckm_store.service.creation.creating import create
-        from ckm_store.service.running.worker import Worker
+        from ckm_store.service.creation import create
+        from ckm_store.service.worker import Worker
 
         listener = self._listener
         reading.warn_of_sample(listener, plan.settings.metric, plan.space, staged, columns)
@@ -139,7 +139,7 @@ class FileClustering(StoreBase):
             raise InputError(f"{error} {remedy}") from None
 
     def _assigner(self, name: str) -> "Assigner":
-        from ckm_store.service.assigning import Assigner
+        from ckm_store.service.nearest import Assigner
 
         with self._database.read() as connection:
             return Assigner.load(connection, catalog.find(connection, name), None)

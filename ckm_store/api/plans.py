@@ -11,7 +11,7 @@ from ckm_store.store.record.catalog import DEFAULT
 
 if TYPE_CHECKING:
     from ckm_store.inputs.sampling import Chunks
-    from ckm_store.service.creation.creating import Plan
+    from ckm_store.service.creation import Plan
 
 
 def plan_for(
@@ -25,7 +25,7 @@ def plan_for(
     """Takes the settings of `Store.create_clustering`, and touches no database."""
     from ckm_store.inputs.files import read_edges
     from ckm_store.inputs.python_data.python_rows import to_edges
-    from ckm_store.service.creation.creating import Plan
+    from ckm_store.service.creation import Plan
 
     graph = read_edges(os.fspath(edges)) if isinstance(edges, str | os.PathLike) else to_edges(edges)
     return Plan.of(name, stream, k, graph, **settings)

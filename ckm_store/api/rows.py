@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ckm_store.api.base import ClusteringBase
 from ckm_store.errors import DatabaseError
-from ckm_store.store.ledger import appending, columns
+from ckm_store.store.ledger import point_rows
 from ckm_store.store.queries import center_history
 
 
@@ -45,11 +45,11 @@ class Rows(ClusteringBase):
                 self._store._destination.append(connection, self.stream, chunks)
                 return staged.count
             with self._database.write() as own:
-                append = appending.append if times is None else appending.append_timed
+                append = point_rows.append if times is None else point_rows.append_timed
                 append(self._database, own, self.stream, chain.from_iterable(chunks))
         if staged.count and self._kind() != "set" and (names := column_names(points)):
             with suppress(DatabaseError), self._database.write() as own:  # the role may only insert points
-                columns.remember(self._database, own, self.stream, names)
+                point_rows.remember(self._database, own, self.stream, names)
         return staged.count
 
     def rejected(self) -> list[Rejection]:
@@ -59,6 +59,6 @@ class Rows(ClusteringBase):
             )
 
 
-def _with_moments(chunk: Iterable[Any]) -> list[appending.TimedRow]:
+def _with_moments(chunk: Iterable[Any]) -> list[point_rows.TimedRow]:
     """They were staged as text."""
     return [(value, weight, ref, time and datetime.fromisoformat(time)) for value, weight, ref, time in chunk]

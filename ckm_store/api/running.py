@@ -23,9 +23,9 @@ from ckm_store.store.queries.status import overview
 from ckm_store.store.record import catalog
 
 if TYPE_CHECKING:
-    from ckm_store.service.running.heartbeat import Heartbeat
-    from ckm_store.service.running.worker import Worker
-    from ckm_store.service.steps.step import StepResult
+    from ckm_store.service.heartbeat import Heartbeat
+    from ckm_store.service.step import StepResult
+    from ckm_store.service.worker import Worker
 
 log = logging.getLogger("ckm")
 
@@ -65,8 +65,8 @@ class StoreRunning(StoreBase):
                 advice = "This database has no clustering yet. Create one with `ckm init --k K`."
                 log.warning("%s", self._listener.reword(advice))
         from ckm_store.compiled import Patience
-        from ckm_store.service.running.heartbeat import Heartbeat, WatchedWorker
-        from ckm_store.service.running.scheduler import serve
+        from ckm_store.service.heartbeat import Heartbeat, WatchedWorker
+        from ckm_store.service.scheduler import serve
 
         Patience.shorten()
         only = None if name is None else {name}
@@ -76,7 +76,7 @@ class StoreRunning(StoreBase):
         worker.on_step = partial(_observe, heartbeat, None if once else partial(_log_step, rejections))
         with ExitStack() as running:
             if metrics_port is not None:
-                from ckm_store.service.running.metrics import serving_metrics
+                from ckm_store.service.metrics import serving_metrics
 
                 metrics = serving_metrics(database, name, heartbeat, metrics_host or LOOPBACK, metrics_port)
                 log.info("Serving metrics at %s.", running.enter_context(metrics))
@@ -115,7 +115,7 @@ class StoreRunning(StoreBase):
 class ClusteringRunning(ClusteringBase):
     def advance(self) -> Status:
         """Take all committed points, as `ckm run --once` does. Raises if the clustering can't go on."""
-        from ckm_store.service.running.worker import Worker
+        from ckm_store.service.worker import Worker
 
         name = self._live_name()
         worker = take(self._idle_workers) or Worker(self._database, only={name})

@@ -20,7 +20,7 @@ from ckm_store.estimator import data, metrics
 from ckm_store.inputs.python_data.objects import chunked, python_kind, to_values
 from ckm_store.inputs.python_data.python_rows import to_edges
 from ckm_store.remedies import in_python_terms
-from ckm_store.service.creation.creating import Plan
+from ckm_store.service.creation import Plan
 from ckm_store.service.in_memory import InMemory, Values
 from ckm_store.spaces.base import Floats, Ints, Space
 from ckm_store.spaces.custom import CustomSpace

@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 import sqlalchemy as sa
 
-from ckm_store.algorithm.live_rows.roster import NO_LIMIT, Members
-from ckm_store.algorithm.live_rows.stretch import Entries
+from ckm_store.algorithm.rows import NO_LIMIT, Members
+from ckm_store.algorithm.stretch import Entries
 from ckm_store.history.findings import Finding, Found
-from ckm_store.service import accepting, engines
+from ckm_store.service import engines, stored_rows
 from ckm_store.spaces.base import Ints, Points, Space
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.ledger import erasing, intake
-from ckm_store.store.ledger.intake import PointRow
+from ckm_store.store.ledger import erasure, point_rows
+from ckm_store.store.ledger.point_rows import PointRow
 from ckm_store.store.queries import history_reader
 from ckm_store.store.record import catalog, update_log
 from ckm_store.store.record.catalog import Progress, Record
@@ -67,7 +67,7 @@ def chunks(
 
     No chunk holds both seq `cut` and the next. A seq that an intervention took is a chunk with no update.
     """
-    size, like = intake.FIRST_BATCH, _like(database, record, space)
+    size, like = point_rows.FIRST_BATCH, _like(database, record, space)
     while after_seq < last_seq:
         reach = min(after_seq + size, last_seq, cut if after_seq < cut else last_seq)
         with database.read() as connection:
@@ -86,7 +86,10 @@ def chunks(
             yield chunk
         if found:
             raise Found(found)
-        after_seq, size = chunk.last_seq, min(_MOST_ROWS, intake.next_batch_size(chunk.links.rows, 2 * size))
+        after_seq, size = (
+            chunk.last_seq,
+            min(_MOST_ROWS, point_rows.next_batch_size(chunk.links.rows, 2 * size)),
+        )
 
 
 def survivors(
@@ -98,7 +101,7 @@ def survivors(
         with database.read() as connection:
             logged = update_log.arrivals(database, connection, record, after_seq, last_seq, _MOST_ROWS)
             reach = logged[-1][0] if len(logged) == _MOST_ROWS else last_seq
-            doomed = erasing.marked_among(database, connection, [row[1] for row in logged], purge)
+            doomed = erasure.marked_among(database, connection, [row[1] for row in logged], purge)
             logged = [row for row in logged if row[1] not in doomed]
             chunk, found = _chunk(database, connection, record, space, like, after_seq, reach, logged, [])
         if found:
@@ -127,7 +130,7 @@ def _like(database: Database, record: Record, space: Space) -> Points:
     """The first point sets the dimension. If it is damaged, that is found when it is reached."""
     with database.read() as connection:
         first = update_log.arrivals(database, connection, record, 0, NO_LIMIT, 1)
-        rows = intake.read_points(database, connection, [row[1] for row in first if type(row[1]) is int])
+        rows = point_rows.read_points(database, connection, [row[1] for row in first if type(row[1]) is int])
     return engines.accept_rows(space, rows, None)[0].points
 
 
@@ -145,9 +148,9 @@ def _chunk(
     """It ends before `reach` if memory is short, or just before a point that is no longer good."""
     settings, found = record.settings, None
     logged = [row for row in logged if row[0] <= reach]
-    rows = intake.read_batch(database, connection, [row[1] for row in logged])
-    good = accepting.accept(
-        settings, space, rows, accepting.read_times(database, connection, settings, rows), like
+    rows = point_rows.read_batch(database, connection, [row[1] for row in logged])
+    good = stored_rows.accept(
+        settings, space, rows, stored_rows.read_times(database, connection, settings, rows), like
     )
     count = min(good.problems, default=len(rows))
     if good.problems:

@@ -1,10 +1,14 @@
-"""Going on under other settings, with the same name, history and cluster ids."""
+"""Going on under other settings, with the same name, history and cluster ids, or not at all."""
 
-from ckm_store.algorithm.revising import Alteration
+from functools import partial
+
+from ckm_store.algorithm.policies import Alteration
+from ckm_store.algorithm.rows import Intervention
 from ckm_store.algorithm.settings import Settings
-from ckm_store.algorithm.updates import Intervention
+from ckm_store.errors import InputError
+from ckm_store.history import OnProgress
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.record import interventions
+from ckm_store.store.record import catalog, erasure, interventions
 from ckm_store.store.record.catalog import Record
 
 
@@ -17,3 +21,15 @@ def request(database: Database, record: Record, alteration: Alteration) -> bool:
 
     with database.write() as connection:
         return interventions.add_last(connection, record.id, wanted)
+
+
+def drop(database: Database, name: str, *, on_progress: OnProgress = lambda stage, share: None) -> None:
+    """Remove a clustering and its history. Its points and its forks stay."""
+    try:
+        with database.read() as connection:
+            clustering_id = catalog.id_of(connection, name)
+        erasure.unlist(database, clustering_id)
+    except InputError:
+        erasure.clear(database, partial(on_progress, "Dropping"))  # this may repeat an interrupted drop
+        raise
+    erasure.clear(database, partial(on_progress, "Dropping"))

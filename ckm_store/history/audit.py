@@ -10,9 +10,10 @@ from typing import Any
 
 from ckm_store.algorithm.events import VersionPublished
 from ckm_store.errors import AlgorithmError, InputError, shown
-from ckm_store.history import DEFAULT_TIME_LIMIT, OnProgress, seals
+from ckm_store.history import DEFAULT_TIME_LIMIT, OnProgress
 from ckm_store.history.accepted_points import Chunk, Cursor, chunks, survivors
 from ckm_store.history.certificate import Certificate, certificate, check_time_limit
+from ckm_store.history.checks import chain_check
 from ckm_store.history.checks.assignment_check import Assessor
 from ckm_store.history.checks.chain_check import Folder, settings_of, space_of
 from ckm_store.history.checks.order_check import Ledger
@@ -31,7 +32,7 @@ from ckm_store.spaces.base import Space
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.queries import history_reader, row_counts
 from ckm_store.store.queries.history_reader import Epoch, Head, Reader, Seal
-from ckm_store.store.record import catalog, heads
+from ckm_store.store.record import catalog, chain
 
 
 @dataclass(frozen=True)
@@ -191,7 +192,7 @@ def _check_sealed(database: Database, head: Head, seal: Seal, space: Space, chan
         result = _Stretch(changes=seal.total_changes - changes_before)
         source = survivors(database, head.record, space, seal.intact_seq, seal.seq, seal.purge)
         if (
-            seals.digest_of(
+            chain_check.digest_of(
                 database, head.record, seal, _checked(source, database, head, space, None, result)
             )
             != seal.digest
@@ -204,7 +205,7 @@ def _check_sealed(database: Database, head: Head, seal: Seal, space: Space, chan
 def _sealed_head(database: Database, head: Head, wanted: bytes) -> int:
     """The seq of a digest that folding the chain did not pass through."""
     with database.read() as connection:
-        seq = heads.seq_of(connection, head.record, wanted) if head.seal else None
+        seq = chain.seq_of(connection, head.record, wanted) if head.seal else None
     if head.seal and seq is not None and head.seal.intact_seq <= seq <= head.seal.seq:
         return seq
     cause = "The history was rewritten or cut short, or the digest is another clustering's."

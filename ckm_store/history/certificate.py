@@ -7,12 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ckm_store.algorithm.certificates.lower_bound import Problem, lower_bound
-from ckm_store.algorithm.live_rows.roster import NOBODY, Members
-from ckm_store.algorithm.updates import UNPINNED
+from ckm_store.algorithm.lower_bound import Problem, lower_bound
+from ckm_store.algorithm.rows import NOBODY, UNPINNED, Members
 from ckm_store.errors import InputError, shown
 from ckm_store.history.checks.assignment_check import Assessor
-from ckm_store.service.stored_roster import live_rows
+from ckm_store.service.stored_rows import live_rows
 from ckm_store.spaces.base import Points, Space
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.record.catalog import Record

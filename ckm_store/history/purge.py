@@ -11,20 +11,22 @@ from functools import partial
 
 import sqlalchemy as sa
 
-from ckm_store.algorithm.updates import Intervention
+from ckm_store.algorithm.rows import Intervention
 from ckm_store.errors import DamageError, InputError, shown
-from ckm_store.history import OnProgress, seals
+from ckm_store.history import OnProgress
 from ckm_store.history.accepted_points import survivors
 from ckm_store.history.audit import audit
+from ckm_store.history.checks import chain_check
 from ckm_store.history.checks.chain_check import space_of
 from ckm_store.history.findings import read_head
-from ckm_store.service.running.worker import Worker
+from ckm_store.service.worker import Worker
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.ledger import erasing, positions
-from ckm_store.store.ledger.erasing import Stage
+from ckm_store.store.ledger import erasure, order
+from ckm_store.store.ledger.erasure import Stage
 from ckm_store.store.queries import history_reader, row_counts
 from ckm_store.store.queries.history_reader import Reader, Seal
-from ckm_store.store.record import catalog, forgetting, heads, interventions, update_log
+from ckm_store.store.record import catalog, chain, interventions, update_log
+from ckm_store.store.record import erasure as record_erasure
 from ckm_store.store.record.catalog import Record
 
 
@@ -59,9 +61,9 @@ class StreamPurge:
         """The stream's committed updates must have been put in order."""
         database, result = self.database, Erased()
         with database.read() as connection:
-            deleted = erasing.deleted(self.stream, positions.length(connection, self.stream), self.before)
+            deleted = erasure.deleted(self.stream, order.length(connection, self.stream), self.before)
             is_due = (
-                erasing.count(connection, deleted) or erasing.stages(connection)[self.stream] == Stage.ERASING
+                erasure.count(connection, deleted) or erasure.stages(connection)[self.stream] == Stage.ERASING
             )
             self._records = _finished(catalog.on_stream(connection, self.stream))
         expires = self.expired and all(record.settings.has_window for record in self._records)
@@ -76,9 +78,9 @@ class StreamPurge:
         starts = self._start_afresh([record for record in self._records if record.id in affected])
 
         held = frozenset().union(*(start.held for start in starts.values()))
-        for ids in erasing.pages(database, deleted):
+        for ids in erasure.pages(database, deleted):
             with self._step("marking") as connection:
-                erasing.mark_deleted(database, connection, [it for it in ids if it not in held], self._number)
+                erasure.mark_deleted(database, connection, [it for it in ids if it not in held], self._number)
         for record in self._records:
             if record.id in expiring:
                 self._mark_expired(record, starts, held, result)
@@ -98,7 +100,7 @@ class StreamPurge:
                 raise InputError(
                     "A clustering was created while the purge was starting. Run `ckm purge` again."
                 )
-            self._number = erasing.begin(connection, self.stream)
+            self._number = erasure.begin(connection, self.stream)
 
     def _start_afresh(self, records: Sequence[Record]) -> dict[int, _FreshStart]:
         self._ask({record.id: Intervention("purge", publish=False, rebuild=True) for record in records})
@@ -129,27 +131,27 @@ class StreamPurge:
         while True:
             with self._step("marking") as connection:
                 rows = update_log.members_after(
-                    database, connection, record, own.seal.seq, reached, own.horizon, erasing.ROWS_PER_STEP
+                    database, connection, record, own.seal.seq, reached, own.horizon, erasure.ROWS_PER_STEP
                 ).tolist()
                 if not rows:
                     return
                 reached, ids = (rows[-1][0], rows[-1][1]), {row[2] for row in rows}
                 result.kept_centers += len(ids & held)
                 for other in (it for it in self._records if it.id != record.id):
-                    done = forgetting.rejected_among(database, connection, other, list(ids))
+                    done = record_erasure.rejected_among(database, connection, other, list(ids))
                     if start := starts.get(other.id):
                         theirs = update_log.members_among(
                             database, connection, other, start.seal.seq, list(ids)
                         )
                         done |= {point_id for stamp, _, point_id in theirs if stamp < start.horizon}
                     ids &= done
-                result.expired += erasing.mark_expired(
+                result.expired += erasure.mark_expired(
                     database, connection, self.stream, sorted(ids - held), self._number
                 )
 
     def _seal(self, starts: dict[int, _FreshStart]) -> None:
         database, requests = self.database, {}
-        first_seqs = self._first_seqs(erasing.marked(self.stream))
+        first_seqs = self._first_seqs(erasure.marked(self.stream))
         for record in (it for it in self._records if it.id in first_seqs):
             head = read_head(database, record.name)
             with database.read() as connection:
@@ -158,34 +160,36 @@ class StreamPurge:
                 intact_seq = history_reader.last_seq(connection, head, intact)
             seal = replace(starts[record.id].seal, intact_epoch=intact, intact_seq=intact_seq)
             rows = survivors(database, record, space_of(database, head), intact_seq, seal.seq, seal.purge)
-            seal = replace(seal, digest=seals.digest_of(database, record, seal, rows))
+            seal = replace(seal, digest=chain_check.digest_of(database, record, seal, rows))
             requests[record.id] = Intervention("purge", publish=False, seal=vars(seal))
         self._ask(requests)
 
     def _erase(self) -> int:
         database, stream, done = self.database, self.stream, 0
         with database.read() as connection:
-            total = erasing.count(connection, erasing.marked(stream))
-            named = forgetting.ever_centers(connection, self._records)
-        for ids in erasing.pages(database, erasing.blanked(stream)):  # some may no longer be needed
+            total = erasure.count(connection, erasure.marked(stream))
+            named = record_erasure.ever_centers(connection, self._records)
+        for ids in erasure.pages(database, erasure.blanked(stream)):  # some may no longer be needed
             with self._step("erasing") as connection:
                 if unnamed := [it for it in ids if it not in named]:
-                    erasing.mark_deleted(database, connection, unnamed, self._number)
-                    erasing.erase(database, connection, stream, unnamed, named)
-        for ids in erasing.pages(database, erasing.marked(stream)):
+                    erasure.mark_deleted(database, connection, unnamed, self._number)
+                    erasure.erase(database, connection, stream, unnamed, named)
+        for ids in erasure.pages(database, erasure.marked(stream)):
             with self._step("erasing") as connection:
-                forgetting.forget_points(database, connection, self._records, ids)
-                erasing.erase(database, connection, stream, ids, named)
+                record_erasure.forget_points(database, connection, self._records, ids)
+                erasure.erase(database, connection, stream, ids, named)
             done += len(ids)
             self.on_progress("Erasing", done / total)
         for record in self._records:
             if seal := read_head(database, record.name).seal:
-                for page in forgetting.snapshot_pages(database, record, seal.intact_epoch + 1, seal.epoch):
+                for page in record_erasure.snapshot_pages(
+                    database, record, seal.intact_epoch + 1, seal.epoch
+                ):
                     with self._step("erasing") as connection:
-                        forgetting.forget_snapshots(connection, record, *page)
+                        record_erasure.forget_snapshots(connection, record, *page)
         with self._step("finishing", Stage.RECLAIMING) as connection:
             for record in self._records:
-                heads.thin(connection, record)
+                chain.thin(connection, record)
         return done
 
     def _ask(self, requests: dict[int, Intervention]) -> None:
@@ -212,7 +216,7 @@ class StreamPurge:
     def _first_seqs(self, which: sa.ColumnElement[bool]) -> dict[int, int]:
         """For each clustering that accepted any of these points, the seq of the first."""
         first: dict[int, int] = {}
-        for ids in erasing.pages(self.database, which):
+        for ids in erasure.pages(self.database, which):
             with self.database.read() as connection:
                 for record in self._records:
                     for _, seq, _ in update_log.members_among(self.database, connection, record, None, ids):
@@ -222,7 +226,7 @@ class StreamPurge:
     @contextmanager
     def _step(self, name: str, stage: Stage = Stage.ERASING) -> Iterator[sa.Connection]:
         with self.database.write() as connection:
-            erasing.go_on(connection, self.stream, self._number, stage)
+            erasure.go_on(connection, self.stream, self._number, stage)
             yield connection
             self.checkpoint(name)
 

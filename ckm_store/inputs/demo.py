@@ -3,7 +3,7 @@
 import random
 from collections.abc import Iterator
 
-from ckm_store.store.ledger.appending import NewRow
+from ckm_store.store.ledger.point_rows import NewRow
 
 TOWNS = 8
 _ROWS = 20_000

@@ -15,7 +15,7 @@ from ckm_store.store.attached.copying import SupersededError, Tally
 from ckm_store.store.attached.feeds import Relation, Source
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.dialects.sqlite import SQLite
-from ckm_store.store.ledger import columns
+from ckm_store.store.ledger import point_rows
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def _start(database: Database, source: Source, stream: str, follow: bool | None)
         if earlier:
             source = as_before(connection, source, earlier, follows=follows)
         anew = attachments.start(connection, earlier, source, stream, follows=follows)
-        columns.remember(database, connection, stream, source.names["value"])
+        point_rows.remember(database, connection, stream, source.names["value"])
     return Started(earlier, follows, anew)
 
 

@@ -11,7 +11,7 @@ from typing import IO, TYPE_CHECKING, Any
 import orjson
 
 from ckm_store.errors import InputError
-from ckm_store.store.ledger.appending import NewRow
+from ckm_store.store.ledger.point_rows import NewRow
 
 if TYPE_CHECKING:
     from ckm_store.inputs.files import RowSource

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ckm_store.algorithm.batch import accept
+from ckm_store.algorithm.rows import accept
 from ckm_store.errors import InputError
 from ckm_store.inputs.loading import Staged
 from ckm_store.spaces.base import Floats, Parsed, Points, Space

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from ckm_store.errors import InputError, shown
 from ckm_store.inputs.loading import OnRows, Staged
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.ledger import appending, columns, ordering, removing
+from ckm_store.store.ledger import order, point_rows
 from ckm_store.store.ledger.comparing import Comparison, comparing
 
 Item = TypeVar("Item")
@@ -33,7 +33,7 @@ def append_all(
     database: Database, stream: str, staged: Staged, names: Sequence[str] | None, on_rows: OnRows
 ) -> Stored:
     with database.write() as connection:
-        appending.lock_for_loading(database, connection, stream)
+        point_rows.lock_for_loading(database, connection, stream)
         loads = _loads(connection, stream)
         repeated = staged.count if staged.digest in loads else staged.longest_start(loads) if loads else 0
         _append(database, connection, stream, staged, staged.rows(on_rows))
@@ -55,10 +55,10 @@ def append_new(
                 yield row
 
     with database.write() as connection, ExitStack() as cleanup:
-        appending.lock_for_loading(database, connection, stream)
-        if not appending.has_live_rows(connection, stream):
-            appending.forget_loads(connection, stream)
-        earlier = appending.loaded_at(connection, stream, staged.digest)
+        point_rows.lock_for_loading(database, connection, stream)
+        if not point_rows.has_live_rows(connection, stream):
+            point_rows.forget_loads(connection, stream)
+        earlier = point_rows.loaded_at(connection, stream, staged.digest)
         if earlier is None:
             had = _already_there(connection, stream, staged, cleanup)
             _append(database, connection, stream, staged, new(repeat(False) if had is None else had))
@@ -70,23 +70,23 @@ def other_rows(database: Database, stream: str, staged: Staged) -> int:
     """How many live rows these would be mixed with. None count if these are an earlier file, grown."""
     with database.read() as connection, ExitStack() as cleanup:
         is_grown = _already_there(connection, stream, staged, cleanup) is not None
-        return 0 if is_grown else appending.live_count(connection, stream)
+        return 0 if is_grown else point_rows.live_count(connection, stream)
 
 
 def _loads(connection: sa.Connection, stream: str) -> dict[str, datetime]:
     """Those that still count: none, once all the rows have been deleted."""
-    loads = appending.earlier_loads(connection, stream)
-    return loads if loads and appending.has_live_rows(connection, stream) else {}
+    loads = point_rows.earlier_loads(connection, stream)
+    return loads if loads and point_rows.has_live_rows(connection, stream) else {}
 
 
 def _already_there(
     connection: sa.Connection, stream: str, staged: Staged, cleanup: ExitStack
 ) -> Iterator[bool] | None:
     """For each row, whether the stream got it before. None if the file is not one that only grew."""
-    length = ordering.stream_length(connection, stream)
-    if not length or not appending.has_live_rows(connection, stream):
+    length = order.stream_length(connection, stream)
+    if not length or not point_rows.has_live_rows(connection, stream):
         return None
-    loads = appending.earlier_loads(connection, stream)
+    loads = point_rows.earlier_loads(connection, stream)
     start = staged.longest_start(loads) if loads else 0
     # Its first rows count as had, even if they have been deleted and erased since.
     had_start = chain(repeat(True, start), repeat(False))
@@ -106,7 +106,7 @@ def sync(
     with comparing(staged.rows(), timed=staged.timed) as comparison:
         _check_refs(comparison, staged)
         with database.write() as connection:
-            appending.lock_for_loading(database, connection, stream)
+            point_rows.lock_for_loading(database, connection, stream)
             pairs = zip(staged.rows(on_rows), comparison.by_ref(connection, stream), strict=True)
             differing = ((row, point_id) for row, (same, point_id) in pairs if not same)
             # Deletions come last, so that a clustering does not run empty on the way.
@@ -116,15 +116,15 @@ def sync(
                     for row, point_id in batch
                     if point_id is not None
                 ]
-                removing.replace(connection, changes)
+                point_rows.replace(connection, changes)
                 if new := [row for row, point_id in batch if point_id is None]:
                     _append(database, connection, stream, staged, new)
                 inserted, changed = inserted + len(new), changed + len(changes)
             for ids in _batches(comparison.unpaired_points()):
-                removing.remove(database, connection, ids)
+                point_rows.remove(database, connection, ids)
                 deleted += len(ids)
             if inserted or changed or deleted:
-                appending.forget_loads(connection, stream)
+                point_rows.forget_loads(connection, stream)
             _finish(database, connection, stream, staged, names)
     return Stored(inserted, changed, deleted, staged.count - inserted - changed)
 
@@ -164,13 +164,13 @@ def _append(
 ) -> None:
     if staged.timed:
         timed = ((value, weight, ref, _moment(time)) for value, weight, ref, time in rows)
-        appending.append_timed(database, connection, stream, timed)
+        point_rows.append_timed(database, connection, stream, timed)
     else:
-        appending.append(database, connection, stream, rows)
+        point_rows.append(database, connection, stream, rows)
 
 
 def _finish(
     database: Database, connection: sa.Connection, stream: str, staged: Staged, names: Sequence[str] | None
 ) -> None:
-    appending.note_load(database, connection, stream, staged.digest)
-    columns.remember(database, connection, stream, names)
+    point_rows.note_load(database, connection, stream, staged.digest)
+    point_rows.remember(database, connection, stream, names)

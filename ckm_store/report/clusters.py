@@ -13,9 +13,9 @@ from ckm_store.service import engines
 from ckm_store.spaces.cells import cells_of
 from ckm_store.spaces.parsing.mixed import Cell, category_name
 from ckm_store.spaces.parsing.values import read_set
-from ckm_store.store.ledger.intake import PointRow
+from ckm_store.store.ledger.point_rows import PointRow
 from ckm_store.store.queries import live_rows
-from ckm_store.store.queries.clusters import Summary
+from ckm_store.store.queries.live_rows import Summary
 
 EXAMPLES = 5
 ASKED_EXAMPLES = 4 * EXAMPLES  # some will be repeats

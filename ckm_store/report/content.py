@@ -13,8 +13,8 @@ from ckm_store.report.sampling import label, spread
 from ckm_store.report.scene import scene
 from ckm_store.report.source import Source
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.queries import center_history, clusters, timeline
-from ckm_store.store.queries.clusters import Summary
+from ckm_store.store.queries import center_history, live_rows, timeline
+from ckm_store.store.queries.live_rows import Summary
 from ckm_store.store.queries.status import statuses
 from ckm_store.store.record import catalog
 from ckm_store.store.record.catalog import Record
@@ -33,7 +33,7 @@ def gather(database: Database, name: str | None) -> dict[str, Any]:
         source, progress = Source(database, connection, record), record.progress
         (status,) = statuses(connection, record.name)
         phases, phase_count = timeline.phases(connection, record, _MAX_PHASES)
-        summaries = clusters.summaries(connection, record, ASKED_EXAMPLES)
+        summaries = live_rows.summaries(connection, record, ASKED_EXAMPLES)
         fork = record.parent and {
             "parent": record.parent,
             "epoch": record.fork_epoch,
@@ -42,7 +42,7 @@ def gather(database: Database, name: str | None) -> dict[str, Any]:
         records, runs = [record], [_run(database, connection, record, summaries)]
         if parent := _parent(connection, record):
             records.append(parent)
-            runs.append(_run(database, connection, parent, clusters.summaries(connection, parent, 0)))
+            runs.append(_run(database, connection, parent, live_rows.summaries(connection, parent, 0)))
         seqs = [seq for run in runs for seq in run["series"]["seq"]]
         now, past = describe(source, summaries), scene(source, records, seqs) if progress.version else None
         return {

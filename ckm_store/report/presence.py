@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ckm_store.algorithm.live_rows.window import Window
+from ckm_store.algorithm.window import Window
 from ckm_store.report import sampling
 from ckm_store.report.source import Source
 from ckm_store.spaces.base import Floats, Ints

@@ -10,7 +10,7 @@ import numpy as np
 from ckm_store.errors import plain
 from ckm_store.service.engines import accepted_before
 from ckm_store.spaces.base import Floats, Ints, Points, Space
-from ckm_store.store.ledger.intake import PointRow
+from ckm_store.store.ledger.point_rows import PointRow
 
 Read = Callable[[Sequence[int]], list[PointRow]]  # may give only the first of them
 

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from ckm_store.algorithm.batch import Batch, accept
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import Snapshot
+from ckm_store.algorithm.rows import Batch, accept
 from ckm_store.algorithm.settings import Settings
 from ckm_store.algorithm.tracker import Tracker
 from ckm_store.errors import DamageError
 from ckm_store.spaces.base import Points, Space
 from ckm_store.spaces.registry import make_space
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.ledger import intake
-from ckm_store.store.ledger.intake import PointRow
+from ckm_store.store.ledger import point_rows
+from ckm_store.store.ledger.point_rows import PointRow
 from ckm_store.store.record import catalog
 from ckm_store.store.record.catalog import Edge, Record
 
@@ -62,7 +62,7 @@ def accepted_before(space: Space, rows: Sequence[PointRow], like: Points | None 
 
 
 def restore(database: Database, connection: sa.Connection, space: Space, snapshot: Snapshot) -> Tracker:
-    rows = intake.read_points(database, connection, snapshot.sketch.ids.tolist())
+    rows = point_rows.read_points(database, connection, snapshot.sketch.ids.tolist())
     return Tracker(Engine.restore(snapshot, space, accepted_before(space, rows).points), snapshot.state)
 
 

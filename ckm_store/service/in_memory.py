@@ -6,15 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ckm_store.algorithm.batch import Batch, weight_problem
+from ckm_store.algorithm.assigner import Centers
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import Change, VersionPublished
-from ckm_store.algorithm.live_rows.roster import NO_LIMIT, MemoryRoster
-from ckm_store.algorithm.nearest import Centers
 from ckm_store.algorithm.policies import policy_class
+from ckm_store.algorithm.rows import NO_LIMIT, UNPINNED, Batch, MemoryRoster, weight_problem
 from ckm_store.algorithm.settings import Settings
 from ckm_store.algorithm.tracker import MemoryRun, Tracker
-from ckm_store.algorithm.updates import UNPINNED
 from ckm_store.errors import InputError
 from ckm_store.limits import MAX_WEIGHT
 from ckm_store.service import engines

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ckm_store.algorithm.batch import Batch
 from ckm_store.algorithm.engine import Engine
-from ckm_store.algorithm.live_rows.stretch import Entries
 from ckm_store.algorithm.policies import policy_class
+from ckm_store.algorithm.rows import Batch
+from ckm_store.algorithm.stretch import Entries
 from ckm_store.algorithm.tracker import MemoryRun, Tracker
 from tests.algorithm.running import new_engine
 

@@ -7,11 +7,11 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ckm_store.algorithm.batch import Batch
-from ckm_store.algorithm.centers.swap_search import swap_search
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import EpochStarted, VersionPublished
 from ckm_store.algorithm.policies import resolve_settings
+from ckm_store.algorithm.rows import Batch
+from ckm_store.algorithm.solver import swap_search
 from ckm_store.spaces.registry import make_space
 
 

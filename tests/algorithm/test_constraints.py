@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from ckm_store.algorithm.certificates.lower_bound import Problem, lower_bound
+from ckm_store.algorithm.lower_bound import Problem, lower_bound
 from ckm_store.algorithm.policies import resolve_settings
-from ckm_store.algorithm.updates import UNPINNED, Intervention
+from ckm_store.algorithm.rows import UNPINNED, Intervention
 from ckm_store.spaces.registry import make_space
 from tests.algorithm.changing import new_run
 from tests.algorithm.running import batch_of, best_known, blobs, center_ids, cost_on, versions
@@ -92,7 +92,7 @@ def test_a_certificate_assumes_no_triangle_inequality_where_there_are_gaps(monke
 @pytest.mark.parametrize("sample", [400, 12_000], ids=["part", "all"])
 @pytest.mark.parametrize("dimensions", [2, 60])
 def test_a_warm_up_beyond_the_sketch_matches_a_search_on_all_pairs(dimensions, sample, monkeypatch):
-    monkeypatch.setattr("ckm_store.algorithm.warmup.sample._MOST_ROWS", sample)
+    monkeypatch.setattr("ckm_store.algorithm.first_centers._MOST_ROWS", sample)
     rows = batch_of(blobs(1200, dimensions=dimensions), np.random.default_rng(0).integers(1, 4, 1200))
     run, (version,) = clustered(rows, (), None, 1, 6, warmup=1200, parameters={"sketch_size": 150})
     engine = run.tracker.engine
@@ -106,10 +106,10 @@ def test_a_warm_up_beyond_the_sketch_matches_a_search_on_all_pairs(dimensions, s
 
 
 def test_a_warm_up_on_a_sample_keeps_pins_and_ignores_where_chunks_are_cut(monkeypatch):
-    monkeypatch.setattr("ckm_store.algorithm.warmup.sample._MOST_ROWS", 200)
+    monkeypatch.setattr("ckm_store.algorithm.first_centers._MOST_ROWS", 200)
     rows, found = batch_of(blobs(700)), []
     for chunk in (61, 16_384):
-        monkeypatch.setattr("ckm_store.algorithm.live_rows.roster._CHUNK_ROWS", chunk)
+        monkeypatch.setattr("ckm_store.algorithm.rows._CHUNK_ROWS", chunk)
         run = new_run(K, pins=["a"], outlier_distance=20, warmup=700, parameters={"sketch_size": 60})
         pins = np.where(rows.ids == 5, 0, UNPINNED)
         run.insert(rows[:699], pins=pins[:699])

@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 import pytest
 
-from ckm_store.algorithm.batch import Batch
 from ckm_store.algorithm.events import EpochEnded, EpochStarted, PhaseStarted
 from ckm_store.algorithm.policies import POLICY_NAMES, policy_class, resolve_settings
+from ckm_store.algorithm.rows import Batch
 from tests.algorithm.running import (
     batch_of,
     center_history,

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ckm_store.algorithm.events import PhaseStarted
-from ckm_store.algorithm.updates import Intervention
+from ckm_store.algorithm.rows import Intervention
 from tests.algorithm.changing import new_run
 from tests.algorithm.running import batch_of, best_known, blobs, cost_on, new_engine, restored
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from ckm_store.algorithm.batch import Batch
 from ckm_store.algorithm.events import PhaseStarted
 from ckm_store.algorithm.policies import resolve_settings
+from ckm_store.algorithm.rows import Batch
 from tests.algorithm.running import (
     batch_of,
     center_history,

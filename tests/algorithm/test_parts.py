@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from ckm_store.algorithm.centers.damper import Damper
-from ckm_store.algorithm.centers.swap_search import fill_greedily, swap_search
-from ckm_store.algorithm.local_search import revision_1
-from ckm_store.algorithm.local_search.revision_1_descent import descend
+from ckm_store.algorithm.damper import Damper
 from ckm_store.algorithm.policies import resolve_settings
 from ckm_store.algorithm.sketch import Sketch
-from ckm_store.algorithm.sketching.meyerson import route, shrink
+from ckm_store.algorithm.sketching.rebuilding import route, shrink
+from ckm_store.algorithm.solver import fill_greedily, swap_search
+from ckm_store.algorithm.superseded import local_search
+from ckm_store.algorithm.superseded.local_search import descend
 from ckm_store.spaces.registry import make_space
 from tests.algorithm.running import batch_of, cost_after_best_swap, cost_on, drifting
 
@@ -91,7 +91,7 @@ def test_the_free_damper_escapes_a_poor_local_optimum():
         good, poor = sorted(optima, key=sketch.cost)
         damper = Damper(sketch, 4, 0.01, 0.75)
         damper.ids = poor.tolist()
-        escapes += revision_1.LocalSearch(resolve_settings(4), sketch, damper)._follow(good)
+        escapes += local_search.LocalSearch(resolve_settings(4), sketch, damper)._follow(good)
         assert sketch.cost(damper.slots) <= 1.01 * sketch.cost(good)
     assert escapes > 3
 

@@ -9,7 +9,7 @@ from ckm_store.algorithm.events import EpochEnded, EpochStarted
 from ckm_store.algorithm.local_search.policy import LocalSearch
 from ckm_store.algorithm.policies import POLICY_NAMES, policy_class, resolve_settings
 from ckm_store.algorithm.policy import Outcome
-from ckm_store.algorithm.updates import UNPINNED, Intervention
+from ckm_store.algorithm.rows import UNPINNED, Intervention
 from ckm_store.errors import AlgorithmError
 from tests.algorithm.changing import NONE, churning, new_run, restarted, script_of, small_run
 from tests.algorithm.running import batch_of, center_ids, comparable, cost_on, drifting, versions
@@ -42,7 +42,7 @@ def prepared(policy, name, seed=0):
 def test_history_is_the_same_for_any_batches_chunks_and_restarts(policy, name, monkeypatch):
     script, run = prepared(policy, name)
     whole = run.apply(script.entries())
-    monkeypatch.setattr("ckm_store.algorithm.live_rows.roster._CHUNK_ROWS", 7)
+    monkeypatch.setattr("ckm_store.algorithm.rows._CHUNK_ROWS", 7)
     (_, run), events, random = prepared(policy, name), [], np.random.default_rng(0)
     while (seq := run.tracker.engine.seq) < len(script):
         run = restarted(run, script.rows)
@@ -225,7 +225,7 @@ def test_a_far_center_is_given_up_as_it_leaves_the_window():
 
 
 def test_after_a_leap_in_time_the_centers_serve_the_rows_that_are_left(monkeypatch):
-    monkeypatch.setattr("ckm_store.algorithm.live_rows.stretch.MOST_EXPIRIES", 50)
+    monkeypatch.setattr("ckm_store.algorithm.stretch.MOST_EXPIRIES", 50)
     rows, run = drifting(403), small_run(K, "local-search", window="1s")
     run.insert(rows, np.r_[np.arange(400), [10**8] * 3])
     assert run.tracker.engine.sketch.weights.sum() == rows.weights[400:].sum()

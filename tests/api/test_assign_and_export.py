@@ -9,8 +9,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from ckm_store import Store
-from ckm_store.service import assigning
-from ckm_store.service.running.worker import Worker
+from ckm_store.service import nearest
+from ckm_store.service.worker import Worker
 from ckm_store.store.record import assignments
 from tests.support import ckm, growing_blobs, insert, new_clustering, sql
 
@@ -57,7 +57,7 @@ def test_assign_breaks_ties_as_the_service_does_and_refuses_bad_input(sqlite_url
 
 
 def test_every_format_holds_what_sql_shows(url, tmp_path, monkeypatch):
-    monkeypatch.setattr(assigning, "_CHUNK_ROWS", 64)
+    monkeypatch.setattr(nearest, "_CHUNK_ROWS", 64)
     clustered(url, growing_blobs(200), [None, *range(199)], k=3)
     queries = {
         "assignments": ASSIGNMENTS,

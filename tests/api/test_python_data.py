@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from ckm_store import InputError, Store
 from ckm_store.inputs.python_data.objects import to_values
-from ckm_store.store.ledger import columns
+from ckm_store.store.ledger import point_rows
 from ckm_store.store.ledger.times import read_time
 from tests.support import sql
 
@@ -35,7 +35,7 @@ def test_a_frames_columns_are_remembered_and_matched_by_name(url, database):
         )
     assert stored(url) == ["[30,900]", "[70,50]", "[1,2]", "[48,2]"]
     with database.read() as connection:
-        assert columns.names(connection, "default") == ["Age", "Income"]
+        assert point_rows.names(connection, "default") == ["Age", "Income"]
 
 
 def test_times_fill_inserted_at(url):

@@ -11,7 +11,7 @@ import psycopg
 import pytest
 
 from ckm_store import Store
-from ckm_store.service.running.worker import Worker
+from ckm_store.service.worker import Worker
 from ckm_store.store.attached import checking, queue
 from ckm_store.store.connect import open_database
 from tests.support import connect, history, is_postgres, sql

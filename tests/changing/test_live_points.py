@@ -9,7 +9,8 @@ import psycopg
 import pytest
 
 from ckm_store.store.connect import open_database
-from ckm_store.store.ledger import ordering, removing
+from ckm_store.store.ledger import order as ordering
+from ckm_store.store.ledger import point_rows
 from tests.support import connect, insert, is_postgres, sql, wait_until
 
 REFUSED = (sqlite3.IntegrityError, psycopg.errors.RaiseException)
@@ -108,9 +109,9 @@ def test_one_clients_updates_keep_their_order(database, url, monkeypatch, per_pa
 def test_python_deletes_and_replaces_as_sql_does(database, url):
     insert(url, ["1", "2", "3"])
     with database.write() as connection:
-        removing.remove(database, connection, [2, 77])
-        removing.replace(connection, [(3, {"value": "4", "ref": "x"}), (1, {"value": "5", "ref": "x"})])
-        assert removing.live_ids(connection, "default", ["x", "y"]) == {"x": [4, 5]}
+        point_rows.remove(database, connection, [2, 77])
+        point_rows.replace(connection, [(3, {"value": "4", "ref": "x"}), (1, {"value": "5", "ref": "x"})])
+        assert point_rows.live_ids(connection, "default", ["x", "y"]) == {"x": [4, 5]}
     order(database)
     assert positions(url)[3:] == [(None, 2), (4, 3), (5, 1)]
 

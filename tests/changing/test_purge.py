@@ -13,7 +13,7 @@ from ckm_store.algorithm.policies import POLICY_NAMES
 from ckm_store.history.audit import audit
 from ckm_store.history.fork import fork
 from ckm_store.history.purge import StreamPurge
-from ckm_store.store.ledger import erasing
+from ckm_store.store.ledger import erasure
 from tests.changing.checking import SMALL, assert_assigned, assert_verified, live_ids, script, write
 from tests.history.building import one_dialect, tampered, unguard
 from tests.support import ckm, drain, growing_blobs, history, insert, is_postgres, new_clustering, sql
@@ -204,7 +204,7 @@ class Cut(BaseException):
 @pytest.mark.parametrize("passes", [0, 1])
 @one_dialect
 def test_a_purge_that_is_cut_off_is_finished_by_the_next(database, url, monkeypatch, place, passes):
-    monkeypatch.setattr(erasing, "ROWS_PER_STEP", 20)
+    monkeypatch.setattr(erasure, "ROWS_PER_STEP", 20)
     new_clustering(database, 3, **SMALL)
     statements = script(200, seed=11)
     write(url, statements[:150])

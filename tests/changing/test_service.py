@@ -9,13 +9,12 @@ import numpy as np
 import pytest
 
 from ckm_store import InputError, Store
-from ckm_store.algorithm.live_rows import stretch
+from ckm_store.algorithm import stretch
 from ckm_store.algorithm.policies import POLICY_NAMES
 from ckm_store.history.audit import audit
 from ckm_store.history.fork import fork
-from ckm_store.service import stored_roster
-from ckm_store.service.running.worker import Worker
-from ckm_store.service.steps import step
+from ckm_store.service import step, stored_rows
+from ckm_store.service.worker import Worker
 from ckm_store.store.connect import open_database
 from tests.changing.checking import SMALL, assert_assigned, assert_verified, live_ids, script, write
 from tests.history.building import tampered, unguard
@@ -45,7 +44,7 @@ def test_history_depends_on_no_batch_restart_or_database(database, url, tmp_path
         new_clustering(plain, 4, window=window, pins=["secret-7."], **SMALL)
         write(plain_url, statements)
         drain(plain)
-    monkeypatch.setattr(stored_roster, "_MOST_ROWS", 17)
+    monkeypatch.setattr(stored_rows, "_MOST_ROWS", 17)
     new_clustering(database, 4, window=window, pins=["secret-7."], **SMALL)
     for start, size in zip(range(0, 300, 60), (7, 1, 100, 13, 3), strict=True):
         write(url, statements[start : start + 60])
@@ -59,7 +58,7 @@ def test_a_worker_that_stops_in_the_middle_of_a_pass_loses_nothing(database, url
         new_clustering(database, 4, name=name, **SMALL)
     write(url, script(300, seed=2))
     drain(database, only={"calm"})
-    monkeypatch.setattr(stored_roster, "_MOST_ROWS", 9)
+    monkeypatch.setattr(stored_rows, "_MOST_ROWS", 9)
     chunks = []
 
     def interrupt(place):
@@ -78,7 +77,7 @@ def test_others_step_during_a_long_pass_and_no_lock_is_held(database, url, monke
     new_clustering(database, 2, warmup=40)
     new_clustering(database, 1, name="other", stream="other")
     insert(url, growing_blobs(40))
-    monkeypatch.setattr(stored_roster, "_MOST_ROWS", 9)
+    monkeypatch.setattr(stored_rows, "_MOST_ROWS", 9)
     monkeypatch.setattr(step, "_COMPUTE_SECONDS", 0)
     seen = []
 
@@ -175,7 +174,7 @@ def test_time_is_the_streams_own_and_one_mistyped_date_empties_nothing(database,
 
 def test_more_rows_may_expire_at_once_than_are_listed(database, url, monkeypatch):
     monkeypatch.setattr(stretch, "MOST_EXPIRIES", 10)
-    monkeypatch.setattr(stored_roster, "_MOST_ROWS", 7)
+    monkeypatch.setattr(stored_rows, "_MOST_ROWS", 7)
     for name in ("whole", "default"):
         new_clustering(database, 2, name=name, window="2d")
     timed(url, [f"2020-01-0{day}T00:00Z" for day in [1] * 40 + [2] * 5 + [4] * 5])

@@ -17,7 +17,7 @@ from ckm_store import CkmError, Store
 from ckm_store.algorithm.policies import policy_class
 from ckm_store.errors import DamageError
 from ckm_store.history.purge import StreamPurge
-from ckm_store.service.running.worker import Worker
+from ckm_store.service.worker import Worker
 from ckm_store.store.connect import open_database
 from tests.changing.checking import assert_assigned, assert_verified, write
 from tests.support import direct, drain, growing_blobs, history, is_postgres, new_clustering, sql

@@ -5,10 +5,9 @@ import urllib.request
 import pytest
 
 from ckm_store import Store
-from ckm_store.service.running import setbacks
-from ckm_store.service.running.heartbeat import Heartbeat
-from ckm_store.service.running.metrics import serving_metrics
-from ckm_store.service.running.worker import Worker
+from ckm_store.service.heartbeat import Heartbeat
+from ckm_store.service.metrics import serving_metrics
+from ckm_store.service.worker import Worker
 from tests.guest.hosts import done, only_postgres, set_defaults
 from tests.operations.workers import running, status
 from tests.support import ckm, connect, drain, growing_blobs, history, insert, new_clustering, sql, wait_until
@@ -46,7 +45,7 @@ def when_odd_is_assigned(url, action):
 def test_trouble_that_only_one_meets_shows_in_status_and_passes(
     database, url, three, monkeypatch, action, cause
 ):
-    monkeypatch.setattr(setbacks, "_FIRST_RETRY", 0.1)
+    monkeypatch.setattr("ckm_store.service.worker._FIRST_RETRY", 0.1)
     when_odd_is_assigned(url, action)
     if "sleep" in action:
         set_defaults(url, statement_timeout="400ms")

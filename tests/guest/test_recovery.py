@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 import pytest
 import sqlalchemy as sa
 
-from ckm_store.service.running import scheduler
+from ckm_store.service import scheduler
 from ckm_store.store.connect import locate, open_database
 from tests.conftest import POSTGRES
 from tests.guest.hosts import done, only_postgres, only_sqlite, set_defaults, unpooled

@@ -9,7 +9,7 @@ from ckm_store.algorithm.policies import POLICY_NAMES
 from ckm_store.errors import DamageError
 from ckm_store.history.audit import audit
 from ckm_store.history.replay import replay
-from ckm_store.service.running.worker import Worker
+from ckm_store.service.worker import Worker
 from ckm_store.store import tables
 from ckm_store.store.connect import open_database
 from tests.history.building import build, epochs, fill, one_dialect, point_at, tampered, unguard

@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from ckm_store.algorithm.certificates import lower_bound as bounds
-from ckm_store.algorithm.certificates.lower_bound import Problem, lower_bound
+from ckm_store.algorithm import lower_bound as bounds
+from ckm_store.algorithm.lower_bound import Problem, lower_bound
 from ckm_store.history.audit import audit
 from ckm_store.spaces.registry import make_space
 from tests.history.building import build, one_dialect

@@ -6,12 +6,12 @@ import pytest
 
 from ckm_store.algorithm.policies import POLICY_NAMES
 from ckm_store.errors import InputError
+from ckm_store.history.alter import drop
 from ckm_store.history.audit import audit
-from ckm_store.history.drop import drop
 from ckm_store.history.fork import fork
 from ckm_store.history.replay import replay
-from ckm_store.service.creation.creating import Plan
-from ckm_store.service.running.worker import Worker
+from ckm_store.service.creation import Plan
+from ckm_store.service.worker import Worker
 from ckm_store.store import tables
 from ckm_store.store.record import catalog
 from tests.history.building import build, epochs, fill, one_dialect
@@ -166,7 +166,7 @@ def test_dropping_harms_neither_forks_nor_points(database, url):
 
 
 def test_an_interrupted_drop_shows_nothing_and_is_cleared_by_the_next(database, url, monkeypatch):
-    monkeypatch.setattr("ckm_store.store.record.dropping.ROWS_PER_STEP", 50)
+    monkeypatch.setattr("ckm_store.store.record.erasure.ROWS_PER_STEP", 50)
     build(database, url)
     with interrupted(database, 4):
         drop(database, "default")

@@ -3,11 +3,11 @@ import sqlalchemy as sa
 
 from ckm_store.algorithm.policies import POLICY_NAMES
 from ckm_store.errors import InputError
+from ckm_store.history.alter import drop
 from ckm_store.history.audit import audit
-from ckm_store.history.drop import drop
 from ckm_store.history.replay import replay
 from ckm_store.spaces import registry
-from ckm_store.store.ledger import intake
+from ckm_store.store.ledger import point_rows
 from tests.history.building import build, epochs, one_dialect, point_at, tampered, unguard
 from tests.support import ckm, drain, growing_blobs, insert, new_clustering, sql
 
@@ -38,8 +38,8 @@ def test_replay_and_audit_only_read(database, url):
 @one_dialect
 def test_points_read_follow_the_stretch(database, url, monkeypatch):
     build(database, url, count=1000)
-    read, counts = intake._rows, []
-    monkeypatch.setattr(intake, "_rows", lambda *call: counts.append(len(call[1])) or read(*call))
+    read, counts = point_rows._rows, []
+    monkeypatch.setattr(point_rows, "_rows", lambda *call: counts.append(len(call[1])) or read(*call))
     middle = len(epochs(url)) // 2
     assert replay(database, None, middle, middle).ok
     assert 0 < sum(counts) < 500

@@ -136,7 +136,7 @@ def test_a_sync_that_fails_halfway_changes_nothing(tmp_path, url, monkeypatch):
 
     with Store(url) as store:
         store.load(rows_file(tmp_path, range(5)), ref_column="key")
-        monkeypatch.setattr("ckm_store.store.ledger.removing.remove", fail)
+        monkeypatch.setattr("ckm_store.store.ledger.point_rows.remove", fail)
         with pytest.raises(InputError, match="Stopped"):
             store.load(rows_file(tmp_path, range(3, 9)), ref_column="key", sync=True)
     assert refs(url) == list(range(5))

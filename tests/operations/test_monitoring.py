@@ -9,8 +9,8 @@ from urllib.parse import urlsplit
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from ckm_store.service.running.heartbeat import Heartbeat
-from ckm_store.service.running.metrics import serving_metrics
+from ckm_store.service.heartbeat import Heartbeat
+from ckm_store.service.metrics import serving_metrics
 from tests.docs.manual import section
 from tests.operations.workers import check, status
 from tests.support import CKM, ckm, drain, growing_blobs, insert, new_clustering, sql, wait_until

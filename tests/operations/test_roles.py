@@ -9,7 +9,7 @@ import psycopg
 import pytest
 import sqlalchemy as sa
 
-from ckm_store.algorithm.revising import Alteration
+from ckm_store.algorithm.policies import Alteration
 from ckm_store.history import alter
 from ckm_store.store.connect import open_database
 from ckm_store.store.record import catalog

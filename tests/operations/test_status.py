@@ -15,7 +15,7 @@ import sqlalchemy as sa
 
 from ckm_store.cli.app import app
 from ckm_store.errors import OutageError
-from ckm_store.service.running.heartbeat import Heartbeat
+from ckm_store.service.heartbeat import Heartbeat
 from ckm_store.store.connect import open_database
 from ckm_store.store.queries.status import overview
 from ckm_store.store.record import heartbeats

@@ -3,8 +3,8 @@
 import threading
 from contextlib import contextmanager
 
-from ckm_store.service.running.heartbeat import Heartbeat, WatchedWorker
-from ckm_store.service.running.scheduler import serve
+from ckm_store.service.heartbeat import Heartbeat, WatchedWorker
+from ckm_store.service.scheduler import serve
 from tests.support import ckm
 
 

@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ckm_store.algorithm.batch import Batch
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import EpochStarted, Snapshot, VersionPublished
 from ckm_store.algorithm.policies import resolve_settings
-from ckm_store.algorithm.updates import Updates
+from ckm_store.algorithm.rows import Batch, Updates
 from ckm_store.spaces.registry import make_space
 from tests.paper.metrics import Table
 

@@ -13,10 +13,10 @@ from scipy.sparse.csgraph import shortest_path
 
 from ckm_store.algorithm.events import EpochEnded, EpochStarted, PhaseStarted
 from ckm_store.algorithm.paper import epoch_algorithm
-from ckm_store.algorithm.paper.lp.charikar_li import CharikarLi
 from ckm_store.algorithm.paper.removal_lp import remove_centers
-from ckm_store.algorithm.paper.revision_1 import epoch_algorithm as first_epoch_algorithm
 from ckm_store.algorithm.paper.robustify import robustify
+from ckm_store.algorithm.paper.swap_lp import CharikarLi
+from ckm_store.algorithm.superseded import paper as first_epoch_algorithm
 from tests.paper.metrics import (
     all_costs,
     constants,

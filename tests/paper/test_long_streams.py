@@ -7,8 +7,8 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from ckm_store.algorithm.events import EpochStarted, PhaseStarted
-from ckm_store.algorithm.paper.phase_start import stored_rows
-from ckm_store.algorithm.updates import UNPINNED, Intervention
+from ckm_store.algorithm.paper import ground
+from ckm_store.algorithm.rows import UNPINNED, Intervention
 from ckm_store.errors import AlgorithmError
 from tests.algorithm import changing
 from tests.algorithm.running import batch_of, center_ids, drifting
@@ -21,8 +21,8 @@ SMALL = {"max_points": 12, "sampling": 0.05}
 
 @pytest.fixture(autouse=True)
 def small_parts(monkeypatch):
-    monkeypatch.setattr(stored_rows, "_LEAST_PART", 1)
-    monkeypatch.setattr(stored_rows, "BLOCK_ROWS", 23)
+    monkeypatch.setattr(ground, "_LEAST_PART", 1)
+    monkeypatch.setattr(ground, "BLOCK_ROWS", 23)
 
 
 def late_clusters(seed, size):

@@ -7,10 +7,9 @@ from scipy.spatial.distance import cdist
 
 from benchmarks.lp import plain_value
 from ckm_store.algorithm.paper.approximation import approximate
-from ckm_store.algorithm.paper.lp.charikar_li import CharikarLi
-from ckm_store.algorithm.paper.lp.cutting_planes import MedianLp, lower_bound, solve
-from ckm_store.algorithm.paper.lp.swap_lp import swap_centers
+from ckm_store.algorithm.paper.median_lp import MedianLp, lower_bound, solve
 from ckm_store.algorithm.paper.removal_lp import remove_centers
+from ckm_store.algorithm.paper.swap_lp import CharikarLi, swap_centers
 from ckm_store.errors import AlgorithmError
 from tests.paper.metrics import (
     all_costs,

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from ckm_store.algorithm.batch import Batch
-from ckm_store.algorithm.paper.phase_start.guesses import Guesses
-from ckm_store.algorithm.paper.phase_start.multi_meyerson import COUNT, TRUE_WEIGHT, MultiMeyerson, Shape
-from ckm_store.algorithm.paper.revision_1 import multi_meyerson as revision_1
+from ckm_store.algorithm.paper.multi_meyerson import COUNT, TRUE_WEIGHT, Guesses, MultiMeyerson, Shape
+from ckm_store.algorithm.rows import Batch
+from ckm_store.algorithm.superseded import paper
 from tests.paper.metrics import constants, sketch_of
 
 every_revision = pytest.mark.parametrize("revision", [1, 2])
@@ -30,7 +29,7 @@ def multi_meyerson(revision, matrix, gopt, **parameters):
     sketch.reset_notes(TRUE_WEIGHT + 1)
     guesses, chosen = Guesses(1000, matrix[matrix > 0].min(), matrix.max()), constants(2, **parameters)
     if revision == 1:
-        procedure = revision_1.MultiMeyerson(sketch, chosen, guesses, gopt)
+        procedure = paper.MultiMeyerson(sketch, chosen, guesses, gopt)
         procedure.restart(0)
     else:
         procedure = OneAtATime(sketch, chosen, Shape.of(chosen, guesses, gopt, guesses.aspect))

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from ckm_store.algorithm.paper.make_robust import Radii, make_robust
-from ckm_store.algorithm.paper.robustify import robustify
+from ckm_store.algorithm.paper.robustify import Radii, make_robust, robustify
 from tests.paper.metrics import (
     cost,
     many_scales,

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.lp import plain_value
 from ckm_store.algorithm.events import EpochEnded
 from ckm_store.algorithm.paper import shortcuts
-from ckm_store.algorithm.paper.lp.cutting_planes import MedianLp
+from ckm_store.algorithm.paper.median_lp import MedianLp
 from ckm_store.algorithm.paper.shortcuts import Problem
 from tests.paper.metrics import (
     all_costs,

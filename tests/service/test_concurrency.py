@@ -9,7 +9,7 @@ from contextlib import closing
 import pytest
 
 from ckm_store.errors import CkmError
-from ckm_store.service.running.worker import Worker
+from ckm_store.service.worker import Worker
 from ckm_store.spaces.registry import register_metric
 from tests.support import ckm, connect, drain, growing_blobs, history, insert, new_clustering, sql, wait_until
 

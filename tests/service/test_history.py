@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from ckm_store.algorithm.batch import Batch
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import EpochStarted
-from ckm_store.service.running.worker import Worker
+from ckm_store.algorithm.rows import Batch
+from ckm_store.service.worker import Worker
 from ckm_store.spaces.registry import make_space
 from ckm_store.store.connect import open_database
-from ckm_store.store.ledger import intake
+from ckm_store.store.ledger import point_rows
 from tests.support import ckm, drain, growing_blobs, history, insert, new_clustering, sql
 
 POINTS = growing_blobs(900)
@@ -57,15 +57,15 @@ def test_batches_stay_small_when_values_suddenly_grow(database, url, monkeypatch
     )
     drain(database)
     new_clustering(database, 5, **SMALL)
-    sizes, read = [], intake.read_batch
+    sizes, read = [], point_rows.read_batch
 
     def measured(*arguments):
         rows = read(*arguments)
         sizes.append(sum(len(row[1]) for row in rows))
         return rows
 
-    monkeypatch.setattr(intake, "read_batch", measured)
-    monkeypatch.setattr(intake, "_BATCH_CHARS", 20_000)
+    monkeypatch.setattr(point_rows, "read_batch", measured)
+    monkeypatch.setattr(point_rows, "_BATCH_CHARS", 20_000)
     drain(database)
     assert history(url) == history(url, "unbounded")
     assert ckm("audit", "--db", url).code == 0

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ckm_store.service.running import worker as workers
+from ckm_store.service import worker as workers
 from tests.support import growing_blobs, history, insert, new_clustering
 
 NAMES = [f"roads-{number}" for number in range(8)]

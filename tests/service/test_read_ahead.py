@@ -4,8 +4,8 @@ import threading
 
 import pytest
 
-from ckm_store.service.steps import read_ahead
-from ckm_store.store.ledger import intake
+from ckm_store.service import read_ahead
+from ckm_store.store.ledger import point_rows
 from tests.changing.checking import SMALL, assert_assigned, assert_verified, live_ids, script, write
 from tests.support import drain, history, insert, new_clustering, sql
 
@@ -53,6 +53,6 @@ def test_a_bulk_read_gives_what_a_plain_read_gives(database, url, row):
     sql(url, f"INSERT INTO points (value, weight, ref) VALUES ({row})")
     with database.read() as connection:
         for ids in (list(range(1, 302)), list(range(301, 20, -1)), list(range(2, 303))):
-            assert repr(intake.read_batch(database, connection, ids)) == repr(
-                intake.read_points(database, connection, ids)
+            assert repr(point_rows.read_batch(database, connection, ids)) == repr(
+                point_rows.read_points(database, connection, ids)
             )

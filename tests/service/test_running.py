@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 import sqlalchemy as sa
 
-from ckm_store.service.running.scheduler import serve
-from ckm_store.service.running.worker import Worker
+from ckm_store.service.scheduler import serve
+from ckm_store.service.worker import Worker
 from ckm_store.store.connect import open_database
 from ckm_store.store.dialects.sqlite import SQLite
 from tests.faults.simulation import cut_connections

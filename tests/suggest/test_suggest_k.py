@@ -9,7 +9,6 @@ from scipy.spatial.distance import cdist
 import ckm_store
 from benchmarks.mixtures import TROUBLES, mixture, shapeless, troubled
 from ckm_store import InputError, Store, suggest_k
-from ckm_store.algorithm.choosing_k import coreset
 from tests.docs.manual import blocks
 from tests.support import ckm, insert, sql
 
@@ -83,7 +82,7 @@ def test_a_distance_that_breaks_the_triangle_inequality_gets_near_the_best_cost(
 
 
 def test_a_sample_keeps_small_groups_heavy_rows_and_the_cost(monkeypatch):
-    monkeypatch.setattr(coreset, "SIZE", 400)
+    monkeypatch.setattr("ckm_store.algorithm.suggestion.SIZE", 400)
     points = np.concatenate([blobs(3, 3000), blobs(1, 150, first=3), blobs(1, 1, first=4)])
     weights = np.append(np.ones(len(points) - 1), 2000)
     found = suggest_k(points, weights=weights, up_to=8)

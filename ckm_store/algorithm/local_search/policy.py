@@ -5,18 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ckm_store.algorithm.centers.live_damper import LiveDamper
 from ckm_store.algorithm.cost import total
+from ckm_store.algorithm.damper import LiveDamper
 from ckm_store.algorithm.local_search.descent import Search, Serving
-from ckm_store.algorithm.local_search.outlook import Outlook
-from ckm_store.algorithm.local_search.repair import repair
+from ckm_store.algorithm.local_search.repair import Outlook, repair
 from ckm_store.algorithm.local_search.watch import Watch
 from ckm_store.algorithm.policy import DynamicPolicy, EpochReport, NewPhase, Outcome, Parameter
 from ckm_store.algorithm.randomness import uniforms_at
+from ckm_store.algorithm.rows import Updates
 from ckm_store.algorithm.settings import Settings
 from ckm_store.algorithm.sketch import Sketch
 from ckm_store.algorithm.sketching.summary import Summary
-from ckm_store.algorithm.updates import Updates
 from ckm_store.spaces.base import Floats, Ints, Points
 
 _PHASE_GROWTH = 6.0

@@ -8,8 +8,8 @@ import numpy as np
 
 from ckm_store.algorithm.paper.constants import Constants
 from ckm_store.algorithm.paper.instance import Instance
-from ckm_store.algorithm.paper.lp.charikar_li import CharikarLi
-from ckm_store.algorithm.paper.lp.cutting_planes import MedianLp, lower_bound, solve
+from ckm_store.algorithm.paper.median_lp import MedianLp, lower_bound, solve
+from ckm_store.algorithm.paper.swap_lp import CharikarLi
 from ckm_store.spaces.base import Ints
 
 

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from ckm_store.algorithm.paper.instance import Instance
-from ckm_store.algorithm.paper.lp.swap_lp import Swap, swap_centers
-from ckm_store.algorithm.paper.make_robust import Radii
 from ckm_store.algorithm.paper.phases import Phased
 from ckm_store.algorithm.paper.removal_lp import remove_centers
-from ckm_store.algorithm.paper.robustify import robustify
+from ckm_store.algorithm.paper.robustify import Radii, robustify
 from ckm_store.algorithm.paper.shortcuts import Problem
+from ckm_store.algorithm.paper.swap_lp import Swap, swap_centers
 from ckm_store.algorithm.policy import EpochReport, Outcome
 from ckm_store.spaces.base import Ints
 

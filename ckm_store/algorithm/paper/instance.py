@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ckm_store.algorithm.centers.swap_search import fill_greedily, swap_search
 from ckm_store.algorithm.cost import total
 from ckm_store.algorithm.sketch import Sketch
+from ckm_store.algorithm.solver import fill_greedily, swap_search
 from ckm_store.spaces.base import Floats, Ints
 
 

@@ -11,18 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from ckm_store.algorithm.centers.live_damper import LiveDamper
 from ckm_store.algorithm.cost import powered
+from ckm_store.algorithm.damper import LiveDamper
 from ckm_store.algorithm.paper.constants import Constants
-from ckm_store.algorithm.paper.phase_start.ground import BLOCK_ROWS, Ground, Route
-from ckm_store.algorithm.paper.phase_start.guesses import Guesses
-from ckm_store.algorithm.paper.phase_start.multi_meyerson import TRUE_WEIGHT, MultiMeyerson, Shape, joined
-from ckm_store.algorithm.paper.phase_start.stored_rows import StoredRows
+from ckm_store.algorithm.paper.ground import BLOCK_ROWS, Ground, Route, StoredRows
+from ckm_store.algorithm.paper.multi_meyerson import TRUE_WEIGHT, Guesses, MultiMeyerson, Shape, joined
 from ckm_store.algorithm.policy import DynamicPolicy, EpochReport, NewPhase, Outcome
+from ckm_store.algorithm.rows import Updates
 from ckm_store.algorithm.settings import Settings
 from ckm_store.algorithm.sketch import Sketch
 from ckm_store.algorithm.sketching.summary import Summary
-from ckm_store.algorithm.updates import Updates
 from ckm_store.spaces.base import Ints, Points
 
 _NUMBERS = ("gopt", "incumbent_cost", "recheck_cost", "published_cost", "proposal_cost", "churn")

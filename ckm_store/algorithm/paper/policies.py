@@ -1,10 +1,40 @@
 """The three policies that come from the paper, which differ in their constants and in what they hold."""
 
+import numpy as np
+
 from ckm_store.algorithm.paper.epoch_algorithm import EpochAlgorithm
-from ckm_store.algorithm.paper.resolve import FreshSolutions
-from ckm_store.algorithm.paper.revision_1 import policies as revision_1
-from ckm_store.algorithm.policy import Parameter, Policy
+from ckm_store.algorithm.paper.ground import seed_centers
+from ckm_store.algorithm.paper.phases import Phased
+from ckm_store.algorithm.policy import EpochReport, Outcome, Parameter, Policy
+from ckm_store.algorithm.randomness import uniforms
 from ckm_store.algorithm.settings import Settings
+from ckm_store.algorithm.solver import swap_search
+from ckm_store.algorithm.superseded import paper
+from ckm_store.spaces.base import Ints
+
+
+class FreshSolutions(Phased):
+    def start_phase(self, start: Ints, seq: int) -> None:
+        self._solve()
+
+    def answer(self, inserted: int | None, seq: int) -> Outcome:
+        """Ends the epoch only if the centers changed."""
+        cause = "weight that left" if inserted is None else "an insertion"
+        return Outcome(0, f"solved afresh for {cause}", EpochReport() if self._solve() else None)
+
+    def _solve(self) -> bool:
+        weights, costs = self.sketch.weights, self.sketch.all_costs()
+        slots = np.flatnonzero(weights)
+        # The same draws every time, so that only the data moves the centers.
+        draws = uniforms(self.settings.seed, "seeding", 0, self.settings.k)
+        weighted = costs if len(slots) == len(costs) else costs[slots]
+        start = seed_centers(weighted, weights, slots, draws)
+        if self.damper.pinned_ids or self.sketch.gone.any():
+            problem, start = self.ground.problem(weights, np.sort(slots[start]))
+            return self.propose(problem.search(start))
+        centers, _ = swap_search(weighted, weights, start, 0.0)
+        return self.propose(np.sort(slots[centers]))
+
 
 _SHORTCUTS = {"shortcuts": Parameter(1, 0, 1, whole=True)}
 
@@ -19,7 +49,7 @@ class Paper(EpochAlgorithm):
 
     @classmethod
     def parameters(cls, k: int) -> dict[str, Parameter]:
-        return revision_1.Paper.parameters(k) | _SHORTCUTS
+        return paper.Paper.parameters(k) | _SHORTCUTS
 
     @classmethod
     def capacity(cls, settings: Settings) -> tuple[int, int]:
@@ -32,7 +62,7 @@ class PaperTuned(EpochAlgorithm):
 
     @classmethod
     def parameters(cls, k: int) -> dict[str, Parameter]:
-        return revision_1.PaperTuned.parameters(k) | _SHORTCUTS
+        return paper.PaperTuned.parameters(k) | _SHORTCUTS
 
     @classmethod
     def capacity(cls, settings: Settings) -> tuple[int, int]:
@@ -42,7 +72,7 @@ class PaperTuned(EpochAlgorithm):
 class Resolve(FreshSolutions):
     @classmethod
     def parameters(cls, k: int) -> dict[str, Parameter]:
-        return revision_1.Resolve.parameters(k)
+        return paper.Resolve.parameters(k)
 
     @classmethod
     def capacity(cls, settings: Settings) -> tuple[int, int]:
@@ -50,7 +80,7 @@ class Resolve(FreshSolutions):
 
 
 POLICIES: dict[str, list[type[Policy]]] = {  # the newest revision first
-    "paper": [Paper, revision_1.Paper],
-    "paper-tuned": [PaperTuned, revision_1.PaperTuned],
-    "resolve": [Resolve, revision_1.Resolve],
+    "paper": [Paper, paper.Paper],
+    "paper-tuned": [PaperTuned, paper.PaperTuned],
+    "resolve": [Resolve, paper.Resolve],
 }

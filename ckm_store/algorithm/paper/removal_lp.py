@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ckm_store.algorithm.centers.swap_search import nearest_two
 from ckm_store.algorithm.paper.approximation import approximate
 from ckm_store.algorithm.paper.constants import Constants
 from ckm_store.algorithm.paper.instance import Instance
-from ckm_store.algorithm.paper.lp.cutting_planes import VALUE_ERROR, MedianLp, solve
+from ckm_store.algorithm.paper.median_lp import VALUE_ERROR, MedianLp, solve
+from ckm_store.algorithm.solver import nearest_two
 from ckm_store.spaces.base import Ints
 
 

@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 
 from ckm_store.algorithm.randomness import uniforms_at
+from ckm_store.algorithm.rows import LiveRows, Rows, Updates, span
 from ckm_store.algorithm.sketch import Mask, Sketch, SketchRows
-from ckm_store.algorithm.sketching.cells import Cells, choose_pivots
 from ckm_store.algorithm.sketching.rebuilding import resample, reweigh, thin
-from ckm_store.algorithm.sketching.routing import add_weights, find_hosts, route
-from ckm_store.algorithm.updates import LiveRows, Rows, Updates, span
+from ckm_store.algorithm.sketching.routing import Cells, add_weights, choose_pivots, find_hosts, route
 from ckm_store.compiled import compiled_loop
 from ckm_store.spaces.base import Floats, Ints
 

@@ -18,7 +18,7 @@ from ckm_store.store.attached import attachments
 from ckm_store.store.attached.feeds import Source
 from ckm_store.store.ledger.times import read_time
 from ckm_store.store.names import actual_name
-from ckm_store.store.queries import stream_rows
+from ckm_store.store.queries import live_rows
 
 INSERTS_ONLY = (
     "Later inserts are followed. Updates and deletes are not, unless you attach again with --follow."
@@ -64,7 +64,7 @@ def of_values(
 
 def of_pins(connection: sa.Connection, stream: str, pins: Sequence[str]) -> Iterator[str]:
     for ref in pins:
-        if not stream_rows.has_ref(connection, stream, ref):
+        if not live_rows.has_ref(connection, stream, ref):
             yield f"No row has the ref {shown(ref)}, so it pins nothing until one does."
 
 

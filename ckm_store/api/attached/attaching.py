@@ -13,7 +13,7 @@ from ckm_store.api.files.reading import column_names, warn_of_edges
 from ckm_store.api.plans import plan_for, standardized
 from ckm_store.errors import DatabaseError, InputError, shown
 from ckm_store.inputs.options import ReadOptions
-from ckm_store.service.running.outages import ride_out
+from ckm_store.service.worker import ride_out
 from ckm_store.store import formats, tables
 from ckm_store.store.attached import attachments, scans
 from ckm_store.store.attached.copying import Tally
@@ -24,7 +24,7 @@ from ckm_store.store.record import catalog
 if TYPE_CHECKING:
     from ckm_store.algorithm.settings import Settings
     from ckm_store.inputs.attach import Request
-    from ckm_store.service.creation.creating import Plan
+    from ckm_store.service.creation import Plan
     from ckm_store.store.attached.feeds import Source
 
 Result = TypeVar("Result")
@@ -81,7 +81,7 @@ class Attaching(StoreBase):
         from ckm_store.api.attached import attach_advice
         from ckm_store.inputs import following
         from ckm_store.inputs.attach import Request
-        from ckm_store.service.creation.creating import create, existing
+        from ckm_store.service.creation import create, existing
 
         if follow and inserts_only:
             raise InputError("Give only one of --follow and --inserts-only.")

@@ -117,7 +117,7 @@ def _chunks(
     if found is None:  # during a warm-up, rows have no cluster yet
         return []
     if what is What.assignments:
-        from ckm_store.service.assigning import assignments_under
+        from ckm_store.service.nearest import assignments_under
 
         return assignments_under(database, connection, record, version)
     items: Sequence[object]

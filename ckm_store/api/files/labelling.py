@@ -16,7 +16,7 @@ from ckm_store.store.outfiles import replacing
 if TYPE_CHECKING:
     from ckm_store.inputs.loading import Staged
     from ckm_store.outputs.labelled.labelling import Output
-    from ckm_store.service.assigning import Assigner
+    from ckm_store.service.nearest import Assigner
 
 Out = FilePath | IO[bytes]
 
@@ -36,7 +36,7 @@ class Labelling(ClusteringBase):
         the file options of `ckm load`. Nothing is stored.
         """
         from ckm_store.inputs.sampling import file_kind
-        from ckm_store.service.assigning import Assigner
+        from ckm_store.service.nearest import Assigner
 
         listener, options, output = self._listener, read_options(reading), choose_output(file, out)
         with self._reading() as (connection, record):

@@ -18,12 +18,12 @@ from ckm_store.errors import InputError, counted, shown
 from ckm_store.inputs import storing
 from ckm_store.inputs.options import ReadOptions
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.ledger import clearing
+from ckm_store.store.ledger import erasure
 from ckm_store.store.record import catalog
 
 if TYPE_CHECKING:
     from ckm_store.inputs.loading import Staged
-    from ckm_store.service.creation.creating import Plan
+    from ckm_store.service.creation import Plan
 
 
 @dataclass(frozen=True)
@@ -146,7 +146,7 @@ def load_once(
 
 def sync_rows(database: Database, listener: Listener, stream: str, staged: "Staged") -> storing.Stored:
     with database.read() as connection:
-        if clearing.was_attached(connection, stream):
+        if erasure.was_attached(connection, stream):
             raise InputError(
                 f"Stream {shown(stream)} has had rows from an attached table, which --sync would delete."
                 " Give the file a --stream of its own."

@@ -13,7 +13,7 @@ from ckm_store.api.listener import Listener
 from ckm_store.errors import InputError, counted, shown
 from ckm_store.inputs.columns.target import Target
 from ckm_store.inputs.options import ReadOptions
-from ckm_store.store.ledger import columns
+from ckm_store.store.ledger import point_rows
 from ckm_store.store.queries import center_history
 from ckm_store.store.record.catalog import Record
 
@@ -59,7 +59,7 @@ class Expected:
         ranges = (settings.metric_options or {}).get("ranges")
         target = Target(
             settings.metric,
-            columns.names(connection, record.stream),
+            point_rows.names(connection, record.stream),
             len(cells_of(settings.metric, center) or settings.scales or ()),
             ranges and [width is None for width in ranges],
         )

@@ -10,13 +10,13 @@ from ckm_store.api.listener import Listener, stages
 from ckm_store.errors import InputError, counted, shown
 from ckm_store.inputs.cells import folded
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.ledger import appending, clearing, columns, ordering
+from ckm_store.store.ledger import erasure, order, point_rows
 from ckm_store.store.record import catalog
 from ckm_store.store.record.catalog import Record
 
 if TYPE_CHECKING:
     from ckm_store.inputs.loading import Staged
-    from ckm_store.service.creation.creating import Plan
+    from ckm_store.service.creation import Plan
 
 _COMPARED_ROWS = 100
 
@@ -34,15 +34,15 @@ class Earlier:
 
     @classmethod
     def of(cls, connection: sa.Connection, plan: "Plan", staged: "Staged") -> Self:
-        stream, rows = plan.stream, ordering.stream_length(connection, plan.stream)
+        stream, rows = plan.stream, order.stream_length(connection, plan.stream)
         return cls(
             stream,
             catalog.by_name(connection, plan.name),
             [record.name for record in catalog.on_stream(connection, stream) if record.name != plan.name],
             rows,
-            appending.loaded_at(connection, stream, staged.digest) is not None,
-            rows == staged.count and clearing.load_count(connection, stream) == 1,
-            clearing.was_attached(connection, stream),
+            point_rows.loaded_at(connection, stream, staged.digest) is not None,
+            rows == staged.count and erasure.load_count(connection, stream) == 1,
+            erasure.was_attached(connection, stream),
             next(name for name in (f"trial-{n}" for n in count(2)) if _is_free(connection, name)),
         )
 
@@ -75,7 +75,7 @@ class Earlier:
 
 def other_reading(connection: sa.Connection, earlier: Earlier, staged: "Staged") -> str | None:
     """How the stream's rows were read, if this is evidently a second try with other options."""
-    source, names = staged.source, columns.names(connection, earlier.stream)
+    source, names = staged.source, point_rows.names(connection, earlier.stream)
     if source is None or earlier.has_file:
         return None
     if names and list(map(folded, names)) != list(map(folded, source.columns)):
@@ -83,7 +83,7 @@ def other_reading(connection: sa.Connection, earlier: Earlier, staged: "Staged")
         return f"from the columns {shown(','.join(names), 100)}" if is_choice else None
     if not earlier.only_a_file:
         return None
-    old = appending.first_rows(connection, earlier.stream, _COMPARED_ROWS)
+    old = point_rows.first_rows(connection, earlier.stream, _COMPARED_ROWS)
     new = list(islice(staged.rows(), _COMPARED_ROWS))
     if [row[0] for row in old] == [row[0] for row in new]:
         for place, absent, option in ((1, 1.0, "--weight-column"), (2, None, "--ref-column")):
@@ -95,7 +95,7 @@ def other_reading(connection: sa.Connection, earlier: Earlier, staged: "Staged")
 
 def start_over(database: Database, listener: Listener, plan: "Plan", staged: "Staged") -> bool:
     """Leave the plan's name free, and its stream empty. True if it holds just the file's rows, which then stay."""
-    from ckm_store.history.drop import drop
+    from ckm_store.history.alter import drop
 
     with database.read() as connection:
         earlier = Earlier.of(connection, plan, staged)
@@ -114,7 +114,7 @@ def start_over(database: Database, listener: Listener, plan: "Plan", staged: "St
         for name in earlier.dropped:
             drop(database, name, on_progress=show)
     if earlier.erases_rows:
-        clearing.clear(database, plan.stream)
+        erasure.clear(database, plan.stream)
     return earlier.rows > 0 and not earlier.erases_rows
 
 
@@ -122,5 +122,5 @@ def _is_free(connection: sa.Connection, name: str) -> bool:
     return not (
         catalog.by_name(connection, name)
         or catalog.on_stream(connection, name)
-        or ordering.stream_length(connection, name)
+        or order.stream_length(connection, name)
     )

@@ -17,14 +17,14 @@ from ckm_store.api.plans import plan_for, standardized
 from ckm_store.errors import CkmError, InputError, counted, shown
 from ckm_store.inputs.columns.target import Target
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.ledger.intake import PointRow
+from ckm_store.store.ledger.point_rows import PointRow
 from ckm_store.store.queries import live_rows
 from ckm_store.store.record import catalog
 from ckm_store.store.record.catalog import Record
 
 if TYPE_CHECKING:
-    from ckm_store.algorithm.batch import Batch
-    from ckm_store.algorithm.choosing_k.suggestion import Suggestion
+    from ckm_store.algorithm.rows import Batch
+    from ckm_store.algorithm.suggestion import Suggestion
     from ckm_store.inputs.loading import Staged
 
 Pass = Callable[[], Iterable[Sequence[PointRow]]]
@@ -114,7 +114,7 @@ def _for_data(
     standardize: bool,
     options: dict[str, Any],
 ) -> "Suggestion":
-    from ckm_store.algorithm.choosing_k.suggestion import check_up_to
+    from ckm_store.algorithm.suggestion import check_up_to
     from ckm_store.inputs.loading import stage
     from ckm_store.inputs.python_data.python_rows import to_rows
     from ckm_store.inputs.sampling import file_kind
@@ -186,8 +186,7 @@ def _suggest(
     up_to: int,
     columns: Sequence[str] | None = None,
 ) -> "Suggestion | None":
-    from ckm_store.algorithm.choosing_k.coreset import Objective
-    from ckm_store.algorithm.choosing_k.suggestion import suggest
+    from ckm_store.algorithm.suggestion import Objective, suggest
     from ckm_store.inputs.sampling import warnings_for
     from ckm_store.service.engines import accept_rows
 

@@ -22,7 +22,7 @@ class ClusteringDropping(ClusteringBase):
 
 
 def _drop(database: Database, listener: Listener, name: str) -> None:
-    from ckm_store.history.drop import drop
+    from ckm_store.history.alter import drop
 
     found = None
     # `drop` refuses an unknown name itself, after it has cleared what an interrupted one left.

@@ -9,7 +9,7 @@ from numbers import Real
 from ckm_store.api.base import ClusteringBase
 from ckm_store.errors import InputError, shown
 from ckm_store.service import DEFAULT_INTERVAL
-from ckm_store.service.running.outages import ride_out
+from ckm_store.service.worker import ride_out
 from ckm_store.store.queries import center_history
 from ckm_store.store.queries.center_history import Change as Change
 from ckm_store.store.record.catalog import Record

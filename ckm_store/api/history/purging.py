@@ -9,11 +9,12 @@ from ckm_store.api.base import StoreBase
 from ckm_store.api.listener import stages
 from ckm_store.errors import InputError, counted, shown
 from ckm_store.store.attached import forgetting
-from ckm_store.store.ledger import erasing, ordering, positions
-from ckm_store.store.ledger.erasing import Stage
+from ckm_store.store.ledger import erasure, order
+from ckm_store.store.ledger.erasure import Stage
 from ckm_store.store.ledger.times import read_time
 from ckm_store.store.reclaiming import reclaim
-from ckm_store.store.record import catalog, dropping
+from ckm_store.store.record import catalog
+from ckm_store.store.record import erasure as record_erasure
 
 
 @dataclass(frozen=True)
@@ -44,17 +45,17 @@ class StorePurging(StoreBase):
 
         database, moment = self._database, _moment(before)
         forgetting.before_purge(database)
-        while ordering.order_waiting(database, lambda checkpoint: None):
+        while order.order_waiting(database, lambda checkpoint: None):
             pass
         with database.read() as connection:
-            streams = erasing.stages(connection)
+            streams = erasure.stages(connection)
             if stream is not None or name is not None:
                 chosen, record = catalog.choose_stream(connection, stream, name)
                 if chosen not in streams and record is None:
                     raise InputError(f"There is no stream {shown(chosen)}. `ckm status` lists those in use.")
                 streams = {chosen: streams[chosen]} if chosen in streams else {}
             deleted = sum(
-                erasing.count(connection, erasing.deleted(each, positions.length(connection, each), moment))
+                erasure.count(connection, erasure.deleted(each, order.length(connection, each), moment))
                 for each in streams
             )
         if deleted or expired:
@@ -63,7 +64,9 @@ class StorePurging(StoreBase):
                 f"Erase {counted(deleted, 'deleted row')}{also}? The history up to now can then no longer be replayed."
             )
         with stages(self._listener) as show:
-            dropping.clear(database, lambda share: None)  # what an interrupted drop left may hold values too
+            record_erasure.clear(
+                database, lambda share: None
+            )  # what an interrupted drop left may hold values too
             results = [StreamPurge(database, each, moment, expired, show).run() for each in streams]
             forgetting.after_purge(database)
             vacuumed = self._reclaim(vacuum)
@@ -82,8 +85,8 @@ class StorePurging(StoreBase):
         database = self._database
         with database.read() as connection:
             waiting = {
-                stream: erasing.count_purges(connection, stream)
-                for stream, stage in erasing.stages(connection).items()
+                stream: erasure.count_purges(connection, stream)
+                for stream, stage in erasure.stages(connection).items()
                 if stage == Stage.RECLAIMING
             }
         if not (waiting and vacuum):
@@ -95,12 +98,12 @@ class StorePurging(StoreBase):
             )
             return False
         with database.write() as connection:
-            erasing.reclaimed(connection, waiting)
+            erasure.reclaimed(connection, waiting)
         return True
 
 
 def _moment(before: datetime | timedelta | str | None) -> datetime | None:
-    from ckm_store.algorithm.live_rows.window import read_window
+    from ckm_store.algorithm.window import read_window
 
     if before is None:
         return None

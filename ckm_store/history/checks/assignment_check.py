@@ -7,15 +7,15 @@ from functools import lru_cache
 
 import numpy as np
 
+from ckm_store.algorithm.assigner import Centers
 from ckm_store.algorithm.cost import powered
-from ckm_store.algorithm.nearest import Centers
 from ckm_store.history.accepted_points import Chunk, chunks
 from ckm_store.history.findings import Finding, Found, blaming
 from ckm_store.service import engines
-from ckm_store.service.stored_roster import live_rows
+from ckm_store.service.stored_rows import live_rows
 from ckm_store.spaces.base import Floats, Ints, Space
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.ledger import intake
+from ckm_store.store.ledger import point_rows
 from ckm_store.store.queries import history_reader
 from ckm_store.store.queries.history_reader import Head
 from ckm_store.store.record.catalog import Progress, Record
@@ -75,7 +75,7 @@ class Assessor:
     def _read_centers(self, version: int) -> Centers:
         with self._database.read() as connection:
             centers = history_reader.centers(connection, self._record, version)
-            rows = intake.read_points(self._database, connection, [center.point_id for center in centers])
+            rows = point_rows.read_points(self._database, connection, [center.point_id for center in centers])
         cluster_ids = np.array([center.cluster_id for center in centers], np.int64)
         return Centers(self._space, cluster_ids, engines.accepted_before(self._space, rows).points)
 

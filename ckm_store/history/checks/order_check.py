@@ -6,10 +6,10 @@ import numpy as np
 
 from ckm_store.history.accepted_points import CHANGED_POINT, Chunk
 from ckm_store.history.findings import Finding, Found
-from ckm_store.service import accepting
+from ckm_store.service import stored_rows
 from ckm_store.spaces.base import Ints, Points, Space
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.ledger import intake, positions
+from ckm_store.store.ledger import order, point_rows
 from ckm_store.store.queries import row_counts
 from ckm_store.store.queries.history_reader import Head
 from ckm_store.store.record import update_log
@@ -74,10 +74,10 @@ class Ledger:
         """Expect the updates at the next positions, and check their rejections."""
         database, record, after = self._database, self._record, self._position
         with database.read() as connection:
-            end = min(record.progress.position, positions.length(connection, record.stream))
+            end = min(record.progress.position, order.length(connection, record.stream))
             if (last := min(after + min(count, _MOST_POSITIONS), end)) <= after:
                 raise Found(Finding(None, f"The stream's order has no position {after + 1}."))
-            span = positions.span(database, connection, record.stream, after, last)
+            span = order.span(database, connection, record.stream, after, last)
             rejected = row_counts.rejected_between(connection, record, after, last)
             strayed = row_counts.outside_stream(database, connection, record.stream, span.ids.tolist())
             known = update_log.members_among(database, connection, record, None, span.removed_ids.tolist())
@@ -101,9 +101,9 @@ class Ledger:
         database, settings = self._database, self._record.settings
         for start in range(0, len(ids), _REJECTED_PER_READ):
             with database.read() as connection:
-                rows = intake.read_points(database, connection, ids[start : start + _REJECTED_PER_READ])
-                times = accepting.read_times(database, connection, settings, rows)
-            if len(good := accepting.accept(settings, self._space, rows, times, like).batch):
+                rows = point_rows.read_points(database, connection, ids[start : start + _REJECTED_PER_READ])
+                times = stored_rows.read_times(database, connection, settings, rows)
+            if len(good := stored_rows.accept(settings, self._space, rows, times, like).batch):
                 what = f"Point {good.ids[0]} is stored as rejected, but nothing is wrong with it."
                 cause = "The point or its rejection was changed. Restore a backup."
                 raise Found(Finding(None, what, cause, point_id=int(good.ids[0])))

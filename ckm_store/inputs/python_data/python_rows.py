@@ -9,7 +9,7 @@ from ckm_store.errors import InputError, shown
 from ckm_store.inputs.cells import to_number, to_text
 from ckm_store.inputs.decoding import storage_problem
 from ckm_store.inputs.python_data.objects import is_missing, to_values, unstorable
-from ckm_store.store.ledger.appending import NewRow
+from ckm_store.store.ledger.point_rows import NewRow
 from ckm_store.store.ledger.times import read_time
 
 _END: Any = object()

@@ -9,8 +9,8 @@ from typing import IO
 
 import numpy as np
 
-from ckm_store.algorithm.batch import accept
-from ckm_store.algorithm.nearest import Centers
+from ckm_store.algorithm.assigner import Centers
+from ckm_store.algorithm.rows import accept
 from ckm_store.errors import InputError, shown
 from ckm_store.inputs.columns import axes
 from ckm_store.inputs.columns.choosing import Choice

@@ -20,7 +20,7 @@ from ckm_store.store.attached.scans import Row
 from ckm_store.store.attached.writing import Content, Edit, Entry
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.dialects.sqlite import SQLite
-from ckm_store.store.ledger import removing
+from ckm_store.store.ledger import point_rows
 from ckm_store.store.tables import attached_points
 
 
@@ -68,7 +68,7 @@ def remove_orphans(database: Database, attachment: Attachment, source: Source, t
             rows = connection.execute(sa.select(c.point_id, c.row_key, newer).where(mine)).all()
             present = SQLiteFeeds(connection).has_key(source, [row[1] for row in rows])
             ids = [row[0] for row, there in zip(rows, present, strict=True) if row[2] or not there]
-            removing.remove(database, connection, ids)
+            point_rows.remove(database, connection, ids)
             connection.execute(attached_points.delete().where(database.among(c.point_id, ids)))
         tally.count(removed=len(ids))
 

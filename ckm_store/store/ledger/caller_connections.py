@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from ckm_store.errors import InputError
 from ckm_store.store.dialects.database import Database, quoted
 from ckm_store.store.dialects.sqlite import SQLite
-from ckm_store.store.ledger.appending import NewRow, TimedRow
+from ckm_store.store.ledger.point_rows import NewRow, TimedRow
 from ckm_store.store.tables import Moment
 
 _COLUMNS = ("stream", "value", "weight", "ref", "inserted_at")

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from ckm_store.store import tables
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.ledger import erasing, positions
+from ckm_store.store.ledger import erasure, order
 from ckm_store.store.queries.history_reader import Head
 from ckm_store.store.record import assignments, update_log
 from ckm_store.store.record.catalog import Record
@@ -23,9 +23,9 @@ def position_of_seq(connection: sa.Connection, head: Head, seq: int) -> int:
     point_id, brought = update
     return max(
         least,
-        positions.of_arrival(connection, record.stream, point_id)
+        order.of_arrival(connection, record.stream, point_id)
         if brought
-        else positions.of_removal(connection, point_id),
+        else order.of_removal(connection, point_id),
     )
 
 
@@ -114,7 +114,7 @@ def stream_faults(connection: sa.Connection, record: Record) -> Iterator[str]:
     if (known := placed + deletions + erased) != length or known < record.progress.position:
         yield f"The stream's order has {known:,} positions, but its length is stored as {length!r}."
     held = connection.scalar(sa.select(sa.func.count()).where(_in_stream(record.stream))) or 0
-    held -= erasing.count(connection, erasing.blanked(record.stream))
+    held -= erasure.count(connection, erasure.blanked(record.stream))
     if held != placed + waiting:
         yield f"`points` holds {held:,} rows of the stream, but {placed + waiting:,} have arrived."
 

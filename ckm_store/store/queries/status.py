@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from ckm_store.errors import DamageError, shown
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.ledger import ordering
+from ckm_store.store.ledger import order
 from ckm_store.store.record import catalog, heartbeats
 from ckm_store.store.tables import clusterings, streams, versions
 
@@ -119,7 +119,7 @@ def statuses(
         .outerjoin(versions, (v.clustering_id == c.id) & (v.version == c.version))
     )
     rows = connection.execute(query.where(*chosen).order_by(c.id)).all()
-    unordered = ordering.waiting_counts(connection)
+    unordered = order.waiting_counts(connection)
     rates: Counter[str] = Counter()
     for beat in beats:
         rates.update(beat.rates)

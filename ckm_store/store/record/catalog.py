@@ -13,7 +13,7 @@ from ckm_store.limits import MAX_NAME_CHARS
 from ckm_store.remedies import dropping
 from ckm_store.store import tables
 from ckm_store.store.dialects.database import Database, Turn
-from ckm_store.store.ledger import erasing
+from ckm_store.store.ledger import erasure
 from ckm_store.store.tables import clusterings, streams
 
 DEFAULT = "default"
@@ -166,7 +166,7 @@ def add(
     fork_epoch: int | None = None,
 ) -> Record:
     """Insert a clustering that has taken nothing, or a fork yet to be copied. Hold the lock "catalog"."""
-    erasing.require_no_purge(connection, stream)
+    erasure.require_no_purge(connection, stream)
     row = {"name": name, "stream": stream, "settings": _as_text(settings), **asdict(Progress())}
     row["outlier_distance"] = settings.outlier_distance
     if parent:

@@ -1,1 +1,0 @@
-"""Choosing, damping and naming centers, whatever the policy."""

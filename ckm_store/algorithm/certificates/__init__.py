@@ -1,1 +1,0 @@
-"""Proofs of a lower bound on the optimum's cost."""

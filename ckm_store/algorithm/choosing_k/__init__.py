@@ -1,1 +1,0 @@
-"""Help with choosing k. Nothing here is stored, so no history depends on it."""

@@ -1,0 +1,216 @@
+"""Creating a clustering."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sqlalchemy as sa
+
+from ckm_store.algorithm.policies import policy_class, resolve_settings
+from ckm_store.algorithm.settings import Settings
+from ckm_store.errors import InputError, shown
+from ckm_store.inputs.python_data.objects import chunked, to_values
+from ckm_store.remedies import dropping, option
+from ckm_store.service import engines, stored_rows
+from ckm_store.spaces.base import Space
+from ckm_store.spaces.parsing.mixed import checked_ranges, measure_ranges
+from ckm_store.spaces.parsing.notations import READING
+from ckm_store.store.dialects.database import Database
+from ckm_store.store.ledger import order
+from ckm_store.store.queries import live_rows
+from ckm_store.store.record import catalog
+from ckm_store.store.record.catalog import Edge, Record
+
+
+def last_seq(database: Database, stream: str, settings: Settings, space: Space) -> int:
+    """A rejected row takes no seq, and neither does its deletion, so every row has to be read."""
+    while order.order_waiting(database, lambda checkpoint: None):
+        pass
+    accepted, like = 0, None
+    rejected: set[int] = set()
+    with database.read() as connection:
+        for rows in live_rows.by_position(database, connection, stream):
+            times = stored_rows.read_times(database, connection, settings, rows)
+            good = stored_rows.accept(settings, space, rows, times, like)
+            if len(good.batch):
+                accepted, like = accepted + len(good.batch), good.batch.points
+            rejected.update(rows[index][0] for index in good.problems)
+        # A replacement that is accepted shares its seq with the removal.
+        return accepted + sum(
+            old not in rejected and (new is None or new in rejected)
+            for old, new in live_rows.removed(connection, stream)
+        )
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    setting: str
+    stored: object
+    wanted: object
+
+    def __str__(self) -> str:
+        stored, wanted = (_spelled(self.setting, value) for value in (self.stored, self.wanted))
+        name = self.setting.replace("outlier_distance", "outlier distance")
+        if self.stored is None:
+            return f"exists with no {name}, not {wanted}"
+        return (
+            f"exists with {name} {stored}, {'which was left out' if self.wanted is None else f'not {wanted}'}"
+        )
+
+
+def mismatches(
+    stored: Settings, wanted: Settings, defaulted: Collection[str], measured: Collection[str]
+) -> Iterator[Mismatch]:
+    """A `defaulted` setting may hold any revision's default, and a `measured` one whatever was measured then."""
+    old, new = _flat(stored), _flat(wanted)
+    for name in new:
+        if old.get(name) == new[name] or (name in measured and (old.get(name) or name == "warmup")):
+            continue
+        if name in defaulted and (name not in old or old[name] in _defaults(stored, name)):
+            continue
+        yield Mismatch(name, old.get(name), new[name])
+
+
+def _defaults(settings: Settings, name: str) -> Iterator[float]:
+    for revision in range(1, settings.revision + 1):
+        policy = policy_class(settings.policy, revision)
+        if name == "slack":
+            yield policy.default_slack
+        elif parameter := policy.parameters(settings.k).get(name):
+            yield parameter.default
+
+
+def _flat(settings: Settings) -> dict[str, Any]:
+    flat = vars(settings) | dict(settings.parameters)
+    seconds = settings.window_seconds
+    flat["window"] = f"{seconds:.16g}s" if seconds else settings.window_rows
+    flat["pins"] = settings.pins or None
+    flat["ranges"] = (settings.metric_options or {}).get("ranges")
+    for name in ("parameters", "revision", "metric_options", "window_rows", "window_seconds"):
+        del flat[name]
+    return flat
+
+
+def _spelled(setting: str, value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.16g}"
+    return shown(list(value) if isinstance(value, tuple) else value, 12 if setting == "graph" else 40)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A checked request for a clustering. Making one touches no database."""
+
+    name: str
+    stream: str
+    settings: Settings
+    edges: Sequence[Edge] | None
+    space: Space
+    # A clustering that exists may differ in these: settings that were left out, and those taken from the data.
+    defaulted: frozenset[str] = frozenset()
+    from_data: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        stream: str,
+        k: int,
+        edges: Sequence[Edge] | None = None,
+        ranges: object = None,
+        **options: Any,
+    ) -> "Plan":
+        """`options` are those of `resolve_settings`. `ranges` are gower's, or a table of rows to measure."""
+        catalog.check_name("clustering", name)
+        catalog.check_name("stream", stream)
+        metric_options: dict[str, Any] = {"reading": READING}
+        is_data = getattr(ranges, "ndim", 1) == 2 or hasattr(ranges, "columns")
+        if is_data:
+            ranges = measure_ranges(chunked(to_values(ranges, "mixed")))
+        if ranges is not None:
+            metric_options["ranges"] = list(checked_ranges(ranges))
+        graph = None if edges is None else engines.graph_digest(edges)
+        from_data = {"ranges"} if options.get("metric") == "gower" and (is_data or ranges is None) else set()
+        if isinstance(options.get("warmup"), str) and options["warmup"] == "all":
+            options["warmup"], from_data = None, from_data | {"warmup"}
+        settings = resolve_settings(k, graph=graph, metric_options=metric_options, **options)
+        space = engines.space_for(settings, edges)
+        defaulted = settings.parameters.keys() - (options.get("parameters") or {}).keys()
+        defaulted |= {"slack"} if options.get("slack") is None else set()
+        return cls(name, stream, settings, edges, space, frozenset(defaulted), frozenset(from_data))
+
+    @property
+    def warms_up_on_all(self) -> bool:
+        """Then `create` counts the stream's rows, so they must be there first."""
+        return "warmup" in self.from_data
+
+    def mismatch(self, record: Record) -> Mismatch | None:
+        """The first way in which a clustering is not the one that was asked for."""
+        return next(self._mismatches(record), None)
+
+    def altering(self, record: Record) -> str | None:
+        """The command that would give a clustering these settings, if there is one."""
+        options = [] if self.name == catalog.DEFAULT else [option("--name", self.name)]
+        for each in self._mismatches(record):
+            if each.setting in ("k", "slack"):
+                options.append(f"--{each.setting} {each.wanted:.16g}")
+            elif each.setting in self.settings.parameters:
+                options.append(f"--set {each.setting}={each.wanted:.16g}")
+            else:
+                return None
+        return f"`ckm alter {' '.join(options)}`"
+
+    def _mismatches(self, record: Record) -> Iterator[Mismatch]:
+        if record.stream != self.stream:
+            yield Mismatch("stream", record.stream, self.stream)
+        yield from mismatches(record.settings, self.settings, self.defaulted, self.from_data)
+
+    @property
+    def needs_measuring(self) -> bool:
+        return self.settings.metric == "gower" and "ranges" not in (self.settings.metric_options or {})
+
+    def measured(self, chunks: Iterable[Sequence[object]]) -> "Plan":
+        """With gower's ranges taken from these values. Any other plan is returned as it is, and reads none."""
+        if not self.needs_measuring:
+            return self
+        options = {**(self.settings.metric_options or {}), "ranges": list(measure_ranges(chunks))}
+        settings = replace(self.settings, metric_options=options)
+        return replace(self, settings=settings, space=engines.space_for(settings, self.edges))
+
+
+def existing(database: Database, plan: Plan) -> Record | None:
+    """The plan's clustering, if it is there. One that exists with other settings is refused."""
+    with database.read() as connection:
+        return _matching(connection, plan)
+
+
+def create(database: Database, plan: Plan) -> tuple[Record, bool]:
+    """The clustering, and whether it is new. One that exists with other settings is refused."""
+    if record := existing(database, plan):
+        return record, False
+    with database.read() as connection:
+        plan = plan.measured(_stream_values(database, connection, plan.stream))
+    settings = plan.settings
+    if plan.warms_up_on_all:
+        settings = replace(settings, warmup=last_seq(database, plan.stream, settings, plan.space) or None)
+    with database.write() as connection:
+        database.lock(connection, "catalog")
+        if record := _matching(connection, plan):
+            return record, False
+        return catalog.add(database, connection, plan.name, plan.stream, settings, plan.edges), True
+
+
+def _matching(connection: sa.Connection, plan: Plan) -> Record | None:
+    record = catalog.by_name(connection, plan.name)
+    if record and (mismatch := plan.mismatch(record)):
+        altering = plan.altering(record)
+        keeping = f" To go on with the same history and cluster ids, run {altering}." if altering else ""
+        raise InputError(
+            f"Clustering {shown(plan.name)} {mismatch}. Choose another --name to keep both, or first remove"
+            f" it with {dropping(plan.name)}.{keeping}"
+        )
+    return record
+
+
+def _stream_values(database: Database, connection: sa.Connection, stream: str) -> Iterator[list[object]]:
+    return ([row[1] for row in rows] for rows in live_rows.by_id(database, connection, stream))

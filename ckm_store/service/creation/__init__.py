@@ -1,1 +1,0 @@
-"""Creating a clustering, or finding that it exists."""

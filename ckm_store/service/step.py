@@ -1,0 +1,307 @@
+"""One step of one clustering: read, compute with no write lock, then commit everything at once."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import sqlalchemy as sa
+
+from ckm_store.algorithm.assigner import Centers
+from ckm_store.algorithm.engine import Engine
+from ckm_store.algorithm.events import Event
+from ckm_store.algorithm.policies import for_first_removal
+from ckm_store.algorithm.rows import Intervention, Members
+from ckm_store.algorithm.settings import Settings
+from ckm_store.algorithm.tracker import Tracker
+from ckm_store.errors import CkmError, DamageError, DatabaseError
+from ckm_store.service import engines, read_ahead, stored_rows
+from ckm_store.service.read_ahead import ReadAhead
+from ckm_store.service.stored_rows import Reading, StoredRoster
+from ckm_store.service.sweep import Relabelled, Renewal, Sweep
+from ckm_store.spaces.base import Floats, Ints
+from ckm_store.spaces.vectors import VectorSpace
+from ckm_store.store import formats
+from ckm_store.store.dialects.database import Database, Turn
+from ckm_store.store.ledger import order, point_rows
+from ckm_store.store.record import assignments, catalog, chain, interventions, snapshots, update_log
+from ckm_store.store.record.catalog import Progress, Record
+from ckm_store.store.record.history_writer import Journal
+from ckm_store.store.record.snapshots import SketchLog
+
+_FIRST_POSITIONS = 2048
+
+
+@dataclass
+class Live:
+    """It is good while the stored digest matches."""
+
+    tracker: Tracker
+    sketch_log: SketchLog
+    digest: str
+    batch_rows: int = _FIRST_POSITIONS  # adapts to the size of the values and to the policy's speed
+    keeps_up: bool = False  # the last step took all that it had read
+    size: int = 0  # bytes, as the worker last reckoned them
+    next_reading: ReadAhead[Reading] = field(default_factory=ReadAhead)
+    next_renewal: ReadAhead[Renewal] = field(default_factory=ReadAhead)
+
+    @property
+    def engine(self) -> Engine:
+        return self.tracker.engine
+
+    @classmethod
+    def load(cls, database: Database, connection: sa.Connection, record: Record) -> "Live":
+        space = engines.stored_space(connection, record)
+        snapshot = snapshots.read_newest(connection, record.id)
+        tracker = (
+            engines.restore(database, connection, space, snapshot)
+            if snapshot
+            else Tracker(Engine(record.settings, space))
+        )
+        engine = tracker.engine
+        if engine.seq != record.progress.seq:
+            raise DamageError("The stored state does not match the stored progress. Run `ckm audit`.")
+        if engine.settings != record.settings:  # a fork's first step
+            engine.reconfigure(record.settings)
+        return cls(tracker, SketchLog.read(connection, record.id, engine.epoch), record.progress.digest)
+
+    def fits(self, record: Record) -> bool:
+        return self.digest == record.progress.digest and self.engine.settings == record.settings
+
+
+@dataclass
+class Writes:
+    record: Record  # as the step found it
+    journal: Journal
+    progress: Progress
+    settings: Settings
+    snapshot: str | None = None
+    assigned: tuple[Members, Ints, Floats] | None = None
+    departed: tuple[Ints, Ints] | None = None  # as `update_log.depart` takes them
+    relabelled: Relabelled | None = None
+    done_intervention: int | None = None
+
+    def commit(
+        self, database: Database, connection: sa.Connection, checkpoint: Callable[[str], None]
+    ) -> bool:
+        """False, with nothing written, if the clustering has moved on or gone meanwhile."""
+        record = self.record
+        formats.known_format(database, connection)
+        if not catalog.advance(connection, record, self.progress):
+            return False
+        if self.settings != record.settings:
+            catalog.store_settings(connection, record, self.settings)
+        if self.done_intervention is not None:
+            interventions.remove(connection, record.id, self.done_intervention)
+        checkpoint("wrote progress")
+        self.journal.write(database, connection)
+        if record.progress.digest not in ("", self.progress.digest):
+            chain.note(connection, record)
+        checkpoint("wrote history")
+        if self.snapshot:
+            snapshots.write_newest(connection, record.id, self.snapshot)
+        checkpoint("wrote state")
+        if self.departed:
+            update_log.depart(database, connection, record, *self.departed, record.progress.seq)
+        if self.assigned:
+            rows, cluster_ids, distances = self.assigned
+            assignments.append(
+                database, connection, record, rows.seqs, rows.ids, cluster_ids, distances, rows.stamps
+            )
+        if self.relabelled and len(self.relabelled[0]):
+            database.reassign(connection, record.id, *self.relabelled)
+        checkpoint("wrote assignments")
+        return True
+
+
+_COMPUTE_SECONDS = 0.5  # then the step commits what it has, and other clusterings get their turn
+_STEPS_PER_SWEEP = 16  # in a backlog most sweeps are wasted, since the centers will change again
+
+
+@dataclass(frozen=True)
+class StepResult:
+    name: str
+    before: Progress
+    after: Progress
+    live: Live
+
+
+@dataclass
+class Step:
+    database: Database
+    batch_size: int
+    stopping: Callable[[], bool]
+    checkpoint: Callable[[str], None]
+    # For a long pass, after `turn.release()`: lets other clusterings step, and raises if the worker must stop.
+    pause: Callable[[], None] = lambda: None
+    reads_ahead: bool = False
+
+    def run(self, turn: Turn, clustering_id: int, live: Live | None) -> StepResult | None:
+        """None if the clustering is gone or a rival committed first. `live` is spent unless returned."""
+        with turn.read() as connection:
+            record = catalog.by_id(connection, clustering_id)
+            if record is None:
+                return None
+            if live is None or not live.fits(record):
+                live = Live.load(self.database, connection, record)
+            self.checkpoint("restored")
+            position, length = record.progress.position, order.length(connection, record.stream)
+            pending = next(iter(interventions.pending(connection, record.id)), None)
+            end, size = pending.position if pending else length, min(self.batch_size, live.batch_rows)
+            read, fetched = live.next_reading.take((position, self.batch_size)), None
+            if position < end and not (read and position + read.span.count <= end):
+                fetched = stored_rows.fetch(
+                    self.database, connection, record, position, min(position + size, end)
+                )
+        self.checkpoint("read")
+
+        writes = Writes(record, Journal(record.id, live.sketch_log), record.progress, record.settings)
+        try:
+            if fetched:
+                read = fetched.parsed(live.engine.space, live.tracker.like)
+            if read and position < end:
+                after = position + read.span.count
+                # Read ahead while Python is least busy: as a server commits, or else as the engine's loops run.
+                if not self.database.is_server:
+                    self._read_ahead(live, record, after, min(after + size, end))
+                self._take(turn, live, read, writes)
+                if self.database.is_server:
+                    self._read_ahead(live, record, after, min(after + size, end))
+            elif pending:
+                self._intervene(turn, live, pending.request, writes)
+                writes.done_intervention = pending.number
+            progress = writes.progress
+            is_idle = progress.position >= length
+            if progress.assigned_version < progress.version and (
+                is_idle or progress.step % _STEPS_PER_SWEEP == 0
+            ):
+                self._sweep(turn, live, writes, is_idle)
+        except CkmError as error:
+            if not isinstance(error, DatabaseError) and _is_overtaken(turn, record):
+                return None  # a drop or a purge took rows from under it
+            raise
+        self.checkpoint("computed")
+
+        if writes.progress != record.progress:
+            with turn.write() as connection:
+                if not writes.commit(self.database, connection, self.checkpoint):
+                    return None
+        live.digest = writes.progress.digest
+        return StepResult(record.name, record.progress, writes.progress, live)
+
+    def _read_ahead(self, live: Live, record: Record, after: int, last: int) -> None:
+        database, space, like = self.database, live.engine.space, live.tracker.like
+
+        def read() -> Reading:
+            with database.read() as connection:
+                fetched = stored_rows.fetch(database, connection, record, after, last)
+            return fetched.parsed(space, like)
+
+        if live.keeps_up and live.tracker.seen and self._may_read_ahead(live, last - after):
+            live.next_reading.start((after, self.batch_size), read)
+
+    def _may_read_ahead(self, live: Live, rows: int) -> bool:
+        # Other spaces may call the user's code, and their steps are nearly all computing anyway.
+        may = (
+            self.reads_ahead and rows >= read_ahead.FEWEST_ROWS and isinstance(live.engine.space, VectorSpace)
+        )
+        if may:
+            self.database.between_reads()
+        return may
+
+    def _sweep(self, turn: Turn, live: Live, writes: Writes, is_idle: bool) -> None:
+        database, progress = self.database, writes.progress
+        if not progress.stale_seq:  # every row has come since the centers last changed
+            writes.progress = replace(
+                progress, assigned_version=progress.version, sweep_version=progress.version
+            )
+            return
+        sweep = Sweep.at(turn, replace(writes.record, progress=writes.progress), live.engine, self.batch_size)
+        renewal = live.next_renewal.take(sweep.key) or sweep.renew(database, turn.read)
+        writes.progress, writes.relabelled = sweep.after(renewal), renewal.rows
+        if is_idle and self._may_read_ahead(live, writes.progress.sweep_end - renewal.reach):
+            following = replace(sweep, record=replace(sweep.record, progress=writes.progress))
+            live.next_renewal.start(following.key, lambda: following.renew(database, database.read))
+
+    def _take(self, turn: Turn, live: Live, read: Reading, writes: Writes) -> None:
+        tracker, engine, span, good = live.tracker, live.engine, read.span, read.good
+        seq, position = engine.seq, writes.progress.position
+        roster = self._roster(turn, writes.record, engine)
+        stretch = tracker.stretch(read.entries, roster)
+        updates, events = stretch.updates, []
+        if engine.needs_revision and seq + 1 in updates.deleted_at:
+            events = tracker.intervene(for_first_removal(engine.settings), roster)
+        deadline = time.monotonic() + _COMPUTE_SECONDS
+        events += tracker.run(stretch, lambda: time.monotonic() > deadline or self.stopping())
+
+        used = stretch.used(engine.seq)
+        live.keeps_up = used == span.count
+        if not live.keeps_up:
+            live.batch_rows = max(point_rows.FIRST_BATCH, 2 * used)
+        else:
+            live.batch_rows = point_rows.next_batch_size(read.rows, max(live.batch_rows, 4 * used))
+        rejected = [index for index in sorted(good.problems) if span.arrived_in[index] < used]
+        for index in rejected:
+            at = position + int(span.arrived_in[index]) + 1
+            writes.journal.reject(at, read.rows[index][0], good.problems[index])
+        writes.progress = replace(
+            writes.progress, position=position + used, rejected=writes.progress.rejected + len(rejected)
+        )
+        if engine.seq == seq:
+            return
+
+        taken, arrivals = updates.between(seq, engine.seq), stretch.arrivals(seq, engine.seq)
+        links = chain.Links(good.rows, arrivals.seqs, good.times, taken.deleted_ids, taken.deleted_at)
+        self._record(live, links, events, writes)
+        if len(taken.deleted_ids):
+            own = np.column_stack([arrivals.stamps, arrivals.seqs, arrivals.ids]).tolist()
+            known = roster.found | {row[2]: row for row in own}
+            writes.departed = taken.deleted_at, np.array([known[it] for it in taken.deleted_ids.tolist()])
+        staying = arrivals.without(taken.deleted_ids)
+        if len(staying):
+            writes.assigned = staying, *Centers.of(engine).assign(staying.points)
+
+    def _intervene(self, turn: Turn, live: Live, request: Intervention, writes: Writes) -> None:
+        events = live.tracker.intervene(request, self._roster(turn, writes.record, live.engine))
+        self._record(live, chain.NO_LINKS, events, writes)
+        if request.seal:
+            sealed = max(writes.progress.sealed_epoch, request.seal["epoch"])
+            writes.progress = replace(writes.progress, sealed_epoch=sealed)
+
+    def _record(self, live: Live, links: chain.Links, events: Sequence[Event], writes: Writes) -> None:
+        tracker, engine, before = live.tracker, live.engine, writes.progress
+        digest = b""
+        for event, digest in chain.extend(
+            bytes.fromhex(before.digest), before.seq, engine.seq, links, events
+        ):
+            if event:
+                writes.journal.add(event, digest)
+        if engine.epoch_start is not None:
+            report = engine.epoch_report()
+            writes.journal.report(engine.epoch, report.removed, report.details)
+        writes.snapshot, writes.settings = snapshots.encode(tracker.snapshot()), engine.settings
+        writes.progress = replace(
+            before,
+            **engines.counters(tracker),
+            digest=digest.hex(),
+            stale_seq=before.seq if engine.version > before.version else before.stale_seq,
+        )
+
+    def _roster(self, turn: Turn, record: Record, engine: Engine) -> StoredRoster:
+        pause_at = time.monotonic() + _COMPUTE_SECONDS
+
+        def between_chunks() -> None:
+            nonlocal pause_at
+            if time.monotonic() > pause_at or self.stopping():
+                turn.release()
+                self.pause()
+                pause_at = time.monotonic() + _COMPUTE_SECONDS
+            self.checkpoint("passing")
+
+        return StoredRoster(self.database, record, engine.space, engine.seq, turn.read, between_chunks)
+
+
+def _is_overtaken(turn: Turn, record: Record) -> bool:
+    with turn.read() as connection:
+        now = catalog.by_id(connection, record.id)
+    return now is None or now.progress.step != record.progress.step

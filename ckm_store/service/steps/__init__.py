@@ -1,1 +1,0 @@
-"""One step of one clustering: what it reads, keeps and writes."""

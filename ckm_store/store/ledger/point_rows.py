@@ -1,0 +1,198 @@
+"""Reading, adding, replacing and deleting points."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from datetime import datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+from ckm_store.store.dialects.database import Database
+from ckm_store.store.ledger import times
+from ckm_store.store.tables import Moment, columns, loads, points
+
+PointRow = Sequence[Any]  # id, value, weight, ref, as stored: any but the id may be unusable
+
+FIRST_BATCH = 256
+_BATCH_CHARS = 8_000_000
+
+
+def read_points(database: Database, connection: sa.Connection, ids: Sequence[int]) -> list[PointRow]:
+    """One row for each id, in that order. A row that is gone, against the rules, reads as all NULL."""
+    if not ids:
+        return []
+    rows = database.fetch(connection, _rows(database, ids).order_by(points.c.id))
+    if [row[0] for row in rows] == ids:
+        return rows
+    found = {row[0]: row for row in rows}
+    return [found.get(point_id) or (point_id, None, None, None) for point_id in ids]
+
+
+def read_batch(database: Database, connection: sa.Connection, ids: Sequence[int]) -> list[PointRow]:
+    """As `read_points`, but only as many of the first ids as fit in memory: one at least."""
+    most = 4 * _BATCH_CHARS
+    if len(ids) > FIRST_BATCH and (
+        rows := database.fetch_points(connection, _rows(database, ids), ids, most)
+    ):
+        return rows
+    measure = sa.select(sa.func.sum(database.size_of(points.c.value)))
+    while len(ids) > 1 and (connection.scalar(measure.where(_having(database, ids))) or 0) > most:
+        ids = ids[: len(ids) // 2]
+    return read_points(database, connection, ids)
+
+
+def read_times(database: Database, connection: sa.Connection, ids: Sequence[int]) -> list[object]:
+    """Each one's `inserted_at` in microseconds since 1970. Where that can't be read, it is text or None."""
+    if not ids:
+        return []
+    stored: sa.ColumnElement[Any] = sa.type_coerce(points.c.inserted_at, sa.types.NullType())
+    query = sa.select(points.c.id).where(_having(database, ids))
+    if connection.dialect.name == "sqlite":  # where the column holds whatever a client wrote
+        rows = database.fetch(connection, query.add_columns(stored))
+        stamped = ((point_id, times.stamp_of(time), time) for point_id, time in rows)
+    else:
+        is_usual = stored.between(sa.literal_column("'0001-01-02'"), sa.literal_column("'9999-12-30'"))
+        stamp = sa.case((is_usual, sa.cast(sa.extract("epoch", stored) * 1_000_000, sa.BigInteger)))
+        rows = database.fetch(
+            connection, query.add_columns(stamp, sa.case((~is_usual, sa.cast(stored, sa.Text))))
+        )
+        stamped = ((point_id, stamp, time) for point_id, stamp, time in rows)
+    found = {
+        point_id: (time and str(time)) or None if stamp is None else stamp
+        for point_id, stamp, time in stamped
+    }
+    return [found.get(point_id) for point_id in ids]
+
+
+def next_batch_size(rows: Sequence[PointRow], size: int) -> int:
+    """How many ids to ask for after these rows, so that `read_batch` seldom has to cut."""
+    sample = [len(row[1] or "") + 1 for row in rows[:: max(1, len(rows) // 64)]] or [1]
+    return max(1, min(_BATCH_CHARS * len(sample) // sum(sample), max(size, 4 * len(rows))))
+
+
+def _rows(database: Database, ids: Sequence[int]) -> "sa.Select[*tuple[Any, ...]]":
+    weight = sa.type_coerce(points.c.weight, sa.types.NullType())  # SQLite may hold text there
+    ref = sa.cast(points.c.ref, sa.Text)
+    return sa.select(points.c.id, points.c.value, weight.label("weight"), ref.label("ref")).where(
+        _having(database, ids)
+    )
+
+
+def _having(database: Database, ids: Sequence[int]) -> sa.ColumnElement[bool]:
+    low, high = min(ids), max(ids)
+    return points.c.id.between(low, high) if high - low < len(ids) else database.among(points.c.id, ids)
+
+
+NewRow = tuple[str | None, float | None, str | None]  # value, weight, ref
+TimedRow = tuple[str | None, float | None, str | None, datetime | None]  # and its `inserted_at`
+
+
+def append(database: Database, connection: sa.Connection, stream: str, rows: Iterable[NewRow]) -> None:
+    database.insert_rows(
+        connection, points, ("stream", "value", "weight", "ref"), ((stream, *row) for row in rows)
+    )
+
+
+def append_timed(
+    database: Database, connection: sa.Connection, stream: str, rows: Iterable[TimedRow]
+) -> None:
+    """A time of None is stored as NULL, and a window of time then rejects that row."""
+    moment, dialect = Moment(), connection.dialect
+    stored = ((stream, *row[:3], moment.process_bind_param(row[3], dialect)) for row in rows)
+    database.insert_rows(connection, points, ("stream", "value", "weight", "ref", "inserted_at"), stored)
+
+
+def loaded_at(connection: sa.Connection, stream: str, digest: str) -> datetime | None:
+    query = sa.select(loads.c.loaded_at).where(loads.c.stream == stream, loads.c.digest == digest)
+    moment: datetime | None = connection.scalar(query)
+    return moment
+
+
+def earlier_loads(connection: sa.Connection, stream: str) -> dict[str, datetime]:
+    """By the digest of its rows, when each file first went into the stream."""
+    query = sa.select(loads.c.digest, loads.c.loaded_at).where(loads.c.stream == stream)
+    return {row.digest: row.loaded_at for row in connection.execute(query)}
+
+
+def note_load(database: Database, connection: sa.Connection, stream: str, digest: str) -> None:
+    """Hold the stream's lock, from `lock_for_loading`."""
+    if loaded_at(connection, stream, digest) is None:
+        connection.execute(loads.insert().values(stream=stream, digest=digest, loaded_at=database.now()))
+
+
+def forget_loads(connection: sa.Connection, stream: str) -> None:
+    connection.execute(loads.delete().where(loads.c.stream == stream))
+
+
+def lock_for_loading(database: Database, connection: sa.Connection, stream: str) -> None:
+    """Loads into one stream take turns, so that each compares its file with what the last one left."""
+    database.lock(connection, f"load {stream}")
+
+
+def has_live_rows(connection: sa.Connection, stream: str) -> bool:
+    query = (
+        sa.select(live_points.c.id).where(live_points.c.stream == stream).order_by(live_points.c.id.desc())
+    )
+    return connection.scalar(query.limit(1)) is not None
+
+
+def first_rows(connection: sa.Connection, stream: str, count: int) -> list[NewRow]:
+    c = live_points.c
+    query = sa.select(c.value, c.weight, c.ref).where(c.stream == stream).order_by(c.id).limit(count)
+    return [(value, weight, ref) for value, weight, ref in connection.execute(query)]
+
+
+def live_count(connection: sa.Connection, stream: str) -> int:
+    return connection.scalar(sa.select(sa.func.count()).where(live_points.c.stream == stream)) or 0
+
+
+live_points = sa.table("live_points", *(sa.column(column.name, column.type) for column in points.c))
+
+_REFS_PER_QUERY = 500
+
+
+def remove(database: Database, connection: sa.Connection, ids: Sequence[int]) -> None:
+    """Points that are already gone are passed over."""
+    if ids:
+        connection.execute(live_points.delete().where(database.among(live_points.c.id, ids)))
+
+
+def replace(connection: sa.Connection, changes: Sequence[tuple[int, Mapping[str, Any]]]) -> None:
+    """Give each id's row new contents, in order. All changes name the same columns; the others are kept."""
+    if changes:
+        update = live_points.update().where(live_points.c.id == sa.bindparam("old_id"))
+        connection.execute(update, [{"old_id": point_id, **row} for point_id, row in changes])
+
+
+def live_among(database: Database, connection: sa.Connection, stream: str, ids: Sequence[int]) -> list[int]:
+    c = live_points.c
+    return list(connection.scalars(sa.select(c.id).where(c.stream == stream, database.among(c.id, ids))))
+
+
+def live_ids(connection: sa.Connection, stream: str, refs: Iterable[str]) -> dict[str, list[int]]:
+    """By ref, the stream's live points that have it, oldest first."""
+    c, wanted = live_points.c, list(dict.fromkeys(refs))
+    query = sa.select(c.ref, c.id).where(c.stream == stream).order_by(c.id)
+    found: dict[str, list[int]] = {}
+    for start in range(0, len(wanted), _REFS_PER_QUERY):
+        for ref, point_id in connection.execute(
+            query.where(c.ref.in_(wanted[start : start + _REFS_PER_QUERY]))
+        ):
+            found.setdefault(ref, []).append(point_id)
+    return found
+
+
+def remember(database: Database, connection: sa.Connection, stream: str, given: Sequence[str] | None) -> None:
+    """The newest names hold. None changes nothing."""
+    if given and list(given) != names(connection, stream):
+        database.lock(connection, "columns")
+        connection.execute(columns.delete().where(columns.c.stream == stream))
+        connection.execute(columns.insert().values(stream=stream, names=json.dumps(list(given))))
+
+
+def names(connection: sa.Connection, stream: str) -> list[str] | None:
+    stored = connection.scalar(sa.select(columns.c.names).where(columns.c.stream == stream))
+    with suppress(ValueError, TypeError):
+        return [str(name) for name in json.loads(stored or "")]
+    return None
