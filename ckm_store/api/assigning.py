@@ -24,7 +24,7 @@ class Assigning(ClusteringBase):
 
     def assign(self, points: Iterable[Any], *, version: int | None = None) -> list["Nearest"]:
         """Each point's (cluster_id, distance). Nothing is stored, and a bad point raises InputError."""
-        from ckm_store.inputs.python_data.objects import to_values
+        from ckm_store.inputs.objects import to_values
         from ckm_store.service.nearest import Assigner
 
         with self._reading() as (connection, record):

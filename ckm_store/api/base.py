@@ -173,13 +173,13 @@ class ClusteringBase(_Public):
             return record.name
 
     def _kind(self) -> str:
-        from ckm_store.inputs.python_data.objects import python_kind
+        from ckm_store.inputs.objects import python_kind
 
         return python_kind(self._record.settings.metric)
 
     def _in_stream_order(self, points: Any) -> Any:
         """A DataFrame's columns are matched by name to those that the stream remembers."""
-        from ckm_store.inputs.python_data.python_columns import in_stream_order
+        from ckm_store.inputs.objects import in_stream_order
 
         names = None
         if hasattr(points, "columns"):

@@ -63,7 +63,7 @@ class Centers(ClusteringBase):
             names = point_rows.names(connection, record.stream)
         if not names or len(set(names)) < len(names):
             return [None for _ in values]
-        from ckm_store.spaces.cells import cells_of
+        from ckm_store.spaces.registry import cells_of
 
         def named(value: str | None) -> dict[str, Any] | None:
             cells = cells_of(record.settings.metric, value)

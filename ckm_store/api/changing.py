@@ -45,7 +45,7 @@ class Changing(ClusteringBase):
         weights: Iterable[Any] | None = None,
     ) -> int:
         """Give the row with each ref its new point, weight or both, all or none. Returns how many rows that is."""
-        from ckm_store.inputs.python_data.python_rows import to_rows
+        from ckm_store.inputs.objects import to_rows
 
         if points is None and weights is None:
             raise InputError("Nothing would change. Give a new value, a new weight, or both.")
@@ -124,7 +124,7 @@ class Changing(ClusteringBase):
 
 def _refs(refs: Iterable[Any]) -> list[str]:
     """As `insert` would have stored them. One text or number is one ref."""
-    from ckm_store.inputs.python_data.python_rows import to_rows
+    from ckm_store.inputs.objects import to_rows
 
     listed = list(refs) if isinstance(refs, Iterable) and not isinstance(refs, str) else [refs]
     texts = [ref for _, _, ref in to_rows(["0"] * len(listed), "text", None, listed)]

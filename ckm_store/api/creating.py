@@ -17,7 +17,7 @@ from ckm_store.store.ledger import order
 from ckm_store.store.record.catalog import DEFAULT
 
 if TYPE_CHECKING:
-    from ckm_store.inputs.sampling import Chunks
+    from ckm_store.inputs.samples import Chunks
 
 
 class Creating(StoreBase):

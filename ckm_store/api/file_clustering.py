@@ -12,14 +12,14 @@ from ckm_store.api.files import labelling, loading, reading, starting_over
 from ckm_store.api.plans import plan_for, standardized
 from ckm_store.api.running import drain
 from ckm_store.errors import DatabaseError, InputError, counted, plain, shown
-from ckm_store.inputs import storing
-from ckm_store.inputs.columns.target import Target
+from ckm_store.inputs import loads
+from ckm_store.inputs.options import Target
 from ckm_store.store.queries import center_history
 from ckm_store.store.record import catalog
 from ckm_store.store.record.catalog import Record
 
 if TYPE_CHECKING:
-    from ckm_store.inputs.loading import Staged
+    from ckm_store.inputs.loads import Staged
     from ckm_store.service.creation import Plan
     from ckm_store.service.nearest import Assigner
 
@@ -39,7 +39,7 @@ class FileClustering(StoreBase):
         **options: Any,
     ) -> Clustering:
         """As `ckm cluster`. `options` are those of `create_clustering` and of `load`, and `out` is as in `label`."""
-        from ckm_store.inputs.sampling import file_kind
+        from ckm_store.inputs.samples import file_kind
 
         how = reading.read_options({key: options.pop(key) for key in options.keys() & reading.READING})
         if sync:
@@ -61,7 +61,7 @@ class FileClustering(StoreBase):
             if plan.settings.window_seconds and how.time_column is None:
                 listener.note("These rows get the present time. For times of their own, give --time-column.")
             if sync and start_over:
-                storing.check_refs(staged)
+                loads.check_refs(staged)
             if out is not None and output:
                 limit = plan.settings.outlier_distance
                 job = labelling.labelling(self._located, listener, staged, out, output, limit)
@@ -77,7 +77,7 @@ class FileClustering(StoreBase):
     def demo(self) -> Clustering:
         """Cluster a generated stream of 20,000 customers around 8 towns."""
         from ckm_store.inputs.demo import TOWNS, demo_rows
-        from ckm_store.inputs.loading import stage
+        from ckm_store.inputs.loads import stage
 
         with stage(demo_rows()) as staged:
             return self._cluster(plan_for(k=TOWNS), staged, ("x", "y"))

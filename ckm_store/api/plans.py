@@ -10,7 +10,7 @@ from ckm_store.errors import InputError
 from ckm_store.store.record.catalog import DEFAULT
 
 if TYPE_CHECKING:
-    from ckm_store.inputs.sampling import Chunks
+    from ckm_store.inputs.samples import Chunks
     from ckm_store.service.creation import Plan
 
 
@@ -24,7 +24,7 @@ def plan_for(
 ) -> "Plan":
     """Takes the settings of `Store.create_clustering`, and touches no database."""
     from ckm_store.inputs.files import read_edges
-    from ckm_store.inputs.python_data.python_rows import to_edges
+    from ckm_store.inputs.objects import to_edges
     from ckm_store.service.creation import Plan
 
     graph = read_edges(os.fspath(edges)) if isinstance(edges, str | os.PathLike) else to_edges(edges)
@@ -33,7 +33,7 @@ def plan_for(
 
 def standardized(plan: "Plan", values: "Chunks") -> "Plan":
     """The plan, with each column's standard deviation among these values as its scale, or gower's ranges."""
-    from ckm_store.inputs.sampling import measure_scales
+    from ckm_store.inputs.samples import measure_scales
     from ckm_store.service.engines import space_for
 
     if plan.settings.metric == "gower":

@@ -33,9 +33,8 @@ class Rows(ClusteringBase):
         With a `connection` (a SQLAlchemy Connection or Session, or one of sqlite3 or psycopg) they join
         its transaction, which is yours to commit.
         """
-        from ckm_store.inputs.loading import stage
-        from ckm_store.inputs.python_data.python_columns import column_names
-        from ckm_store.inputs.python_data.python_rows import to_rows, with_times
+        from ckm_store.inputs.loads import stage
+        from ckm_store.inputs.objects import column_names, to_rows, with_times
 
         points = self._in_stream_order(points)
         rows = to_rows(points, self._kind(), weights, refs)

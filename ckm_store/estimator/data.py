@@ -10,12 +10,10 @@ import orjson
 from sklearn.utils.validation import check_array
 
 from ckm_store.errors import InputError, shown
-from ckm_store.inputs.python_data.objects import to_values
-from ckm_store.inputs.python_data.python_columns import longitude_comes_first
-from ckm_store.inputs.python_data.python_rows import to_times
+from ckm_store.inputs.objects import longitude_comes_first, to_times, to_values
 from ckm_store.spaces.base import Floats, Ints, Points
-from ckm_store.spaces.cells import cells_of
-from ckm_store.spaces.parsing.places import read_place
+from ckm_store.spaces.registry import cells_of
+from ckm_store.spaces.values import read_place
 from ckm_store.store.ledger.times import stamp_of
 
 

@@ -1,10 +1,11 @@
-"""What one cell holds: nothing, a number as some country writes it, a list, or text."""
+"""What one cell holds: nothing, a number as some country writes it, an angle, a duration, a list, or text."""
 
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from datetime import time, timedelta
 from decimal import Decimal
 from numbers import Real
 from typing import Literal
@@ -163,3 +164,54 @@ def to_text(cell: object) -> str:
 def folded(name: object) -> str:
     """A column name without its letter case, spaces and word separators."""
     return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", to_text(name)).casefold())
+
+
+_PART = r"(\d{1,3}(?:[.,]\d+)?)"
+_ANGLE = re.compile(
+    rf"([NSEW+-]?) ?{_PART}(?:(?: ?[°º:] ?| ){_PART}(?:(?: ?['′’:] ?| ){_PART})?)? ?(?:[°º'′’\"″”]|'')? ?([NSEW]?)"
+)
+
+
+def to_degrees(cell: object, sides: str = "NSEW") -> float | None:
+    """None unless it is marked as an angle, and names no side or one of `sides`."""
+    text = cell.strip().upper().replace("−", "-") if isinstance(cell, str) else ""
+    if not (found := _ANGLE.fullmatch(text)):
+        return None
+    before, *parts, after = found.groups()
+    side, written = before or after, [part.replace(",", ".") for part in parts if part]
+    is_marked = side.isalpha() or "°" in text or "º" in text
+    if not is_marked or (before and after) or side not in (*sides, "+", "-", ""):
+        return None
+    if any("." in part for part in written[:-1]) or any(float(part) >= 60 for part in written[1:]):
+        return None
+    size = round(sum(float(part) / 60**place for place, part in enumerate(written)), 10)
+    return -size if side in ("S", "W", "-") else size
+
+
+def angle_reader(sides: str) -> Callable[[object], object]:
+    """Any other cell stays as it is."""
+    return lambda cell: cell if (degrees := to_degrees(cell, sides)) is None else degrees
+
+
+# As spreadsheets, Python, pandas and PostgreSQL write them: 9:30, 26:00:05, 3 days, -1 days +23:00:00.
+_DURATION = re.compile(
+    r"(?=.)(?:(?P<days>-?\d{1,9}) days?,? ?)?"
+    r"(?:(?P<sign>[-+]?)(?P<hours>\d{1,9}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:\.\d{1,9})?))?)?"
+)
+
+
+def to_seconds(cell: object) -> float | None:
+    if isinstance(cell, timedelta):
+        return cell.total_seconds()
+    found = _DURATION.fullmatch(str(cell).strip()) if isinstance(cell, str | time) else None
+    if found is None:
+        return None
+    days, hours, minutes, seconds = (float(found[it] or 0) for it in ("days", "hours", "minutes", "seconds"))
+    return 86_400 * days + (3_600 * hours + 60 * minutes + seconds) * (-1 if found["sign"] == "-" else 1)
+
+
+def holds_durations(cells: Sequence[object]) -> bool:
+    filled = [cell for cell in cells if holding(cell) != "nothing" and cell != "NaT"]
+    # Beside 1:02:03, 59:30 may count minutes or hours.
+    colons = {cell.count(":") for cell in filled if isinstance(cell, str)} - {0}
+    return bool(filled) and len(colons) < 2 and all(to_seconds(cell) is not None for cell in filled)

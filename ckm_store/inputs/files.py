@@ -8,18 +8,13 @@ from typing import Any
 
 from ckm_store.errors import InputError, shown
 from ckm_store.inputs.cells import Unreadable, holding, is_blank, to_number, to_text
-from ckm_store.inputs.columns.choosing import choose_columns
-from ckm_store.inputs.columns.converting import converter
-from ckm_store.inputs.columns.dates import time_reader
-from ckm_store.inputs.columns.decimals import decimal_marks
-from ckm_store.inputs.columns.naming import find_column
-from ckm_store.inputs.columns.target import Target
-from ckm_store.inputs.columns.weights import weight_reader
-from ckm_store.inputs.decoding import storage_problem
-from ckm_store.inputs.formats.detect import open_table
-from ckm_store.inputs.formats.table import Row, Table
-from ckm_store.inputs.options import ReadOptions
-from ckm_store.inputs.source import Source
+from ckm_store.inputs.choice import choose_columns
+from ckm_store.inputs.column_kinds import decimal_marks, time_reader, weight_reader
+from ckm_store.inputs.converters import converter
+from ckm_store.inputs.formats.detection import open_table
+from ckm_store.inputs.options import ReadOptions, Target
+from ckm_store.inputs.source import Source, storage_problem
+from ckm_store.inputs.table import Row, Table, find_column
 from ckm_store.limits import MAX_GRAPH_EDGES, MAX_VALUE_CHARS
 
 __all__ = ["ReadOptions", "RowSource", "Target", "open_rows", "read_edges"]

@@ -1,6 +1,7 @@
-"""What a user can say about a file, where detection is not enough."""
+"""What a user can say about a file, and what is known of the clustering that it is read for."""
 
 import io
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ckm_store.errors import InputError, shown
@@ -65,3 +66,11 @@ class ReadOptions:
     def names(self) -> list[str]:
         """The columns asked for by name, which only a header can give."""
         return [name for name in self.mentioned if not name.strip().isdecimal()]
+
+
+@dataclass(frozen=True)
+class Target:
+    metric: str | None = None
+    names: Sequence[str] | None = None  # the columns that its stream's values were made of
+    width: int = 0  # how many parts its values have, once it has taken one
+    categories: Sequence[bool] | None = None  # under gower, which of those parts are categories

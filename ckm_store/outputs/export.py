@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from types import SimpleNamespace
 from typing import IO, Any
 
@@ -51,20 +51,20 @@ def write_jsonl(rows: Rows, file: IO[bytes]) -> None:
         file.writelines(orjson.dumps(each, option=orjson.OPT_APPEND_NEWLINE) for each in objects)
 
 
+def arrow_type(kind: type, zone: str | None = None) -> Any:
+    import pyarrow as pa
+
+    plain = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string(), date: pa.date32()}
+    return (plain | {datetime: pa.timestamp("us", zone), list: pa.list_(pa.float64())})[kind]
+
+
 def write_parquet(rows: Rows, file: IO[bytes]) -> None:
     try:
         import pyarrow as pa
         from pyarrow.parquet import ParquetWriter
     except ImportError:
         raise InputError("Parquet needs PyArrow. Install it with: pip install 'ckm-store[parquet]'") from None
-    types = {
-        bool: pa.bool_(),
-        int: pa.int64(),
-        float: pa.float64(),
-        str: pa.string(),
-        datetime: pa.timestamp("us", "UTC"),
-    }
-    schema = pa.schema([(name, types[kind]) for name, kind in rows.columns.items()])
+    schema = pa.schema([(name, arrow_type(kind, "UTC")) for name, kind in rows.columns.items()])
     with ParquetWriter(file, schema) as writer:
         for chunk in filter(None, rows.chunks):
             writer.write_table(pa.table(list(map(list, zip(*chunk, strict=True))), schema=schema))

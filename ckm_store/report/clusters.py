@@ -10,9 +10,9 @@ from ckm_store.report.census import Census
 from ckm_store.report.sampling import REF_CHARS, label
 from ckm_store.report.source import Source
 from ckm_store.service import engines
-from ckm_store.spaces.cells import cells_of
-from ckm_store.spaces.parsing.mixed import Cell, category_name
-from ckm_store.spaces.parsing.values import read_set
+from ckm_store.spaces.mixed import Cell, category_name
+from ckm_store.spaces.registry import cells_of
+from ckm_store.spaces.values import read_set
 from ckm_store.store.ledger.point_rows import PointRow
 from ckm_store.store.queries import live_rows
 from ckm_store.store.queries.live_rows import Summary

@@ -10,7 +10,7 @@ import numpy as np
 
 from ckm_store.report.sampling import label
 from ckm_store.spaces.base import Floats, Ints
-from ckm_store.spaces.parsing.mixed import Cell, as_quantity, as_seconds, category_name
+from ckm_store.spaces.mixed import Cell, as_quantity, as_seconds, category_name
 
 MAX_COLUMNS = 100  # more are an embedding's, and mean nothing one by one
 MAX_CELLS = 20_000  # in the table, which at a large k has room for fewer columns

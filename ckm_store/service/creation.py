@@ -9,12 +9,12 @@ import sqlalchemy as sa
 from ckm_store.algorithm.policies import policy_class, resolve_settings
 from ckm_store.algorithm.settings import Settings
 from ckm_store.errors import InputError, shown
-from ckm_store.inputs.python_data.objects import chunked, to_values
+from ckm_store.inputs.objects import chunked, to_values
 from ckm_store.remedies import dropping, option
 from ckm_store.service import engines, stored_rows
 from ckm_store.spaces.base import Space
-from ckm_store.spaces.parsing.mixed import checked_ranges, measure_ranges
-from ckm_store.spaces.parsing.notations import READING
+from ckm_store.spaces.mixed import checked_ranges, measure_ranges
+from ckm_store.spaces.values import READING
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import order
 from ckm_store.store.queries import live_rows

@@ -9,7 +9,7 @@ import numpy as np
 
 from ckm_store.errors import AlgorithmError, shown
 from ckm_store.spaces.base import Floats, Parsed, Points, Space, ValueKind, longest_distance
-from ckm_store.spaces.parsing.values import other_dimension, parse_each, read_set, read_vector
+from ckm_store.spaces.values import other_dimension, parse_each, read_set, read_vector
 
 
 @dataclass(frozen=True)

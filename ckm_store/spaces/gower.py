@@ -8,7 +8,7 @@ import numpy as np
 from ckm_store.compiled import compiled_loop
 from ckm_store.errors import InputError, shown
 from ckm_store.spaces.base import Floats, Parsed, Points, Space
-from ckm_store.spaces.parsing.mixed import (
+from ckm_store.spaces.mixed import (
     NEEDS_RANGES,
     Cell,
     Ranges,
@@ -17,7 +17,7 @@ from ckm_store.spaces.parsing.mixed import (
     category_name,
     read_cells,
 )
-from ckm_store.spaces.parsing.values import parse_each
+from ckm_store.spaces.values import parse_each
 
 _LARGEST = 1e300  # in units of the range, so that no difference overflows
 _ALL_GAPS = "every column is a gap, so the row can't be compared; fill one in or leave it out"

@@ -8,8 +8,8 @@ from ckm_store.errors import AlgorithmError, InputError, shown
 from ckm_store.limits import MAX_DIMENSION, MAX_NAME_CHARS, MAX_POWER
 from ckm_store.spaces.base import Space, ValueKind
 from ckm_store.spaces.custom import CustomMetric, CustomSpace
-from ckm_store.spaces.parsing.mixed import checked_ranges
-from ckm_store.spaces.parsing.notations import READING
+from ckm_store.spaces.mixed import Cell, checked_ranges, read_cells
+from ckm_store.spaces.values import READING, read_any_vector, read_place
 
 ENTRY_POINT_GROUP = "ckm.metrics"
 _KINDS: dict[str, ValueKind] = {
@@ -101,11 +101,11 @@ def make_space(
 
             return {"haversine": Haversine, "cosine": Cosine, "angular": Angular}[metric](scales, reading)
         case "hamming":
-            from ckm_store.spaces.hamming import Hamming
+            from ckm_store.spaces.vectors import Hamming
 
             return Hamming(None, reading)
         case "bits":
-            from ckm_store.spaces.bits import Bits
+            from ckm_store.spaces.discrete import Bits
 
             return Bits()
         case "gower":
@@ -113,11 +113,11 @@ def make_space(
 
             return Gower(None if ranges is None else checked_ranges(ranges))
         case "jaccard":
-            from ckm_store.spaces.sets import Jaccard
+            from ckm_store.spaces.discrete import Jaccard
 
             return Jaccard()
         case "levenshtein":
-            from ckm_store.spaces.strings import Levenshtein
+            from ckm_store.spaces.discrete import Levenshtein
 
             return Levenshtein()
     if edges is None or not len(edges):
@@ -178,3 +178,19 @@ def _load_entry_point(name: str) -> None:
         register_metric(
             name, distance, parse=getattr(distance, "parse", None), kind=getattr(distance, "kind", "text")
         )
+
+
+def cells_of(metric: str, value: object) -> Sequence[Cell] | None:
+    """Unscaled, and latitude then longitude for a place. None for a value that has no columns."""
+    if not isinstance(value, str):
+        return None
+    try:
+        if metric == "haversine":
+            return read_place(value) or read_any_vector(value)
+        if metric in SCALABLE_METRICS:
+            return read_any_vector(value)
+        if metric == "gower" or (metric == "hamming" and ("," in value or value.lstrip()[:1] == "[")):
+            return read_cells(value)
+    except ValueError:
+        pass
+    return None

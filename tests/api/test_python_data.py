@@ -11,7 +11,7 @@ import pytest
 from scipy.sparse import csr_array
 
 from ckm_store import InputError, Store
-from ckm_store.inputs.python_data.objects import to_values
+from ckm_store.inputs.objects import to_values
 from ckm_store.store.ledger import point_rows
 from ckm_store.store.ledger.times import read_time
 from tests.support import sql

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ckm_store.inputs import decoding
+from ckm_store.inputs import source as decoding
 from ckm_store.inputs.files import ReadOptions, open_rows
-from ckm_store.inputs.formats import json_documents
+from ckm_store.inputs.formats import json_rows
 from tests.inputs.reading import read, refusal, write
 
 ROWS = [{"w": 1.5, "h": 20}, {"w": -3, "h": 4}, {"w": 5, "h": 6.25}]
@@ -99,7 +99,7 @@ def test_items_read_the_same_wherever_the_blocks_end(tmp_path_factory, items, bl
     with pytest.MonkeyPatch.context() as patch, ExitStack() as cleanup:
         patch.setattr(decoding, "_BLOCK_CHARS", block)
         source = Source(str(write(tmp_path_factory.getbasetemp(), content)), cleanup)
-        found = json_documents.array_items(decoding.Text(source, None, None), ("rows",))
+        found = json_rows.array_items(decoding.Text(source, None, None), ("rows",))
         assert list(found.read()) == [*items, 1e-7, 12345]
 
 
@@ -121,7 +121,7 @@ def test_a_broken_document(tmp_path, content, words):
 
 
 def test_a_document_by_column_has_a_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(json_documents, "MAX_BY_COLUMN_CHARS", 20)
+    monkeypatch.setattr(json_rows, "MAX_BY_COLUMN_CHARS", 20)
     assert 'orient="records"' in refusal(tmp_path, pd.DataFrame(ROWS).to_json(), name="a.json")
 
 

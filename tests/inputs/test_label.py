@@ -207,7 +207,7 @@ def test_what_a_sheet_cannot_hold_leaves_the_old_file(db, tmp_path, monkeypatch)
     with Store(db) as store:
         with pytest.raises(InputError, match="32,767 characters"):
             store.clustering().label(write(tmp_path, f"lat,lon,note\n1,2,{'a' * 40_000}\n"), out)
-        monkeypatch.setattr("ckm_store.outputs.labelled.xlsx.MAX_ROWS", 4)
+        monkeypatch.setattr("ckm_store.outputs.copies.MAX_ROWS", 4)
         with pytest.raises(InputError, match="at most 4 rows"):
             store.clustering().label(write(tmp_path, SHOPS), out)
     assert out.read_text() == "old"

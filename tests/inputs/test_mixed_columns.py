@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from ckm_store.inputs.files import Target
-from ckm_store.inputs.python_data.objects import to_values
+from ckm_store.inputs.objects import to_values
 from tests.inputs.reading import parquet_bytes, read
 
 

@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 
 from ckm_store.errors import InputError
-from ckm_store.inputs.python_data.objects import to_values
+from ckm_store.inputs.objects import to_values
 
 PAIRS = [[1.5, 2], [3, 4]]
 
@@ -78,6 +78,6 @@ def test_data_that_cannot_be_points(data, kind, words):
 
 
 def test_no_optional_library_is_imported():
-    code = "import sys, ckm_store.inputs.python_data.objects, ckm_store.inputs.files; print(*sys.modules)"
+    code = "import sys, ckm_store.inputs.objects, ckm_store.inputs.files; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert not {"pandas", "pyarrow", "openpyxl"} & set(loaded.split())

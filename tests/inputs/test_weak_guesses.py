@@ -5,9 +5,8 @@ import json
 
 import pytest
 
-from ckm_store.inputs.decoding import Text
 from ckm_store.inputs.files import Target
-from ckm_store.inputs.source import Source
+from ckm_store.inputs.source import Source, Text
 from tests.inputs.reading import read, refusal, write
 
 STOPS = [["4", "Ely", "52.4", "0.26"], ["9", "Rye", "50.95", "0.73"], ["2", "Usk", "51.7", "-2.9"]] * 2

@@ -5,8 +5,8 @@ import json
 import numpy as np
 
 from ckm_store.spaces.custom import CustomMetric, CustomSpace
-from ckm_store.spaces.parsing.notations import READING
 from ckm_store.spaces.registry import METRIC_NAMES, make_space
+from ckm_store.spaces.values import READING
 
 ALL_METRICS = [*METRIC_NAMES, "custom"]
 

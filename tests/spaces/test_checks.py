@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ckm_store.errors import InputError
-from ckm_store.spaces.checks import sample_warnings, standard_scales
+from ckm_store.inputs.samples import sample_warnings, standard_scales
 from ckm_store.spaces.registry import SCALABLE_METRICS, make_space, register_metric
 from tests.spaces.samples import points_of, texts
 

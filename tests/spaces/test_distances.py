@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
-from ckm_store.spaces.arithmetic.trigonometry import chords_to_arcs
 from ckm_store.spaces.registry import make_space
+from ckm_store.spaces.spheres import chords_to_arcs
 from tests.spaces.samples import points_of, space_and_values, texts
 
 RADIUS = 6371.0088

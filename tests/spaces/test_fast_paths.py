@@ -8,10 +8,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from ckm_store.compiled import Patience
-from ckm_store.spaces.arithmetic import kernels, shortlist
+from ckm_store.spaces import kernels, shortlist
 from ckm_store.spaces.base import Space
-from ckm_store.spaces.parsing.scanning import scan_vectors
 from ckm_store.spaces.registry import make_space
+from ckm_store.spaces.scanner import scan_vectors
 from tests.spaces.samples import points_of, space_and_values, texts
 
 VECTOR_METRICS = ["euclidean", "manhattan", "chebyshev", "haversine", "cosine", "angular", "hamming"]

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from ckm_store import InputError, Store
-from ckm_store.inputs.python_data.objects import to_values
-from ckm_store.spaces.parsing.mixed import checked_ranges, measure_ranges, mixed_text
+from ckm_store.inputs.objects import to_values
+from ckm_store.spaces.mixed import checked_ranges, measure_ranges, mixed_text
 from ckm_store.spaces.registry import make_space
 from tests.spaces.samples import points_of
 

@@ -11,9 +11,8 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from ckm_store.errors import AlgorithmError
-from ckm_store.spaces.cells import cells_of
-from ckm_store.spaces.parsing.notations import READING
-from ckm_store.spaces.registry import make_space
+from ckm_store.spaces.registry import cells_of, make_space
+from ckm_store.spaces.values import READING
 from tests.spaces.samples import points_of
 
 OSLO = struct.pack("<dd", 10.75, 59.91)

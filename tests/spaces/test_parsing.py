@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from ckm_store.limits import MAX_DIMENSION, MAX_NESTING, MAX_POINT_COST, MAX_STRING_CHARS
-from ckm_store.spaces.parsing.values import read_vector
 from ckm_store.spaces.registry import make_space
+from ckm_store.spaces.values import read_vector
 from tests.spaces.samples import points_of, texts
 
 

@@ -16,7 +16,9 @@ def distance_under(name, x, y):
 
 
 def test_importing_the_registry_loads_nothing_heavy():
-    script = "import sys, ckm_store.spaces.checks; print({'numba', 'scipy', 'rapidfuzz'} & set(sys.modules))"
+    script = (
+        "import sys, ckm_store.spaces.registry; print({'numba', 'scipy', 'rapidfuzz'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 
 

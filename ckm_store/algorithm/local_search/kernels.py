@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from ckm_store.algorithm.local_search import plain
 from ckm_store.algorithm.sketch import Mask
 from ckm_store.compiled import compiled_loop, deferred, greater, lesser
-from ckm_store.spaces.arithmetic.simd import RUN, bits_below, lowest_bit
 from ckm_store.spaces.base import Floats, Ints
+from ckm_store.spaces.simd import RUN, bits_below, lowest_bit
 
 _MARGIN = 1.03  # a list reaches this much further than it must, so that a small move needs no new one
 _TURNS_TO_TRIM = 16

@@ -9,11 +9,11 @@ import sqlalchemy as sa
 from ckm_store.algorithm.settings import Settings
 from ckm_store.api.listener import Listener
 from ckm_store.errors import InputError, counted, shown
-from ckm_store.inputs.columns.axes import named_longitude_first
+from ckm_store.inputs.axes import named_longitude_first
 from ckm_store.inputs.following import Started
-from ckm_store.inputs.sampling import warnings_for
+from ckm_store.inputs.samples import warnings_for
 from ckm_store.spaces.base import Space
-from ckm_store.spaces.parsing.notations import read_any_vector
+from ckm_store.spaces.values import read_any_vector
 from ckm_store.store.attached import attachments
 from ckm_store.store.attached.feeds import Source
 from ckm_store.store.ledger.times import read_time

@@ -262,7 +262,7 @@ def table_values(
 
 
 def _kind(settings: "Settings", columns: Sequence[str]) -> str:
-    from ckm_store.inputs.sampling import file_kind
+    from ckm_store.inputs.samples import file_kind
 
     if settings.metric == "hamming" and not settings.metric_options and len(columns) > 1:
         return "vector"  # such a clustering reads no categories

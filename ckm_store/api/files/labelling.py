@@ -14,8 +14,8 @@ from ckm_store.store.dialects.database import Database
 from ckm_store.store.outfiles import replacing
 
 if TYPE_CHECKING:
-    from ckm_store.inputs.loading import Staged
-    from ckm_store.outputs.labelled.labelling import Output
+    from ckm_store.inputs.loads import Staged
+    from ckm_store.outputs.labels import Output
     from ckm_store.service.nearest import Assigner
 
 Out = FilePath | IO[bytes]
@@ -35,7 +35,7 @@ class Labelling(ClusteringBase):
         `out` is a path, whose ending names the format, or an open binary file, which gets CSV. `reading` holds
         the file options of `ckm load`. Nothing is stored.
         """
-        from ckm_store.inputs.sampling import file_kind
+        from ckm_store.inputs.samples import file_kind
         from ckm_store.service.nearest import Assigner
 
         listener, options, output = self._listener, read_options(reading), choose_output(file, out)
@@ -54,7 +54,7 @@ class Labelling(ClusteringBase):
 
 def choose_output(file: FilePath, out: Out) -> "Output":
     """Refuses what it can before the file is read."""
-    from ckm_store.outputs.labelled.labelling import Output
+    from ckm_store.outputs.labels import Output
 
     if not isinstance(out, str | os.PathLike):
         return Output.named("")
@@ -74,9 +74,9 @@ def labelling(
     outlier_distance: float | None,
 ) -> Iterator[Callable[..., Labelled]]:
     """Checks that `out` can be written, and yields what writes it. A path is written whole or not at all."""
-    from ckm_store.outputs.labelled import labelling
+    from ckm_store.outputs import labels
 
-    job = labelling.Labelling(staged, output, outlier_distance)
+    job = labels.Labelling(staged, output, outlier_distance)
     with ExitStack() as cleanup:
         if isinstance(out, str | os.PathLike):
             draft = cleanup.enter_context(replacing(database, os.fspath(out), overwrite=True))

@@ -15,14 +15,14 @@ from ckm_store.api.files.reading import (
 from ckm_store.api.files.starting_over import Earlier, other_reading
 from ckm_store.api.listener import Listener
 from ckm_store.errors import InputError, counted, shown
-from ckm_store.inputs import storing
+from ckm_store.inputs import loads
 from ckm_store.inputs.options import ReadOptions
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import erasure
 from ckm_store.store.record import catalog
 
 if TYPE_CHECKING:
-    from ckm_store.inputs.loading import Staged
+    from ckm_store.inputs.loads import Staged
     from ckm_store.service.creation import Plan
 
 
@@ -51,7 +51,7 @@ class Loading(StoreBase):
         With `sync`, make the stream equal the file instead, by `ref_column`. `reading` holds the file options
         of `ckm load`, such as `columns` and `ref_column`.
         """
-        from ckm_store.inputs.sampling import file_kind
+        from ckm_store.inputs.samples import file_kind
         from ckm_store.service.engines import stored_space
 
         listener, options = self._listener, read_options(reading)
@@ -81,7 +81,7 @@ class Loading(StoreBase):
 
     def _suits_another(self, stream: str, staged: "Staged") -> bool:
         """Whether a later clustering of the stream would accept any of the rows."""
-        from ckm_store.inputs.sampling import reason_to_reject_all
+        from ckm_store.inputs.samples import reason_to_reject_all
         from ckm_store.service.engines import stored_space
 
         with self._database.read() as connection:
@@ -110,7 +110,7 @@ def guard_stream(database: Database, listener: Listener, plan: "Plan", staged: "
             f" To go on with the same history and cluster ids, first run {altering}." if altering else ""
         )
         raise InputError(f"Clustering {shown(plan.name)} {mismatch}. {earlier.remedy()}{keeping}")
-    if sync or earlier.has_file or not (rows := storing.other_rows(database, plan.stream, staged)):
+    if sync or earlier.has_file or not (rows := loads.other_rows(database, plan.stream, staged)):
         return
     if reading:
         raise InputError(
@@ -133,7 +133,7 @@ def load_once(
     database: Database, listener: Listener, stream: str, staged: "Staged", names: Sequence[str] | None = None
 ) -> None:
     """For `cluster`, which adds no row that the stream already got from the same file."""
-    stored = _store(storing.append_new, database, listener, stream, staged, names)
+    stored = _store(loads.append_new, database, listener, stream, staged, names)
     if stored.earlier:
         listener.warn(
             f"These rows were already loaded, at {_local(stored)}, and were not added again. `ckm load` would."
@@ -144,22 +144,22 @@ def load_once(
         )
 
 
-def sync_rows(database: Database, listener: Listener, stream: str, staged: "Staged") -> storing.Stored:
+def sync_rows(database: Database, listener: Listener, stream: str, staged: "Staged") -> loads.Stored:
     with database.read() as connection:
         if erasure.was_attached(connection, stream):
             raise InputError(
                 f"Stream {shown(stream)} has had rows from an attached table, which --sync would delete."
                 " Give the file a --stream of its own."
             )
-    return _store(storing.sync, database, listener, stream, staged)
+    return _store(loads.sync, database, listener, stream, staged)
 
 
-def differences(stored: storing.Stored | Loaded) -> str:
+def differences(stored: loads.Stored | Loaded) -> str:
     return f"{stored.inserted:,} inserted, {stored.changed:,} changed, {stored.deleted:,} deleted"
 
 
-def _append_all(database: Database, listener: Listener, stream: str, staged: "Staged") -> storing.Stored:
-    stored = _store(storing.append_all, database, listener, stream, staged)
+def _append_all(database: Database, listener: Listener, stream: str, staged: "Staged") -> loads.Stored:
+    stored = _store(loads.append_all, database, listener, stream, staged)
     if stored.earlier:
         listener.warn(
             f"The same rows were already loaded into this stream, at {_local(stored)}. They now count again."
@@ -173,13 +173,13 @@ def _append_all(database: Database, listener: Listener, stream: str, staged: "St
 
 
 def _store(
-    how: Callable[..., storing.Stored],
+    how: Callable[..., loads.Stored],
     database: Database,
     listener: Listener,
     stream: str,
     staged: "Staged",
     names: Sequence[str] | None = None,
-) -> storing.Stored:
+) -> loads.Stored:
     """A file's columns are remembered if it has names for them. Other rows may come with `names`."""
     if source := staged.source:
         names = source.columns if source.has_names else None
@@ -187,6 +187,6 @@ def _store(
         return how(database, stream, staged, names, show)
 
 
-def _local(stored: storing.Stored) -> str:
+def _local(stored: loads.Stored) -> str:
     assert stored.earlier
     return f"{stored.earlier.astimezone():%Y-%m-%d %H:%M:%S}"

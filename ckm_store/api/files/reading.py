@@ -11,14 +11,13 @@ import sqlalchemy as sa
 from ckm_store.api.base import FilePath
 from ckm_store.api.listener import Listener
 from ckm_store.errors import InputError, counted, shown
-from ckm_store.inputs.columns.target import Target
-from ckm_store.inputs.options import ReadOptions
+from ckm_store.inputs.options import ReadOptions, Target
 from ckm_store.store.ledger import point_rows
 from ckm_store.store.queries import center_history
 from ckm_store.store.record.catalog import Record
 
 if TYPE_CHECKING:
-    from ckm_store.inputs.loading import Staged
+    from ckm_store.inputs.loads import Staged
     from ckm_store.spaces.base import Points, Space
 
 READING = frozenset(field.name for field in fields(ReadOptions))  # the keywords that say how to read a file
@@ -51,7 +50,7 @@ class Expected:
 
     @classmethod
     def of(cls, connection: sa.Connection, record: Record) -> "Expected":
-        from ckm_store.spaces.cells import cells_of
+        from ckm_store.spaces.registry import cells_of
 
         settings, version = record.settings, record.progress.version
         centers = center_history.centers(connection, record, version) if version else []
@@ -85,8 +84,8 @@ def staged_file(
     """
     from ckm_store.inputs.cells import folded
     from ckm_store.inputs.files import open_rows
-    from ckm_store.inputs.formats.table import NoRows
-    from ckm_store.inputs.loading import stage
+    from ckm_store.inputs.loads import stage
+    from ckm_store.inputs.table import NoRows
 
     with ExitStack() as cleanup:
         try:
@@ -108,7 +107,7 @@ def staged_file(
 
 
 def refuse_if_all_rejected(staged: "Staged", space: "Space | None", expected: Expected | None) -> None:
-    from ckm_store.inputs.sampling import reason_to_reject_all
+    from ckm_store.inputs.samples import reason_to_reject_all
 
     like = expected.like(space) if expected and space else None
     if staged.source and (reason := reason_to_reject_all(space, staged, like)):
@@ -122,7 +121,7 @@ def refuse_if_all_rejected(staged: "Staged", space: "Space | None", expected: Ex
 def warn_of_sample(
     listener: Listener, metric: str, space: "Space", staged: "Staged", columns: Sequence[str]
 ) -> None:
-    from ckm_store.inputs.sampling import warnings_for
+    from ckm_store.inputs.samples import warnings_for
 
     for text in warnings_for(metric, space, staged.values(), columns):
         listener.warn(text)

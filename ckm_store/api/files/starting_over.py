@@ -15,7 +15,7 @@ from ckm_store.store.record import catalog
 from ckm_store.store.record.catalog import Record
 
 if TYPE_CHECKING:
-    from ckm_store.inputs.loading import Staged
+    from ckm_store.inputs.loads import Staged
     from ckm_store.service.creation import Plan
 
 _COMPARED_ROWS = 100

@@ -15,7 +15,7 @@ from ckm_store.api.files.reading import READING, read_options, staged_file, warn
 from ckm_store.api.listener import Listener
 from ckm_store.api.plans import plan_for, standardized
 from ckm_store.errors import CkmError, InputError, counted, shown
-from ckm_store.inputs.columns.target import Target
+from ckm_store.inputs.options import Target
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger.point_rows import PointRow
 from ckm_store.store.queries import live_rows
@@ -25,7 +25,7 @@ from ckm_store.store.record.catalog import Record
 if TYPE_CHECKING:
     from ckm_store.algorithm.rows import Batch
     from ckm_store.algorithm.suggestion import Suggestion
-    from ckm_store.inputs.loading import Staged
+    from ckm_store.inputs.loads import Staged
 
 Pass = Callable[[], Iterable[Sequence[PointRow]]]
 
@@ -115,9 +115,9 @@ def _for_data(
     options: dict[str, Any],
 ) -> "Suggestion":
     from ckm_store.algorithm.suggestion import check_up_to
-    from ckm_store.inputs.loading import stage
-    from ckm_store.inputs.python_data.python_rows import to_rows
-    from ckm_store.inputs.sampling import file_kind
+    from ckm_store.inputs.loads import stage
+    from ckm_store.inputs.objects import to_rows
+    from ckm_store.inputs.samples import file_kind
 
     check_up_to(up_to)  # before a long file is read
     settings, reading = _sorted_out(options, data, weights)
@@ -187,7 +187,7 @@ def _suggest(
     columns: Sequence[str] | None = None,
 ) -> "Suggestion | None":
     from ckm_store.algorithm.suggestion import Objective, suggest
-    from ckm_store.inputs.sampling import warnings_for
+    from ckm_store.inputs.samples import warnings_for
     from ckm_store.service.engines import accept_rows
 
     def values() -> Iterator[list[Any]]:

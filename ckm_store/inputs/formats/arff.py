@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 
 from ckm_store.errors import shown
-from ckm_store.inputs.decoding import Text
-from ckm_store.inputs.formats.table import MAX_COLUMNS, Row, Table
+from ckm_store.inputs.source import Text
+from ckm_store.inputs.table import MAX_COLUMNS, Row, Table
 from ckm_store.limits import MAX_DIMENSION
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""

@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ckm_store.errors import InputError, shown
-from ckm_store.inputs.decoding import MAX_LINE_CHARS, Text, count_lines, storage_problem
-from ckm_store.inputs.formats.table import MAX_COLUMNS
+from ckm_store.inputs.source import MAX_LINE_CHARS, Text, count_lines, storage_problem
+from ckm_store.inputs.table import MAX_COLUMNS
 
 _SPACE = re.compile("[ \t\r\n\ufeff\x1a\x1e]*")
 _DECODE = json.JSONDecoder().raw_decode

@@ -1,28 +1,30 @@
-"""Find the table in a grid that a person laid out: title, header, blank rows and totals."""
+"""The table in a grid that a person laid out: its title, header, blank rows and totals."""
 
+import math
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
+from itertools import islice, pairwise
 from typing import Any
 
 from ckm_store.errors import InputError, shown
 from ckm_store.inputs.cells import (
     Holding,
+    counts_up,
     folded,
     holding,
     is_blank,
+    is_fraction,
     is_shape,
     mostly,
+    to_degrees,
+    to_number,
     to_text,
     to_truth,
 )
-from ckm_store.inputs.degrees import to_degrees
-from ckm_store.inputs.formats.baskets import find_baskets
-from ckm_store.inputs.formats.headers import has_usual_name, numbers_are_names
-from ckm_store.inputs.formats.table import MAX_COLUMNS, Row, Rows, Table, sample_of
-from ckm_store.inputs.formats.totals import without_totals
 from ckm_store.inputs.options import ReadOptions
 from ckm_store.inputs.source import Source
+from ckm_store.inputs.table import MAX_COLUMNS, Row, Rows, Table, sample_of
 from ckm_store.limits import MAX_DIMENSION
 
 _TOP = 40  # the header is sought in this many rows
@@ -299,3 +301,169 @@ def _ragged(source: Source, row: Row, other_line: int, other_width: int) -> Inpu
         "Mend the row, quoting any cell that holds the delimiter, or give --delimiter or --skip-rows.",
         line,
     )
+
+
+_USUAL_NAME = re.compile(r"(id|name|word|text|value|label|title|string|item|tag|source|city|ref)s?|.+name")
+_ROW_NAME = re.compile(r"country|region|state|town|sample|station|product|category|gene|date|time|year")
+_ENOUGH_ROWS = 5  # with fewer, the first may stand out by chance
+
+
+def has_usual_name(cells: list[Any]) -> bool:
+    return any(_USUAL_NAME.fullmatch(folded(cell)) for cell in cells)
+
+
+def numbers_are_names(cells: list[Any], numeric: list[int], body: list[list[Any]]) -> bool | None:
+    """Whether a first row's numbers are years, wavelengths or pandas' 0, 1, 2. None if they well may be.
+
+    `numeric` lists the columns of numbers, and `body` holds rows from further down.
+    """
+    places = [i for i in numeric if i < len(cells) and holding(cells[i]) == "number"]
+    rows = [row for row in body if row is not cells]
+    if not places:
+        return False
+    numbers, below = _numbers(cells, places), [row[i] for row in rows for i in places]
+    whole = all(to_text(cells[i]).strip().isdecimal() for i in places)
+    counting = counts_up(numbers)
+    others = [cell for i, cell in enumerate(cells) if i not in places]
+    worded = has_usual_name(others) or any(_ROW_NAME.fullmatch(folded(cell)) for cell in others)
+    if counting and numbers[0] in (0, 1) and places[0] > numeric[0]:
+        return True
+    if not rows:
+        return False
+    if counting and whole and numbers[0] == 0 and all(re.search("[.,]", str(cell)) for cell in below):
+        return True
+    years_below = sum(_is_year(to_number(cell)) for cell in below)
+    if whole and all(map(_is_year, numbers)) and _is_monotonic(numbers) and 2 * years_below < len(below):
+        if len(numbers) > 1 and (worded or (not years_below and (counting or len(numbers) > 2))):
+            return True
+        return None if worded or len(numbers) > 2 or (len(numbers) == 2 and not years_below) else False
+    if len(numbers) < 2 or not _is_monotonic(numbers):
+        return False
+    if worded and not any(row[i] == cell for row in rows for i, cell in enumerate(cells) if i not in places):
+        return None
+    is_evident = 2 * len(rows) >= _ENOUGH_ROWS or (whole and all(map(is_fraction, below)))
+    if len(numbers) < 4 - bool(others) or not is_evident or not _is_even(numbers):
+        return False
+    if any(_is_even(_numbers(row, places)) for row in rows):
+        return False
+    return None if len(numbers) > 4 or counting or (whole and any(map(is_fraction, below))) else False
+
+
+def _numbers(cells: list[Any], places: list[int]) -> list[float]:
+    return [to_number(cells[i]) or to_number(cells[i], ",") or 0.0 for i in places]
+
+
+def _is_year(number: float | None) -> bool:
+    return number is not None and number.is_integer() and 1700 <= number <= 2200
+
+
+def _is_monotonic(numbers: list[float]) -> bool:
+    return all(a < b for a, b in pairwise(numbers)) or all(a > b for a, b in pairwise(numbers))
+
+
+def _is_even(numbers: list[float]) -> bool:
+    """Whether they go up or down in equal steps."""
+    steps = {round(b - a, 9) for a, b in pairwise(numbers)}
+    return len(steps) == 1 and steps != {0}
+
+
+_TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|totaal|totale|合計|合计|итого", re.I)
+_AVERAGE = re.compile(r"average|avg|mean|median|mittelwert|durchschnitt|moyenne|promedio|平均", re.I)
+_MOST_FOOTNOTES = 20
+
+
+def without_totals(source: Source, rows: Rows, unit: str) -> Iterator[Row]:
+    """Drop a last row, footnotes aside, that is labelled as a total and really is one."""
+    stream = rows()
+    tail = deque(islice(stream, _MOST_FOOTNOTES + 1))
+    for row in stream:
+        yield tail.popleft()
+        tail.append(row)
+    last = next((row for row in reversed(tail) if not _is_footnote(row)), None)
+    for row in tail:
+        if row is not last or not _is_total(source, rows, row, unit):
+            yield row
+
+
+def _is_footnote(row: Row) -> bool:
+    return [holding(cell) for cell in row[1] if not is_blank(cell)] == ["text"]
+
+
+def _is_total(source: Source, rows: Rows, last: Row, unit: str) -> bool:
+    line, cells = last
+    if sum(bool(to_text(cell).strip()) for cell in cells) < 2:
+        return False
+    labels = [cell.strip(" :") for cell in cells if isinstance(cell, str)]
+    if any(map(_TOTAL.fullmatch, labels)):
+        if _sums_rows_above(rows, last):
+            source.note(f"Left out {unit} {line}: it holds the totals of the rows above.")
+            return True
+        source.note(f"Kept {unit} {line}, which is labelled as a total but is not the sum of the rows above.")
+    elif any(map(_AVERAGE.fullmatch, labels[:1])):  # it looks like any other row, so only the user can tell
+        source.note(f"Kept {unit} {line}, which is labelled as an average. If it is not data, delete it.")
+    return False
+
+
+def _sums_rows_above(rows: Rows, last: Row) -> bool:
+    """One column may add up by chance. So every number must be a sum or a mean, or most must be sums."""
+    totals = {
+        (i, mark): total
+        for i, cell in enumerate(last[1])
+        for mark in ".,"
+        if (total := to_number(cell, mark))
+    }
+    sums, terms, count = dict.fromkeys(totals, 0.0), dict.fromkeys(totals, 0), 0
+    for line, cells in rows():
+        if line < last[0]:
+            count += 1
+            for key in totals:
+                if number := to_number(cells[key[0]], key[1]):
+                    sums[key] += number
+                    terms[key] += 1
+    columns = {i for i, _ in totals}
+    adding = [key for key in totals if math.isclose(sums[key], totals[key], rel_tol=1e-3)]
+    added = {i for i, _ in adding}
+    telling = {key[0] for key in adding if terms[key] > 1}  # a lone term equals its sum in any two like rows
+    means = {key[0] for key in totals if math.isclose(sums[key], count * totals[key], rel_tol=1e-2)}
+    if added == columns and (telling or (count == 1 and len(added) > 1)):
+        return True
+    if len(telling) > 1 and 2 * len(added) > len(columns):
+        return True
+    # Flags and other small counts add up by chance too often.
+    return added | means == columns and any(abs(totals[key]) >= 20 and terms[key] > 2 for key in adding)
+
+
+def find_baskets(source: Source, grid: Rows, options: ReadOptions, delimiter: str | None) -> Table | None:
+    """None if the grid is an ordinary table, with a header and rows of one width."""
+    top = [cells for _, cells in sample_of(grid())]
+    if not top or options.names or any(holding(cell) == "list" for cell in top[-1]):
+        return None
+    first = [to_text(cell).strip() for cell in top[0] if not is_blank(cell)]
+    below = {to_text(cell).strip() for cells in top[1:] if cells != top[0] for cell in cells}
+    is_data = not below.isdisjoint(first) or top[0] in top[1:]
+    is_ragged = len(set(map(len, top[1:]))) > 1
+    if options.header is not False and not is_data and not is_ragged:
+        return None
+    unit = "line" if delimiter else "row"
+    width, widest = max((len(cells), -line) for line, cells in grid())
+    if width > MAX_COLUMNS:
+        raise source.error(
+            f"{width:,} cells are past the limit of {MAX_DIMENSION:,}. Use fewer.", -widest, unit
+        )
+    has_header = options.header
+    if has_header is None:
+        numbered = len(first) > 1 and len({re.sub(r"\d+$", "#", folded(name)) for name in first}) == 1
+        has_header = not is_data and (has_usual_name(first) or (numbered and not first[0].isdecimal()))
+        if not has_header:
+            source.note(
+                f"No header: the first {unit} is read as data. If it names the columns, give --header."
+            )
+    names = [to_text(cell).strip() for cell in top[0]] if has_header else []
+
+    def rows() -> Iterator[Row]:
+        remaining = grid()
+        if has_header:
+            next(remaining)
+        return ((line, cells + [None] * (width - len(cells))) for line, cells in remaining)
+
+    return Table(source, names + [""] * (width - len(names)), rows, unit, delimiter, trims=True)

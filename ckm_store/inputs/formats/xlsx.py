@@ -11,9 +11,9 @@ from typing import Any
 from ckm_store.errors import shown
 from ckm_store.inputs.cells import Unreadable, folded, holding, is_blank
 from ckm_store.inputs.formats.layout import find_table
-from ckm_store.inputs.formats.table import Row, Table
 from ckm_store.inputs.options import ReadOptions
 from ckm_store.inputs.source import Source
+from ckm_store.inputs.table import Row, Table
 from ckm_store.limits import MAX_VALUE_CHARS
 
 _WHAT = "an xlsx workbook"

@@ -1,0 +1,243 @@
+"""A load: rows are staged in a temporary file, and then all, the new ones or the differences are stored at once."""
+
+import hashlib
+import tempfile
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import chain, islice, repeat
+from typing import IO, TYPE_CHECKING, Any, TypeVar
+
+import orjson
+import sqlalchemy as sa
+
+from ckm_store.errors import InputError, shown
+from ckm_store.store.dialects.database import Database
+from ckm_store.store.ledger import order, point_rows
+from ckm_store.store.ledger.comparing import Comparison, comparing
+from ckm_store.store.ledger.point_rows import NewRow
+
+if TYPE_CHECKING:
+    from ckm_store.inputs.files import RowSource
+
+_CHUNK_ROWS = 1_000  # the digests of earlier loads depend on it
+
+OnRows = Callable[[int], None]  # told how many rows are done
+
+
+@dataclass(frozen=True)
+class Staged:
+    count: int
+    digest: str
+    _file: IO[bytes]
+    source: "RowSource | None" = None  # the file that they came from, still open
+
+    @property
+    def timed(self) -> bool:
+        """Whether each row ends with its time, in ISO form."""
+        return self.source is not None and self.source.choice.time is not None
+
+    def rows(self, on_rows: OnRows = lambda done: None) -> Iterator[Any]:
+        for number, chunk in enumerate(self.chunks()):
+            yield from chunk
+            on_rows(number * _CHUNK_ROWS + len(chunk))
+
+    def longest_start(self, digests: Container[str]) -> int:
+        """How many of the first rows, staged alone, would have one of these digests."""
+        longest, before = 0, hashlib.sha256()
+        for number, chunk in enumerate(self.chunks()):
+            for count, row in enumerate(chunk, 1):
+                before.update((b"," if count > 1 else b"[") + orjson.dumps(row))
+                ended = before.copy()
+                ended.update(b"]\n")
+                if ended.hexdigest() in digests:
+                    longest = number * _CHUNK_ROWS + count
+            before = ended
+        return longest
+
+    def chunks(self) -> Iterator[list[NewRow]]:
+        self._file.seek(0)
+        return map(orjson.loads, self._file)
+
+    def values(self) -> Iterator[list[str | None]]:
+        return ([row[0] for row in chunk] for chunk in self.chunks())
+
+
+@contextmanager
+def stage(rows: Iterable[NewRow], on_rows: OnRows = lambda done: None) -> Iterator[Staged]:
+    count, digest, remaining = 0, hashlib.sha256(), iter(rows)
+    with tempfile.TemporaryFile(buffering=1 << 20) as file:
+        while chunk := list(islice(remaining, _CHUNK_ROWS)):
+            line = orjson.dumps(chunk, option=orjson.OPT_APPEND_NEWLINE)  # a NaN weight becomes NULL: as bad
+            digest.update(line)
+            try:
+                file.write(line)
+                file.flush()
+            except OSError as error:
+                raise InputError(
+                    f"Can't stage the rows in {tempfile.gettempdir()}: {error.strerror}."
+                    " Free some space there, or set TMPDIR."
+                ) from error
+            count += len(chunk)
+            on_rows(count)
+        yield Staged(count, digest.hexdigest(), file)
+
+
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True)
+class Stored:
+    inserted: int
+    changed: int = 0
+    deleted: int = 0
+    repeated: int = 0  # rows that the stream already had
+    earlier: datetime | None = None  # when just these rows were loaded before
+
+
+def append_all(
+    database: Database, stream: str, staged: Staged, names: Sequence[str] | None, on_rows: OnRows
+) -> Stored:
+    with database.write() as connection:
+        point_rows.lock_for_loading(database, connection, stream)
+        loads = _loads(connection, stream)
+        repeated = staged.count if staged.digest in loads else staged.longest_start(loads) if loads else 0
+        _append(database, connection, stream, staged, staged.rows(on_rows))
+        _finish(database, connection, stream, staged, names)
+    return Stored(staged.count, repeated=repeated, earlier=loads.get(staged.digest))
+
+
+def append_new(
+    database: Database, stream: str, staged: Staged, names: Sequence[str] | None, on_rows: OnRows
+) -> Stored:
+    """All the rows, unless they are those of an earlier file, or that file grown."""
+    inserted = 0
+
+    def new(had: Iterable[bool]) -> Iterator[Any]:
+        nonlocal inserted
+        for row, is_old in zip(staged.rows(on_rows), had, strict=False):
+            if not is_old:
+                inserted += 1
+                yield row
+
+    with database.write() as connection, ExitStack() as cleanup:
+        point_rows.lock_for_loading(database, connection, stream)
+        if not point_rows.has_live_rows(connection, stream):
+            point_rows.forget_loads(connection, stream)
+        earlier = point_rows.loaded_at(connection, stream, staged.digest)
+        if earlier is None:
+            had = _already_there(connection, stream, staged, cleanup)
+            _append(database, connection, stream, staged, new(repeat(False) if had is None else had))
+        _finish(database, connection, stream, staged, names)
+    return Stored(inserted, repeated=staged.count - inserted, earlier=earlier)
+
+
+def other_rows(database: Database, stream: str, staged: Staged) -> int:
+    """How many live rows these would be mixed with. None count if these are an earlier file, grown."""
+    with database.read() as connection, ExitStack() as cleanup:
+        is_grown = _already_there(connection, stream, staged, cleanup) is not None
+        return 0 if is_grown else point_rows.live_count(connection, stream)
+
+
+def _loads(connection: sa.Connection, stream: str) -> dict[str, datetime]:
+    """Those that still count: none, once all the rows have been deleted."""
+    loads = point_rows.earlier_loads(connection, stream)
+    return loads if loads and point_rows.has_live_rows(connection, stream) else {}
+
+
+def _already_there(
+    connection: sa.Connection, stream: str, staged: Staged, cleanup: ExitStack
+) -> Iterator[bool] | None:
+    """For each row, whether the stream got it before. None if the file is not one that only grew."""
+    length = order.stream_length(connection, stream)
+    if not length or not point_rows.has_live_rows(connection, stream):
+        return None
+    loads = point_rows.earlier_loads(connection, stream)
+    start = staged.longest_start(loads) if loads else 0
+    # Its first rows count as had, even if they have been deleted and erased since.
+    had_start = chain(repeat(True, start), repeat(False))
+    if start != length and (
+        had := cleanup.enter_context(comparing(staged.rows())).by_content(connection, stream)
+    ):
+        return map(max, had, had_start)
+    return had_start if start else None
+
+
+def sync(
+    database: Database, stream: str, staged: Staged, names: Sequence[str] | None, on_rows: OnRows
+) -> Stored:
+    """Make the stream's live rows equal these, by ref."""
+    inserted = changed = deleted = 0
+    fields = ("value", "weight", "inserted_at")
+    with comparing(staged.rows(), timed=staged.timed) as comparison:
+        _check_refs(comparison, staged)
+        with database.write() as connection:
+            point_rows.lock_for_loading(database, connection, stream)
+            pairs = zip(staged.rows(on_rows), comparison.by_ref(connection, stream), strict=True)
+            differing = ((row, point_id) for row, (same, point_id) in pairs if not same)
+            # Deletions come last, so that a clustering does not run empty on the way.
+            for batch in _batches(differing):
+                changes = [
+                    (point_id, dict(zip(fields, (*row[:2], *map(_moment, row[3:])), strict=False)))
+                    for row, point_id in batch
+                    if point_id is not None
+                ]
+                point_rows.replace(connection, changes)
+                if new := [row for row, point_id in batch if point_id is None]:
+                    _append(database, connection, stream, staged, new)
+                inserted, changed = inserted + len(new), changed + len(changes)
+            for ids in _batches(comparison.unpaired_points()):
+                point_rows.remove(database, connection, ids)
+                deleted += len(ids)
+            if inserted or changed or deleted:
+                point_rows.forget_loads(connection, stream)
+            _finish(database, connection, stream, staged, names)
+    return Stored(inserted, changed, deleted, staged.count - inserted - changed)
+
+
+def check_refs(staged: Staged) -> None:
+    """Refuses rows that `sync` would refuse."""
+    with comparing(staged.rows()) as comparison:
+        _check_refs(comparison, staged)
+
+
+def _check_refs(comparison: Comparison, staged: Staged) -> None:
+    if (source := staged.source) is None:
+        return
+    if (index := comparison.first_without_ref()) is not None:
+        raise InputError(
+            f"{source.table.source.name}, {source.line_of(index)}: it has no ref, and --sync knows rows by their"
+            " refs. Fill it in, or give another --ref-column."
+        )
+    if twins := comparison.first_twins():
+        ref = next(islice(staged.rows(), twins[0], None))[2]
+        raise InputError(
+            f"{source.table.source.name}: {' and '.join(map(source.line_of, twins))} both have the ref {shown(ref)},"
+            " and --sync knows rows by their refs. Remove one, or give a --ref-column that differs in every row."
+        )
+
+
+def _batches(items: Iterator[Item]) -> Iterator[list[Item]]:
+    return iter(lambda: list(islice(items, _CHUNK_ROWS)), [])
+
+
+def _moment(text: str | None) -> datetime | None:
+    return None if text is None else datetime.fromisoformat(text)
+
+
+def _append(
+    database: Database, connection: sa.Connection, stream: str, staged: Staged, rows: Iterable[Any]
+) -> None:
+    if staged.timed:
+        timed = ((value, weight, ref, _moment(time)) for value, weight, ref, time in rows)
+        point_rows.append_timed(database, connection, stream, timed)
+    else:
+        point_rows.append(database, connection, stream, rows)
+
+
+def _finish(
+    database: Database, connection: sa.Connection, stream: str, staged: Staged, names: Sequence[str] | None
+) -> None:
+    point_rows.note_load(database, connection, stream, staged.digest)
+    point_rows.remember(database, connection, stream, names)

@@ -1,1 +1,0 @@
-"""Lists, arrays and DataFrames as rows for `points`."""

@@ -1,0 +1,183 @@
+"""What incoming values say about the choice of metric and scales, before they are stored."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from ckm_store.algorithm.rows import accept
+from ckm_store.errors import InputError, shown
+from ckm_store.inputs.loads import Staged
+from ckm_store.spaces.base import Floats, Parsed, Points, Space
+from ckm_store.spaces.custom import CustomSpace
+from ckm_store.spaces.registry import SCALABLE_METRICS, make_space, value_kind
+from ckm_store.spaces.values import parse_each
+
+Chunks = Iterable[Sequence[str | None]]
+
+
+def file_kind(metric: str) -> str:
+    """What a file's columns are made into for this metric."""
+    return "place" if metric == "haversine" else value_kind(metric)
+
+
+def warnings_for(
+    metric: str, space: Space, chunks: Chunks, columns: Sequence[str] | None = None
+) -> list[str]:
+    """Judged by the first chunk."""
+    values = next(iter(chunks), [])
+    parsed = space.parse(values)
+    warnings = sample_warnings(metric, space, parsed.points, columns)
+    if 2 * len(parsed.problems) > len(values):
+        reason = parsed.problems[min(parsed.problems)]
+        warnings.append(
+            f"{len(parsed.problems):,} of the first {len(values):,} rows will be rejected: {reason}."
+        )
+    return warnings
+
+
+class _AnyValue(Space):
+    """Rejects what every metric would."""
+
+    def parse(self, values: Sequence[object], like: Points | None = None) -> Parsed:
+        return parse_each(values, str)
+
+    def distances(self, a: Points, b: Points) -> Floats:
+        return np.not_equal.outer(a, b).astype(np.float64)
+
+
+def reason_to_reject_all(space: Space | None, staged: Staged, like: Points | None) -> str | None:
+    """Why the first row would be rejected, if every row would. With no space, any value will do."""
+    space, first = space or _AnyValue(), None
+    for chunk in staged.chunks():
+        good, problems = accept(
+            space, np.arange(len(chunk)), [r[0] for r in chunk], [r[1] for r in chunk], like
+        )
+        if len(good):
+            return None
+        first = first or problems[0]
+    return first
+
+
+def measure_scales(chunks: Chunks) -> tuple[float, ...]:
+    """Each column's standard deviation over the rows that would be accepted."""
+    space = make_space("euclidean")
+
+    def vectors() -> Iterator[Floats]:
+        like = None
+        for values in chunks:
+            points = space.parse(values, like).points
+            if len(points):
+                like = points
+                yield points
+        if like is None:
+            raise InputError(
+                "--standardize found no row of numbers. Name the numeric columns with --columns."
+            )
+
+    return standard_scales(vectors())
+
+
+_CUSTOM_SAMPLE = 32
+_VECTOR_SAMPLE = 512
+_FEWEST_TO_JUDGE_COLUMNS = 20
+_NEARLY_ALL = 0.95
+_ROUNDING = 1e-6  # wide enough for a function that works in single precision
+
+
+def sample_warnings(
+    metric: str, space: Space, points: Points, column_names: Sequence[str] | None = None
+) -> list[str]:
+    """Warnings for the user, from an evenly spaced sample of `points`."""
+    if isinstance(space, CustomSpace):
+        return _broken_axioms(metric, space, _sample(points, _CUSTOM_SAMPLE))
+    if metric in SCALABLE_METRICS:
+        return _deciding_column(metric, _sample(points, _VECTOR_SAMPLE), column_names)
+    return []
+
+
+def standard_scales(chunks: Iterable[Floats]) -> tuple[float, ...]:
+    """Each column's standard deviation, or 1 where it is constant. How rows are chunked changes no bit."""
+    count = 0
+    for chunk in filter(len, chunks):
+        if not count:
+            origin = chunk[0].astype(np.float64)  # near the data, so that a large offset costs no digits
+            sums = np.zeros((2, 1, len(origin)))
+            lowest = highest = origin
+        if chunk.shape[1:] != origin.shape or not np.isfinite(chunk).all():
+            raise InputError(
+                "Only rows of finite numbers, all of one dimension, can be standardized. Mend the others."
+            )
+        with np.errstate(over="ignore", invalid="ignore"):
+            gaps = chunk - origin
+            sums = np.cumsum(np.concatenate([sums, [gaps, gaps * gaps]], axis=1), axis=1)[:, -1:]
+        lowest, highest = np.minimum(lowest, chunk.min(axis=0)), np.maximum(highest, chunk.max(axis=0))
+        count += len(chunk)
+    if not count:
+        raise InputError("There are no good rows to take scales from. Add some, or give --scales.")
+    mean, mean_square = sums[:, 0] / count
+    with np.errstate(over="ignore", invalid="ignore"):
+        scales = np.where(lowest == highest, 1.0, np.sqrt(mean_square - mean * mean))
+    if len(unusable := np.flatnonzero(~(np.isfinite(scales) & (scales > 0)))):
+        raise InputError(f"Column {unusable[0] + 1} is too large or too small to standardize. Give --scales.")
+    return tuple(scales.tolist())
+
+
+def _sample(points: Points, size: int) -> Points:
+    return points if len(points) <= size else points[np.arange(size) * len(points) // size]
+
+
+def _broken_axioms(metric: str, space: CustomSpace, points: Points) -> list[str]:
+    if not len(points):
+        return []
+    names = [shown(point.text) for point in points]
+    asked = np.array([[space.ask(x, y) for y in points] for x in points])
+    tolerance = _ROUNDING * np.median(asked)
+    warnings = []
+
+    excess = asked - asked.T * (1 + _ROUNDING)
+    x, y = np.unravel_index(excess.argmax(), excess.shape)
+    if excess[x, y] > tolerance:
+        warnings.append(
+            f"Metric {metric!r} is not symmetric: from {names[x]} to {names[y]} it gives {asked[x, y]:g}, and"
+            f" back {asked[y, x]:g}. Only one direction is used; return the mean of the two instead."
+        )
+
+    used = space.distances(points, points)
+    detours = used[:, :, None] + used[None, :, :]
+    excess = used[:, None, :] - detours * (1 + _ROUNDING)
+    x, via, y = np.unravel_index(excess.argmax(), excess.shape)
+    if excess[x, via, y] > tolerance:
+        warnings.append(
+            f"Metric {metric!r} breaks the triangle inequality: from {names[x]} to {names[y]} it gives"
+            f" {used[x, y]:g}, but by way of {names[via]} only {detours[x, via, y]:g}. Clustering goes on"
+            " with weaker guarantees; if this is a squared distance, return its root and use --power 2."
+        )
+    return warnings
+
+
+def _deciding_column(metric: str, points: Floats, names: Sequence[str] | None) -> list[str]:
+    if len(points) < _FEWEST_TO_JUDGE_COLUMNS:
+        return []
+    # Pairs at one fixed offset would miss every column whose period divides it.
+    gaps = np.abs(points - points[np.random.Philox(0).random_raw(len(points)).argsort()])
+    gaps = gaps[gaps.any(axis=1)]
+    if len(gaps) < _FEWEST_TO_JUDGE_COLUMNS // 2 or np.count_nonzero(np.ptp(points, axis=0)) < 2:
+        return []
+    if metric in ("cosine", "angular"):
+        # A large column hardly varies among unit vectors. It shows by pulling them all one way.
+        parts, effect = points * points, "of the vectors' length, so all of them point nearly one way"
+    else:
+        gaps /= gaps.max(axis=1, keepdims=True)
+        parts = {"euclidean": gaps * gaps, "manhattan": gaps, "chebyshev": np.floor(gaps)}[metric]
+        effect = "of the distance between sampled points, so the other columns hardly count"
+    # Each pair has an equal vote, so that one outlier can't raise the warning or hide it.
+    votes = parts / parts.sum(axis=1, keepdims=True)
+    shares = votes.mean(axis=0) if metric == "chebyshev" else np.median(votes, axis=0)  # its votes are 0 or 1
+    column = int(shares.argmax())
+    if shares[column] < _NEARLY_ALL:
+        return []
+    name = shown(names[column]) if names is not None and len(names) == len(shares) else column + 1
+    return [
+        f"Column {name} decides about {shares[column]:.0%} {effect}. If its unit differs from theirs, use"
+        " --standardize or --scales."
+    ]

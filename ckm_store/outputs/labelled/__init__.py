@@ -1,1 +1,0 @@
-"""A user's own file written back, with each row's cluster."""

@@ -1,0 +1,130 @@
+"""Each of a file's rows with its nearest center, and the choice of a writer for them."""
+
+import gzip
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import PurePath
+from typing import IO
+
+import numpy as np
+
+from ckm_store.algorithm.assigner import Centers
+from ckm_store.algorithm.rows import accept
+from ckm_store.errors import InputError, shown
+from ckm_store.inputs import axes
+from ckm_store.inputs.choice import Choice
+from ckm_store.inputs.converters import converter
+from ckm_store.inputs.loads import OnRows, Staged
+from ckm_store.inputs.options import ReadOptions, Target
+from ckm_store.inputs.table import Table
+from ckm_store.outputs import copies
+from ckm_store.outputs.copies import Copy, Label, Place, free_names
+from ckm_store.spaces.registry import cells_of
+
+Writer = Callable[[Copy, IO[bytes]], None]
+
+_TEXT_WRITERS: dict[str, Writer] = {
+    "": copies.write_csv,
+    ".csv": copies.write_csv,
+    ".tsv": copies.write_tsv,
+    ".json": copies.write_json,
+    ".jsonl": copies.write_jsonl,
+    ".ndjson": copies.write_jsonl,
+    ".geojson": copies.write_geojson,
+    ".geojsonl": copies.write_geojson_lines,
+}
+_COLUMNS = {"cluster_id": int, "distance": float, "rejected": str, "outlier": bool}
+
+
+@dataclass(frozen=True)
+class Output:
+    """The format that a file's name asks for."""
+
+    suffix: str
+    writer: Writer
+    compressed: bool
+
+    @classmethod
+    def named(cls, name: str) -> "Output":
+        plain_name = name.lower().removesuffix(".gz")
+        suffix, compressed = PurePath(plain_name).suffix, plain_name != name.lower()
+        if suffix in _TEXT_WRITERS:
+            return cls(suffix, _TEXT_WRITERS[suffix], compressed)
+        if compressed or suffix not in (".parquet", ".pq", ".xlsx"):
+            raise InputError(
+                f"The format of {shown(name, 200)} is unknown. End it in .csv, .tsv, .parquet, .xlsx, .geojson,"
+                " .json or .jsonl."
+            )
+        extra = "xlsx" if suffix == ".xlsx" else "parquet"
+        try:
+            import_module("openpyxl" if extra == "xlsx" else "pyarrow.parquet")
+            return cls(suffix, copies.write_xlsx if extra == "xlsx" else copies.write_parquet, False)
+        except ImportError:
+            raise InputError(
+                f"A {suffix} file needs the {extra} extra. Install it with: pip install 'ckm-store[{extra}]'"
+            ) from None
+
+
+class Labelling:
+    """Refuses at once a file that can't be written in this format, and writes it once there are centers."""
+
+    def __init__(self, staged: Staged, output: Output, outlier_distance: float | None) -> None:
+        assert staged.source
+        self._staged, self._output, self._outlier_distance = staged, output, outlier_distance
+        self._choice, table = staged.source.choice, staged.source.table
+        self._table = table.widened() if table.widened else table
+        wanted = list(_COLUMNS)[: 3 if outlier_distance is None else 4]
+        names = free_names(wanted, self._table.names, "ckm_{}")
+        self.renamed = {old: new for old, new in zip(wanted, names, strict=True) if old != new}
+        self._added = {new: _COLUMNS[old] for old, new in zip(wanted, names, strict=True)}
+        self._places = self._find_places() if output.suffix.startswith(".geojson") else None
+        self.rejected, self.first_reason = 0, ""
+        if output.suffix == ".xlsx":
+            copies.check_size(staged.count, len(self._table.names) + len(names))
+
+    def write(self, file: IO[bytes], centers: Centers, on_rows: OnRows) -> None:
+        labels, choice = self._labels(centers, on_rows), self._choice
+        copy = Copy(self._table, self._added, labels, choice.value, choice.ref, self._places)
+        with gzip.GzipFile("", "wb", 6, file) if self._output.compressed else nullcontext(file) as stream:
+            self._output.writer(copy, stream)  # type: ignore[arg-type]
+
+    def _labels(self, centers: Centers, on_rows: OnRows) -> Iterator[Label]:
+        done, limit, width = 0, self._outlier_distance, len(self._added)
+        for chunk in self._staged.chunks():
+            values, weights = [row[0] for row in chunk], [row[1] for row in chunk]
+            good, problems = accept(centers.space, np.arange(len(chunk)), values, weights, centers.points)
+            found = [column.tolist() for column in centers.assign(good.points)] if len(good) else []
+            nearest = zip(*found, strict=True)
+            for index in range(len(chunk)):
+                if index in problems:
+                    self.rejected, self.first_reason = self.rejected + 1, self.first_reason or problems[index]
+                    yield (None, None, problems[index], None)[:width]
+                else:
+                    cluster_id, distance = next(nearest)
+                    yield (cluster_id, distance, None, limit is not None and distance > limit)[:width]
+            on_rows(done := done + len(chunk))
+
+    def _find_places(self) -> Callable[[], Iterator[Place]]:
+        """The values if they are places, else those of columns that are plainly a place's."""
+        table = self._table
+        if self._choice.kind == "place":
+            return lambda: (_place(row[0]) for row in self._staged.rows())
+        if not (columns := _place_columns(table)):
+            raise table.error(
+                "GeoJSON needs places, and it has neither a geometry nor columns called latitude and longitude."
+                " Give --out a name that ends in .csv, .parquet or .xlsx."
+            )
+        convert = converter(table, Choice("place", columns, None, None, None, []), ReadOptions(), Target())
+        return lambda: (_place(convert([cells])[0]) for _, cells in table.rows())
+
+
+def _place_columns(table: Table) -> list[int]:
+    everything = range(len(table.names))
+    return axes.shape_columns(table, everything)[:1] or axes.named_place(table, everything)
+
+
+def _place(value: str | None) -> Place:
+    pair = [cell for cell in cells_of("haversine", value) or () if isinstance(cell, int | float)]
+    return pair if len(pair) == 2 and abs(pair[0]) <= 90 and -180 <= pair[1] <= 360 else None

@@ -1,1 +1,0 @@
-"""Reading stored values, in each of their notations."""
