@@ -17,7 +17,8 @@ from ckm_store.algorithm.cost import powered, total
 from ckm_store.compiled import Patience
 from ckm_store.errors import CkmError, InputError, shown
 from ckm_store.estimator import data, metrics
-from ckm_store.inputs.objects import chunked, python_kind, to_edges, to_values
+from ckm_store.inputs.objects import python_kind, to_edges, to_values
+from ckm_store.inputs.values import chunked
 from ckm_store.remedies import in_python_terms
 from ckm_store.service.creation import Plan
 from ckm_store.service.in_memory import InMemory, Values

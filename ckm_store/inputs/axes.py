@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from ckm_store.inputs.cells import folded, is_shape, to_number
+from ckm_store.inputs.cells import either_number, folded, is_shape
 from ckm_store.inputs.table import Table, only
 from ckm_store.inputs.values import vector_items
 
@@ -96,9 +96,7 @@ def _order_by_names(table: Table, pair: list[int]) -> list[int]:
 
 def _longitude_by_range(rows: Sequence[Sequence[object]]) -> int | None:
     """Which of the two goes beyond 90 degrees, if only one does, and too often for a slip."""
-    sizes = [
-        [abs(to_number(cell) or to_number(cell, ",") or 0) for cell in row] for row in rows if len(row) == 2
-    ]
+    sizes = [[abs(either_number(cell) or 0) for cell in row] for row in rows if len(row) == 2]
     beyond = [sum(90 < row[side] <= 360 for row in sizes) for side in (0, 1)]
     if min(beyond) or not max(beyond):
         return None

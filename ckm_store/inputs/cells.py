@@ -3,12 +3,12 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import time, timedelta
 from decimal import Decimal
 from numbers import Real
-from typing import Literal
+from typing import Any, Literal
 
 Holding = Literal["nothing", "number", "list", "text"]
 
@@ -85,8 +85,8 @@ def to_truth(cell: object, *, answers: bool = False) -> bool | None:
 
 def holds_truths(cells: Iterable[object], *, answers: bool = False) -> bool:
     """Whether a column holds only true, false and gaps."""
-    filled = [cell for cell in cells if holding(cell) != "nothing"]
-    return bool(filled) and all(to_truth(cell, answers=answers) is not None for cell in filled)
+    cells = filled(cells)
+    return bool(cells) and all(to_truth(cell, answers=answers) is not None for cell in cells)
 
 
 def is_shape(cell: object) -> bool:
@@ -106,9 +106,19 @@ def is_feature(item: dict[str, object]) -> bool:
     return {"geometry", "properties"} <= item.keys() <= {"geometry", "properties", "type", "id", "bbox"}
 
 
-def is_fraction(cell: object) -> bool:
+def either_number(cell: object) -> float | None:
+    """With a decimal point if it reads so, else with a decimal comma. For judging a column, not for reading it."""
     number = to_number(cell)
-    return not float(to_number(cell, ",") or 0 if number is None else number).is_integer()
+    return to_number(cell, ",") if number is None else number
+
+
+def is_fraction(cell: object) -> bool:
+    return not float(either_number(cell) or 0).is_integer()
+
+
+def filled(cells: Iterable[object]) -> list[Any]:
+    """Without the gaps, however they are spelled."""
+    return [cell for cell in cells if holding(cell) != "nothing"]
 
 
 def is_blank(cell: object) -> bool:
@@ -120,7 +130,7 @@ def holding(cell: object) -> Holding:
         return "list"
     if isinstance(cell, Unreadable):
         return cell.holds
-    if to_number(cell) is not None or to_number(cell, ",") is not None:
+    if either_number(cell) is not None:
         return "number"
     if not isinstance(cell, str):
         return "nothing" if cell is None or isinstance(cell, float) else "text"
@@ -166,6 +176,7 @@ def folded(name: object) -> str:
     return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", to_text(name)).casefold())
 
 
+# Angles as atlases and GPS units write them: 48°51′24″N, N 48 51.4, or 2.35 W.
 _PART = r"(\d{1,3}(?:[.,]\d+)?)"
 _ANGLE = re.compile(
     rf"([NSEW+-]?) ?{_PART}(?:(?: ?[°º:] ?| ){_PART}(?:(?: ?['′’:] ?| ){_PART})?)? ?(?:[°º'′’\"″”]|'')? ?([NSEW]?)"
@@ -188,11 +199,6 @@ def to_degrees(cell: object, sides: str = "NSEW") -> float | None:
     return -size if side in ("S", "W", "-") else size
 
 
-def angle_reader(sides: str) -> Callable[[object], object]:
-    """Any other cell stays as it is."""
-    return lambda cell: cell if (degrees := to_degrees(cell, sides)) is None else degrees
-
-
 # As spreadsheets, Python, pandas and PostgreSQL write them: 9:30, 26:00:05, 3 days, -1 days +23:00:00.
 _DURATION = re.compile(
     r"(?=.)(?:(?P<days>-?\d{1,9}) days?,? ?)?"
@@ -211,7 +217,7 @@ def to_seconds(cell: object) -> float | None:
 
 
 def holds_durations(cells: Sequence[object]) -> bool:
-    filled = [cell for cell in cells if holding(cell) != "nothing" and cell != "NaT"]
+    cells = [cell for cell in filled(cells) if cell != "NaT"]
     # Beside 1:02:03, 59:30 may count minutes or hours.
-    colons = {cell.count(":") for cell in filled if isinstance(cell, str)} - {0}
-    return bool(filled) and len(colons) < 2 and all(to_seconds(cell) is not None for cell in filled)
+    colons = {cell.count(":") for cell in cells if isinstance(cell, str)} - {0}
+    return bool(cells) and len(colons) < 2 and all(to_seconds(cell) is not None for cell in cells)

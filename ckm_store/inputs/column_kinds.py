@@ -3,12 +3,21 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from datetime import datetime
 from itertools import pairwise
 from typing import Any
 
 from ckm_store.errors import shown
-from ckm_store.inputs.cells import counts_up, holding, holds_durations, is_fraction, to_number, to_text
+from ckm_store.inputs.cells import (
+    counts_up,
+    filled,
+    holding,
+    holds_durations,
+    is_fraction,
+    to_number,
+    to_text,
+)
 from ckm_store.inputs.table import Row, Table
 from ckm_store.store.ledger.times import read_time
 
@@ -61,16 +70,16 @@ def is_row_number(table: Table, index: int) -> bool:
 
 def distinct_share(table: Table, index: int) -> float:
     """Of the sample's filled cells, the share that differ from all above them."""
-    cells = [to_text(cell).strip() for cell in table.column(index) if holding(cell) != "nothing"]
+    cells = [to_text(cell).strip() for cell in filled(table.column(index))]
     return len(set(cells)) / max(len(cells), 1)
 
 
 def is_label(table: Table, index: int) -> bool:
     """Names or free text: as a category, it would set every row equally far from every other."""
-    filled = sum(holding(cell) != "nothing" for cell in table.column(index))
-    if 2 * filled <= len(table.sample) or filled < 3:
+    count = len(filled(table.column(index)))
+    if 2 * count <= len(table.sample) or count < 3:
         return False
-    return distinct_share(table, index) >= (0.9 if filled >= _SURELY_DISTINCT else 1)
+    return distinct_share(table, index) >= (0.9 if count >= _SURELY_DISTINCT else 1)
 
 
 _UNITS = re.compile(r"[$€£¥₹%]")
@@ -80,30 +89,29 @@ def without_unit(cell: Any) -> Any:
     return _UNITS.sub("", cell) if isinstance(cell, str) else cell
 
 
-def without_units(table: Table) -> Table:
-    return Table(
-        table.source,
-        table.names,
-        lambda: ((line, [*map(without_unit, cells)]) for line, cells in table.rows()),
-        table.unit,
-        table.delimiter,
-    )
-
-
 def sole_unit(table: Table, index: int) -> str | None:
     """The sign of a column of numbers that has just one."""
-    cells = [cell for cell in table.column(index) if isinstance(cell, str) and holding(cell) != "nothing"]
+    cells = [cell for cell in filled(table.column(index)) if isinstance(cell, str)]
     signs: set[str] = {sign for cell in cells for sign in _UNITS.findall(cell)}
     if len(signs) == 1 and all(holding(without_unit(cell)) != "text" for cell in cells):
         return signs.pop()
     return None
 
 
-def decimal_marks(table: Table, columns: list[int], given: str | None) -> dict[int, str]:
-    """Each column's decimal mark: by its own numbers if they tell, else by those of the other columns."""
+def decimal_marks(table: Table, columns: list[int], given: str | None, units: bool = False) -> dict[int, str]:
+    """Each column's decimal mark: by its own numbers if they tell, else by those of the other columns.
+
+    With `units`, numbers count that have a currency sign or %.
+    """
     if given:
         table.decimal_comma = given == ","
         return dict.fromkeys(columns, given)
+    if units:
+        rows = table.rows
+        bare = replace(table, rows=lambda: ((line, [*map(without_unit, cells)]) for line, cells in rows()))
+        marks = decimal_marks(bare, columns, None)
+        table.decimal_comma = bare.decimal_comma
+        return marks
     numeric = sorted({*columns, *(i for i, held in enumerate(table.holdings) if held == "number")})
     votes, doubt = _evidence(table.sample, numeric, columns)
     if not votes and (doubt or table.delimiter not in (",", None)):
@@ -159,9 +167,7 @@ def _assume_point(table: Table, line: int, cell: str, usual: bool) -> None:
 def weight_reader(table: Table, index: int, decimal: str | None) -> Callable[[object], float | None]:
     """A weight that can't be read is stored as NULL, so the first such cell is shown here."""
     unit = sole_unit(table, index)
-    plain = without_units(table) if unit else table
-    mark = decimal_marks(plain, [index], decimal)[index]
-    table.decimal_comma |= plain.decimal_comma
+    mark = decimal_marks(table, [index], decimal, units=bool(unit))[index]
 
     def read(cell: object) -> float | None:
         return to_number(cell.replace(unit, "") if unit and isinstance(cell, str) else cell, mark)
@@ -188,7 +194,7 @@ def _read_date(cell: object, day_first: bool | None) -> datetime | None:
 
 
 def holds_dates(table: Table, index: int) -> bool:
-    cells = [cell for cell in table.column(index) if holding(cell) != "nothing"][:50]
+    cells = filled(table.column(index))[:50]
     dates = sum(
         holding(cell) == "text" and bool(_read_date(cell, True) or _read_date(cell, False)) for cell in cells
     )

@@ -11,7 +11,7 @@ from typing import Any
 from ckm_store.errors import shown
 from ckm_store.inputs import axes, column_kinds
 from ckm_store.inputs.cells import (
-    angle_reader,
+    filled,
     holding,
     holds_durations,
     holds_truths,
@@ -30,7 +30,6 @@ from ckm_store.inputs.column_kinds import (
     sole_unit,
     time_reader,
     without_unit,
-    without_units,
 )
 from ckm_store.inputs.options import ReadOptions, Target
 from ckm_store.inputs.table import Table
@@ -81,8 +80,8 @@ def _vector_converter(table: Table, choice: Choice, options: ReadOptions) -> Con
     if choice.kind == "place" and any(
         to_degrees(cell) is not None for i in value for cell in table.column(i)
     ):
-        readers = list(zip(value, map(angle_reader, ("NS", "EW")), strict=False))
-        return lambda rows: [vector_text([read(cells[i]) for i, read in readers], marks) for cells in rows]
+        sides = list(zip(value, ("NS", "EW"), strict=False))
+        return lambda rows: [vector_text([_angle(cells[i], it) for i, it in sides], marks) for cells in rows]
     may_be_plain = table.delimiter and len(set(marks)) == 1
 
     def convert(rows: list[list[Any]]) -> Sequence[str | None]:
@@ -134,6 +133,10 @@ def _whole_value_reader(
     return whole_vector_text
 
 
+def _angle(cell: object, sides: str) -> object:
+    return cell if (degrees := to_degrees(cell, sides)) is None else degrees
+
+
 def _hash_text(table: Table, cell: Any) -> str | None:
     if isinstance(cell, bytes):
         return cell.hex()
@@ -150,14 +153,10 @@ def _place_text(cell: Any) -> str | None:
         if isinstance(position := cell.get("coordinates"), list) and str in map(type, position):
             cell = cell | {"coordinates": [*map(to_number, position)]}
         text = json.dumps(cell if "point" in str(cell.get("type")).lower() else {"type": cell.get("type")})
+    elif isinstance(cell, list):
+        text = items_text(cell)
     else:
-        text = (
-            cell.hex()
-            if isinstance(cell, bytes)
-            else items_text(cell)
-            if isinstance(cell, list)
-            else str(cell)
-        )
+        text = cell.hex() if isinstance(cell, bytes) else str(cell)
     with suppress(ValueError):
         if place := read_place(text):
             return vector_text(place)
@@ -173,7 +172,7 @@ _FEW_VALUES = 12
 
 
 def _holds_iso_dates(table: Table, index: int) -> bool:
-    cells = [to_text(cell) for cell in table.column(index) if holding(cell) != "nothing"]
+    cells = [to_text(cell) for cell in filled(table.column(index))]
     return 2 * sum(as_seconds(cell) is not None for cell in cells) > len(cells)
 
 
@@ -208,10 +207,8 @@ def cell_readers(
     dates = [i for i in rest if table.holdings[i] == "text" and holds_dates(table, i)]
     spans = [i for i in rest if i not in dates and holds_durations(table.column(i))]
     numbers = [i for i in rest if i not in dates + spans]
-    unitless = without_units(table)
-    amounts = [i for i in numbers if table.holdings[i] == "text" and sole_unit(table, i)]
-    marks = decimal_marks(unitless if amounts else table, numbers, options.decimal)
-    table.decimal_comma |= unitless.decimal_comma
+    has_amounts = any(table.holdings[i] == "text" and sole_unit(table, i) for i in numbers)
+    marks = decimal_marks(table, numbers, options.decimal, units=has_amounts)
     if categories and len(stored) != len(value):
         advice = " If numbers in other columns are codes, name those in --categories." * bool(numbers)
         table.source.note(f"Took {table.called(categories)} as categories.{advice}")

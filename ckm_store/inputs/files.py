@@ -15,6 +15,7 @@ from ckm_store.inputs.formats.detection import open_table
 from ckm_store.inputs.options import ReadOptions, Target
 from ckm_store.inputs.source import Source, storage_problem
 from ckm_store.inputs.table import Row, Table, find_column
+from ckm_store.inputs.values import chunked
 from ckm_store.limits import MAX_GRAPH_EDGES, MAX_VALUE_CHARS
 
 __all__ = ["ReadOptions", "RowSource", "Target", "open_rows", "read_edges"]
@@ -53,8 +54,7 @@ class RowSource:
         weight: float | None = 1.0
         ref = None
         self._progress = lambda: table.source.progress()
-        rows = table.rows()
-        while batch := list(islice(rows, _BATCH_ROWS)):
+        for batch in chunked(table.rows(), _BATCH_ROWS):
             if not table.delimiter:
                 self._check_readable(batch)
             values = self._convert([cells for _, cells in batch])

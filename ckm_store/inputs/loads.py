@@ -7,12 +7,13 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import chain, islice, repeat
-from typing import IO, TYPE_CHECKING, Any, TypeVar
+from typing import IO, TYPE_CHECKING, Any
 
 import orjson
 import sqlalchemy as sa
 
 from ckm_store.errors import InputError, shown
+from ckm_store.inputs.values import chunked
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import order, point_rows
 from ckm_store.store.ledger.comparing import Comparison, comparing
@@ -66,9 +67,9 @@ class Staged:
 
 @contextmanager
 def stage(rows: Iterable[NewRow], on_rows: OnRows = lambda done: None) -> Iterator[Staged]:
-    count, digest, remaining = 0, hashlib.sha256(), iter(rows)
+    count, digest = 0, hashlib.sha256()
     with tempfile.TemporaryFile(buffering=1 << 20) as file:
-        while chunk := list(islice(remaining, _CHUNK_ROWS)):
+        for chunk in chunked(rows, _CHUNK_ROWS):
             line = orjson.dumps(chunk, option=orjson.OPT_APPEND_NEWLINE)  # a NaN weight becomes NULL: as bad
             digest.update(line)
             try:
@@ -82,9 +83,6 @@ def stage(rows: Iterable[NewRow], on_rows: OnRows = lambda done: None) -> Iterat
             count += len(chunk)
             on_rows(count)
         yield Staged(count, digest.hexdigest(), file)
-
-
-Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -177,7 +175,7 @@ def sync(
             pairs = zip(staged.rows(on_rows), comparison.by_ref(connection, stream), strict=True)
             differing = ((row, point_id) for row, (same, point_id) in pairs if not same)
             # Deletions come last, so that a clustering does not run empty on the way.
-            for batch in _batches(differing):
+            for batch in chunked(differing, _CHUNK_ROWS):
                 changes = [
                     (point_id, dict(zip(fields, (*row[:2], *map(_moment, row[3:])), strict=False)))
                     for row, point_id in batch
@@ -187,7 +185,7 @@ def sync(
                 if new := [row for row, point_id in batch if point_id is None]:
                     _append(database, connection, stream, staged, new)
                 inserted, changed = inserted + len(new), changed + len(changes)
-            for ids in _batches(comparison.unpaired_points()):
+            for ids in chunked(comparison.unpaired_points(), _CHUNK_ROWS):
                 point_rows.remove(database, connection, ids)
                 deleted += len(ids)
             if inserted or changed or deleted:
@@ -216,10 +214,6 @@ def _check_refs(comparison: Comparison, staged: Staged) -> None:
             f"{source.table.source.name}: {' and '.join(map(source.line_of, twins))} both have the ref {shown(ref)},"
             " and --sync knows rows by their refs. Remove one, or give a --ref-column that differs in every row."
         )
-
-
-def _batches(items: Iterator[Item]) -> Iterator[list[Item]]:
-    return iter(lambda: list(islice(items, _CHUNK_ROWS)), [])
 
 
 def _moment(text: str | None) -> datetime | None:

@@ -44,11 +44,6 @@ def to_values(data: Any, kind: str | None) -> Iterator[str | None]:
         yield value
 
 
-def chunked(values: Iterable[str | None], rows: int = 2_000) -> Iterator[list[str | None]]:
-    remaining = iter(values)
-    return iter(lambda: list(islice(remaining, rows)), [])
-
-
 def unstorable(what: str, text: str) -> InputError:
     return InputError(
         f"{what}, {shown(text)}, holds a NUL or half of a Unicode character, which can't be stored. Remove it."

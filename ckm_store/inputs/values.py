@@ -9,17 +9,19 @@ import csv
 import json
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from decimal import Decimal
-from itertools import chain
+from itertools import chain, islice
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import orjson
 
 from ckm_store.inputs.cells import holding, is_blank, to_number, to_text, to_truth
 from ckm_store.limits import MAX_NESTING
+
+Item = TypeVar("Item")
 
 _PLAIN_VECTOR = re.compile(r"[\[({]?[-+.\deE,\s]*[-+.\deE]\s*[\])}]?")
 _PRINTED_ARRAY = re.compile(r"(?:\w+\.)?(?:array|tensor)\(\s*(\[.*\])[^\[\]]*\)", re.S)
@@ -27,6 +29,11 @@ _PRINTED_SET = re.compile(r"(?:frozen)?set\((.*)\)", re.S)
 _NUMPY_SCALAR = re.compile(r"\bnp\.\w+\(([^()]*)\)")
 _QUOTED = r'''"(?:[^"\\]|\\.)*+"'''
 _MEMBER = re.compile(rf"{_QUOTED}|'(?:[^'\\]|\\.)*+'|[^\s,]+")
+
+
+def chunked(items: Iterable[Item], size: int = 2_000) -> Iterator[list[Item]]:
+    remaining = iter(items)
+    return iter(lambda: list(islice(remaining, size)), [])
 
 
 def _numbers_text(numbers: Sequence[object]) -> str:

@@ -1,7 +1,6 @@
 """A file's own rows beside their labels, written as CSV, JSON, GeoJSON, Parquet or a workbook."""
 
 import codecs
-import csv
 import json
 import math
 import re
@@ -10,7 +9,6 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from itertools import islice, repeat
-from types import SimpleNamespace
 from typing import IO, Any
 
 import orjson
@@ -20,7 +18,7 @@ from ckm_store.inputs.cells import Unreadable, holding, is_feature, is_shape
 from ckm_store.inputs.column_kinds import has_identifiers_name
 from ckm_store.inputs.source import storage_problem
 from ckm_store.inputs.table import Table
-from ckm_store.outputs.export import arrow_type, spreadsheet_cell
+from ckm_store.outputs.export import arrow_type, csv_writer, spreadsheet_cell
 
 Label = tuple[Any, ...]  # a cell for each added column
 Place = Sequence[float] | None  # latitude then longitude
@@ -173,22 +171,17 @@ _MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _STARTS_PLAINLY = re.compile(r"[^\s\-=+@＝＋－＠]|-[0-9]+\.?[0-9]*\Z|\Z")
 
 
-def write_csv(copy: Copy, file: IO[bytes]) -> None:
-    """A file with semicolons gets them back, since the spreadsheet that wrote it expects them."""
-    _write_delimited(copy, file, ";" if copy.table.delimiter == ";" else ",")
-
-
 def write_tsv(copy: Copy, file: IO[bytes]) -> None:
-    _write_delimited(copy, file, "\t")
+    write_csv(copy, file, "\t")
 
 
-def _write_delimited(copy: Copy, file: IO[bytes], delimiter: str) -> None:
+def write_csv(copy: Copy, file: IO[bytes], delimiter: str | None = None) -> None:
+    """A file with semicolons gets them back, since the spreadsheet that wrote it expects them."""
+    delimiter = delimiter or (";" if copy.table.delimiter == ";" else ",")
     on_terminal = file.isatty()
     if copy.table.source.head.startswith(_MARKS) and not on_terminal:
         file.write(codecs.BOM_UTF8)  # without it, Excel misreads UTF-8
-    # The writer quotes only the line ends that it uses itself, so it uses both and they are cut to one.
-    lines = SimpleNamespace(write=lambda line: file.write(f"{line[:-2]}\n".encode()))
-    writer = csv.writer(lines, delimiter=delimiter)
+    writer = csv_writer(lambda line: file.write(line.encode()), delimiter)
 
     def write(cells: list[Any]) -> None:
         texts = map(_csv_cell, cells)

@@ -11,9 +11,9 @@ from typing import IO, Any
 import orjson
 
 from ckm_store.errors import InputError
+from ckm_store.spaces.values import DECIMAL
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@＝＋－＠]")
-_NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 @dataclass(frozen=True)
@@ -22,10 +22,14 @@ class Rows:
     chunks: Iterable[Sequence[Sequence[Any]]]
 
 
+def csv_writer(write: Callable[[str], object], delimiter: str = ",") -> Any:
+    """Python's writer quotes only the line ends that it uses itself, so it uses both and they are cut to one."""
+    return csv.writer(SimpleNamespace(write=lambda line: write(line[:-2] + "\n")), delimiter=delimiter)
+
+
 def write_csv(rows: Rows, file: IO[bytes]) -> None:
     lines: list[str] = []
-    # The writer quotes only the line ends that it uses itself, so it uses both and they are cut to one.
-    writer = csv.writer(SimpleNamespace(write=lambda line: lines.append(line[:-2] + "\n")))
+    writer = csv_writer(lines.append)
     writer.writerow(rows.columns)
     file.write(lines.pop().encode())
     for chunk in filter(None, rows.chunks):
@@ -39,7 +43,7 @@ def write_csv(rows: Rows, file: IO[bytes]) -> None:
 def spreadsheet_cell(cell: object) -> object:
     """Text that a spreadsheet would run as a formula goes behind an apostrophe."""
     if isinstance(cell, str):
-        return f"'{cell}" if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
+        return f"'{cell}" if _FORMULA.match(cell) and not DECIMAL.fullmatch(cell) else cell
     if isinstance(cell, bool):
         return "true" if cell else "false"
     return cell.isoformat() if isinstance(cell, datetime) else cell

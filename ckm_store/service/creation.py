@@ -9,7 +9,8 @@ import sqlalchemy as sa
 from ckm_store.algorithm.policies import policy_class, resolve_settings
 from ckm_store.algorithm.settings import Settings
 from ckm_store.errors import InputError, shown
-from ckm_store.inputs.objects import chunked, to_values
+from ckm_store.inputs.objects import to_values
+from ckm_store.inputs.values import chunked
 from ckm_store.remedies import dropping, option
 from ckm_store.service import engines, stored_rows
 from ckm_store.spaces.base import Space

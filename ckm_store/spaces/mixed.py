@@ -19,7 +19,7 @@ import orjson
 
 from ckm_store.errors import InputError, shown
 from ckm_store.limits import MAX_DIMENSION
-from ckm_store.spaces.values import read_text, too_many_dimensions
+from ckm_store.spaces.values import DECIMAL, read_text, too_many_dimensions
 
 Cell = str | float | bool | None
 Ranges = tuple[float | None, ...]  # for each column, its range, or None if it holds categories
@@ -33,7 +33,6 @@ NEEDS_RANGES = (
 
 _HINT = 'write a row as a JSON array, such as [41, "red", true, null]'
 _BOOLEANS = {"true": True, "false": False}
-_DECIMAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}([T ][0-9]{2}:.*)?")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _EXACT = 2**53
@@ -112,7 +111,7 @@ def as_number(cell: str | float | bool) -> float | None:
     text = cell.strip().lower()
     if text in _BOOLEANS:
         return float(_BOOLEANS[text])
-    return float(text) if _DECIMAL.fullmatch(text) and math.isfinite(float(text)) else None
+    return float(text) if DECIMAL.fullmatch(text) and math.isfinite(float(text)) else None
 
 
 def as_seconds(cell: Cell) -> float | None:

@@ -13,6 +13,7 @@ from ckm_store.errors import shown
 from ckm_store.limits import MAX_DIMENSION, MAX_NESTING, MAX_VALUE_CHARS
 from ckm_store.spaces.base import Parsed
 
+DECIMAL = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 CLOSERS = {"[": "]", "{": "}", "(": ")"}
 # Within these characters float() takes decimal notation only: no 1_000, nan or digits of other scripts.
 _NUMBER_CHARACTERS = re.compile(r"[0-9eE+\-., \t\r\n]*")
@@ -100,7 +101,7 @@ def _fault(part: str) -> str:
         return "is a boolean; write 1 or 0"
     if part[0] in "\"'":
         return "is a string; write a number, without quotes"
-    if re.fullmatch(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?", part):
+    if DECIMAL.fullmatch(part):
         return "is too large for a float, and would be infinite; scale the data down"
     return f"is not a number; {_VECTOR_HINT}"
 
@@ -209,7 +210,6 @@ _SHAPES = (
     "point", "linestring", "polygon", "multipoint", "multilinestring", "multipolygon", "geometrycollection"
 )  # fmt: skip
 _WKT = re.compile(rf"(?:srid=(-?[0-9]{{1,9}}); *)?({'|'.join(_SHAPES)}) *(?:zm|z|m)?\s*(\(.*|empty)", re.S)
-_WKT_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[+-]?[0-9]+)?")
 _BINARY = re.compile(r"0[01]|4750")  # a byte order, or GP
 _SHORTEST_HEX = 18  # an empty collection
 _HAS_SRID = 0x20000000
@@ -257,7 +257,7 @@ def _from_wkt(text: str, srid: str | None, shape: str, body: str) -> tuple[float
         raise _not_a_point(shape)
     numbers = body.strip("() \t\r\n").split()
     closed = body.count("(") == body.count(")")
-    if not (closed and 2 <= len(numbers) <= 4 and all(map(_WKT_NUMBER.fullmatch, numbers))):
+    if not (closed and 2 <= len(numbers) <= 4 and all(map(DECIMAL.fullmatch, numbers))):
         raise ValueError(f"value {shown(text)} can't be read as WKT; write POINT(longitude latitude)")
     return float(numbers[0]), float(numbers[1])
 

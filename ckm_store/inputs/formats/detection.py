@@ -29,6 +29,7 @@ _UNSUPPORTED = {
     b"\x80\x04\x95": "it is a pickle, which is never loaded. Save the data as CSV or Parquet.",
     b"\x80\x05\x95": "it is a pickle, which is never loaded. Save the data as CSV or Parquet.",
 }
+_EMPTY = "it is empty, or --skip-rows skips all of it. Check the step that wrote it."
 _MARKUP = ("<?xml", "<!doctype html", "<html", "<kml", "<gpx")
 _JSON = ("json", "jsonl", "geojson")
 _SUFFIXES = {
@@ -62,7 +63,7 @@ def open_table(source: Source, options: ReadOptions, kind: str | None = None) ->
 def _open_text(text: Text, name: str | None, options: ReadOptions, kind: str | None) -> Table:
     source, opening, wants_text = text.source, text.opening(), kind == "text"
     if not opening:
-        raise source.error("it is empty, or --skip-rows skips all of it. Check the step that wrote it.")
+        raise source.error(_EMPTY)
     if options.format is None:
         if opening[:20].lower().startswith(_MARKUP) and not wants_text:
             raise source.error("it is XML or a web page, which ckm does not read. Save it as CSV or GeoJSON.")
@@ -73,7 +74,7 @@ def _open_text(text: Text, name: str | None, options: ReadOptions, kind: str | N
         return read_json(text, options, kind)
     top = sample_of((number, [line]) for number, line in text.lines() if line.strip())
     if not top:
-        raise source.error("it is empty, or --skip-rows skips all of it. Check the step that wrote it.")
+        raise source.error(_EMPTY)
     if name == "arff" or (options.format is None and looks_like_arff(top)):
         return read_arff(text)
     if name is None and not options.delimiter and looks_like_json(top, wants_text):

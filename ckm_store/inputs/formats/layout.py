@@ -11,6 +11,7 @@ from ckm_store.errors import InputError, shown
 from ckm_store.inputs.cells import (
     Holding,
     counts_up,
+    either_number,
     folded,
     holding,
     is_blank,
@@ -350,7 +351,7 @@ def numbers_are_names(cells: list[Any], numeric: list[int], body: list[list[Any]
 
 
 def _numbers(cells: list[Any], places: list[int]) -> list[float]:
-    return [to_number(cells[i]) or to_number(cells[i], ",") or 0.0 for i in places]
+    return [either_number(cells[i]) or 0.0 for i in places]
 
 
 def _is_year(number: float | None) -> bool:
@@ -391,7 +392,7 @@ def _is_footnote(row: Row) -> bool:
 
 def _is_total(source: Source, rows: Rows, last: Row, unit: str) -> bool:
     line, cells = last
-    if sum(bool(to_text(cell).strip()) for cell in cells) < 2:
+    if _filled(cells) < 2:
         return False
     labels = [cell.strip(" :") for cell in cells if isinstance(cell, str)]
     if any(map(_TOTAL.fullmatch, labels)):
