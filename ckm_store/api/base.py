@@ -13,9 +13,9 @@ from ckm_store.api.listener import Listener
 from ckm_store.errors import CkmError, DatabaseError, InputError, shown
 from ckm_store.store import formats
 from ckm_store.store.connect import locate
+from ckm_store.store.dialects.callers import Destination
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import point_rows
-from ckm_store.store.ledger.caller_connections import Destination
 from ckm_store.store.record import catalog
 from ckm_store.store.record.catalog import Record
 

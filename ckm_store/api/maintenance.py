@@ -4,8 +4,8 @@ import os
 from dataclasses import dataclass
 
 from ckm_store.api.base import FilePath, StoreBase
-from ckm_store.store import formats, missed_rows, uninstalling
-from ckm_store.store.backup import back_up
+from ckm_store.store import formats, maintenance, missed_rows
+from ckm_store.store.maintenance import back_up
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,9 @@ class Maintenance(StoreBase):
 
     def uninstall(self) -> None:
         """Take ckm out of the database: its points, clusterings and history, and its triggers on your tables."""
-        uninstalling.find(self._located)
+        maintenance.find(self._located)
         self._listener.confirm(f"Remove ckm from {self.location}, with all its points and history?")
-        uninstalling.remove(self._located)
+        maintenance.remove(self._located)
         self._checked = False
 
     def backup(self, file: FilePath) -> int:

@@ -14,7 +14,7 @@ from ckm_store.errors import InputError, counted
 from ckm_store.service import DEFAULT_BATCH_SIZE as DEFAULT_BATCH_SIZE
 from ckm_store.service import DEFAULT_INTERVAL as DEFAULT_INTERVAL
 from ckm_store.store import missed_rows
-from ckm_store.store.attached import checking as attached_tables
+from ckm_store.store.attached import mirror
 from ckm_store.store.queries.status import DEFAULT_MAX_SILENCE as DEFAULT_MAX_SILENCE
 from ckm_store.store.queries.status import Overview as Overview
 from ckm_store.store.queries.status import Status as Status
@@ -106,7 +106,7 @@ class StoreRunning(StoreBase):
         stream = None if name is None else found.clusterings[0].stream
         with database.read() as connection:
             problems = [*found.problems(max_backlog), *missed_rows.problems(database, connection, stream)]
-        problems += attached_tables.problems(database, stream)
+        problems += mirror.problems(database, stream)
         return Health(
             not problems, list(map(self._listener.reword, problems)), found.clusterings, found.workers
         )

@@ -30,7 +30,7 @@ from ckm_store.history.findings import (
 from ckm_store.history.parallel import OnSeq, check_spread, spread
 from ckm_store.spaces.base import Space
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.queries import history_reader, row_counts
+from ckm_store.store.queries import history_reader, live_rows
 from ckm_store.store.queries.history_reader import Epoch, Head, Reader, Seal
 from ckm_store.store.record import catalog, chain
 
@@ -325,7 +325,7 @@ def _check_head(database: Database, head: Head, space: Space) -> str | None:
 def _check_tallies(database: Database, head: Head) -> None:
     with blaming(None, "The rows"), database.read() as connection:
         record = catalog.by_id(connection, head.record.id) or head.record
-        for fault in row_counts.strays(connection, record):
+        for fault in live_rows.strays(connection, record):
             raise Found(Finding(None, fault))
-        for fault in row_counts.stream_faults(connection, record):
+        for fault in live_rows.stream_faults(connection, record):
             raise Found(Finding(None, fault, "Rows were written or deleted with ckm's triggers off."))

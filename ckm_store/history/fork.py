@@ -32,7 +32,7 @@ from ckm_store.service import engines
 from ckm_store.service.worker import Worker
 from ckm_store.spaces.base import Space
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.queries import history_reader, row_counts
+from ckm_store.store.queries import history_reader, live_rows
 from ckm_store.store.queries.history_reader import Head, Reader
 from ckm_store.store.record import assignments, catalog, fork_copy, interventions, snapshots, update_log
 from ckm_store.store.record.catalog import Progress, Record
@@ -71,7 +71,7 @@ def starting_point(
     with database.read() as connection:
         recorded = history_reader.interventions(connection, record, "any")
         later = [
-            (row_counts.position_of_seq(connection, head, it["after_seq"]), Intervention.from_json(it))
+            (live_rows.position_of_seq(connection, head, it["after_seq"]), Intervention.from_json(it))
             for epoch, it in recorded.items()
             if number <= epoch <= head.epoch and it["reason"] != FIRST_REMOVAL
         ]
@@ -93,8 +93,8 @@ def starting_point(
         snapshot = rerun.tracker.snapshot()
     with database.read() as connection:
         tracker = engines.restore(database, connection, space, snapshot)
-        position = row_counts.position_of_seq(connection, head, tracker.engine.seq)
-        rejected = row_counts.rejected_up_to(connection, record, position)
+        position = live_rows.position_of_seq(connection, head, tracker.engine.seq)
+        rejected = live_rows.rejected_up_to(connection, record, position)
     progress = Progress(
         **engines.counters(tracker),
         position=position,

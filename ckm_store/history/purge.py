@@ -23,7 +23,7 @@ from ckm_store.service.worker import Worker
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import erasure, order
 from ckm_store.store.ledger.erasure import Stage
-from ckm_store.store.queries import history_reader, row_counts
+from ckm_store.store.queries import history_reader, live_rows
 from ckm_store.store.queries.history_reader import Reader, Seal
 from ckm_store.store.record import catalog, chain, interventions, update_log
 from ckm_store.store.record import erasure as record_erasure
@@ -112,7 +112,7 @@ class StreamPurge:
             snapshot = Reader(self.database, head).epoch(epoch + 1).started.snapshot
             state = snapshot.state
             with self.database.read() as connection:
-                position = row_counts.position_of_seq(connection, head, state["seq"])
+                position = live_rows.position_of_seq(connection, head, state["seq"])
             counters = {name: state[name] for name in ("epoch", "phase", "version", "seq", "total_changes")}
             seal = Seal(
                 purge=self._number, position=position, intact_epoch=0, intact_seq=0, digest="", **counters

@@ -8,11 +8,10 @@ import sqlalchemy as sa
 
 from ckm_store.errors import InputError, shown
 from ckm_store.inputs.attach import as_before, find_table, named
-from ckm_store.store.attached import adopting, attachments, copying
+from ckm_store.store.attached import adoption, attachments, mirror
 from ckm_store.store.attached.attachments import Attachment
-from ckm_store.store.attached.collecting import Collector
-from ckm_store.store.attached.copying import SupersededError, Tally
 from ckm_store.store.attached.feeds import Relation, Source
+from ckm_store.store.attached.mirror import Collector, SupersededError, Tally
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.dialects.sqlite import SQLite
 from ckm_store.store.ledger import point_rows
@@ -33,7 +32,7 @@ def start(database: Database, source: Source, stream: str, follow: bool | None =
     """
     with database.read() as connection:
         earlier = attachments.feeding(connection, source.table, stream)
-        unadopted = earlier is not None and adopting.is_needed(connection, earlier)
+        unadopted = earlier is not None and adoption.is_needed(connection, earlier)
         if earlier and follow:
             as_before(connection, source, earlier, follows=True)
     if not (earlier and follow and unadopted):
@@ -44,7 +43,7 @@ def start(database: Database, source: Source, stream: str, follow: bool | None =
     _start(database, replace(old or source, kind=source.kind), stream, False)
     while True:
         try:
-            strays = adopting.adopt(
+            strays = adoption.adopt(
                 database, *_current(database, replace(old or source, kind=source.kind), stream)
             )
         except SupersededError:
@@ -56,7 +55,7 @@ def catch_up(database: Database, source: Source, stream: str, tally: Tally) -> N
     """Give the stream whatever it has missed of the table. It may be cut off and run again."""
     while True:
         with suppress(SupersededError):
-            return copying.copy(database, *_current(database, source, stream), tally)
+            return mirror.copy(database, *_current(database, source, stream), tally)
 
 
 def detach(database: Database, name: str, stream: str | None) -> tuple[Relation, list[str]]:

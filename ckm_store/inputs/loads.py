@@ -16,7 +16,7 @@ from ckm_store.errors import InputError, shown
 from ckm_store.inputs.values import chunked
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import order, point_rows
-from ckm_store.store.ledger.comparing import Comparison, comparing
+from ckm_store.store.ledger.comparison import Comparison, comparing
 from ckm_store.store.ledger.point_rows import NewRow
 
 if TYPE_CHECKING:

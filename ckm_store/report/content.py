@@ -13,7 +13,7 @@ from ckm_store.report.sampling import label, spread
 from ckm_store.report.scene import scene
 from ckm_store.report.source import Source
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.queries import center_history, live_rows, timeline
+from ckm_store.store.queries import center_history, live_rows
 from ckm_store.store.queries.live_rows import Summary
 from ckm_store.store.queries.status import statuses
 from ckm_store.store.record import catalog
@@ -32,12 +32,12 @@ def gather(database: Database, name: str | None) -> dict[str, Any]:
         record = catalog.find(connection, name)
         source, progress = Source(database, connection, record), record.progress
         (status,) = statuses(connection, record.name)
-        phases, phase_count = timeline.phases(connection, record, _MAX_PHASES)
+        phases, phase_count = center_history.phases(connection, record, _MAX_PHASES)
         summaries = live_rows.summaries(connection, record, ASKED_EXAMPLES)
         fork = record.parent and {
             "parent": record.parent,
             "epoch": record.fork_epoch,
-            "seq": timeline.epoch_start(connection, record, record.fork_epoch),
+            "seq": center_history.epoch_start(connection, record, record.fork_epoch),
         }
         records, runs = [record], [_run(database, connection, record, summaries)]
         if parent := _parent(connection, record):
@@ -85,7 +85,7 @@ def _run(
         "live": progress.points_live,
         "version": progress.version,
         "meanDistance": sum(it.share * it.mean_distance for it in summaries) if has_rows else None,
-        "series": timeline.series(database, connection, record, spread(progress.version, MAX_VERSIONS)),
+        "series": center_history.series(database, connection, record, spread(progress.version, MAX_VERSIONS)),
     }
 
 
@@ -96,7 +96,7 @@ def _basemap(picture: dict[str, Any] | None) -> dict[str, str] | None:
 
 
 def _lives(connection: sa.Connection, record: Record, summaries: Sequence[Summary]) -> dict[str, Any]:
-    lives, count = timeline.lives(connection, record, record.settings.k + _MAX_CLOSED_LIVES)
+    lives, count = center_history.lives(connection, record, record.settings.k + _MAX_CLOSED_LIVES)
     every = sum(life.moves for life in lives) // _MAX_MOVES + 1
     shown, sizes = {life.cluster_id for life in lives}, {it.cluster_id: it.size for it in summaries}
     return {
@@ -105,7 +105,7 @@ def _lives(connection: sa.Connection, record: Record, summaries: Sequence[Summar
             for life in sorted(lives, key=lambda life: life.cluster_id)
         ],
         "count": count,
-        "moves": [move for move in timeline.moves(connection, record, every) if move[0] in shown],
+        "moves": [move for move in center_history.moves(connection, record, every) if move[0] in shown],
         "movesEvery": every,
     }
 
@@ -113,6 +113,6 @@ def _lives(connection: sa.Connection, record: Record, summaries: Sequence[Summar
 def _rejected(connection: sa.Connection, record: Record) -> dict[str, Any]:
     shown = [
         [str(row["point_id"]), label(row["ref"]), label(row["value"]), label(row["reason"], _TEXT_CHARS)]
-        for row in timeline.rejected(connection, record, MAX_REJECTED, _TEXT_CHARS)
+        for row in center_history.rejected(connection, record, MAX_REJECTED, _TEXT_CHARS)
     ]
-    return {"shown": shown, "count": timeline.rejected_count(connection, record)}
+    return {"shown": shown, "count": center_history.rejected_count(connection, record)}

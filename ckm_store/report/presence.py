@@ -10,7 +10,7 @@ from ckm_store.algorithm.window import Window
 from ckm_store.report import sampling
 from ckm_store.report.source import Source
 from ckm_store.spaces.base import Floats, Ints
-from ckm_store.store.queries import timeline
+from ckm_store.store.queries import center_history
 from ckm_store.store.record.catalog import Record
 
 _MOST_TIMES = 4  # the sample grows by up to this factor when only some of the rows are live at once
@@ -38,11 +38,11 @@ class Presence:
 def draw(source: Source, size: int) -> Presence:
     """In random order, so that any first part is a sample too."""
     database, connection, record = source.database, source.connection, source.record
-    before = timeline.first_arrival(connection, record) - 1
+    before = center_history.first_arrival(connection, record) - 1
     span = record.progress.seq - before
     times = min(_MOST_TIMES, span / max(1, record.progress.points_live))
     widths = {before + seq: it for seq, it in sampling.draw_seqs(span, int(size * max(1, times))).items()}
-    stays = timeline.stays(database, connection, record, list(widths))
+    stays = center_history.stays(database, connection, record, list(widths))
     ids, arrived, stamps, left = (
         np.array([getattr(stay, name) or 0 for stay in stays], np.int64)
         for name in ("point_id", "seq", "stamp", "deleted_at")
@@ -67,6 +67,6 @@ def live_counts(source: Source, rows: Presence, seqs: Sequence[int]) -> dict[int
     record, progress = source.record, source.record.progress
     if progress.points_live == progress.seq:
         return {seq: seq for seq in seqs}
-    first = timeline.epoch_start(source.connection, record, progress.sealed_epoch + 1) or progress.seq
+    first = center_history.epoch_start(source.connection, record, progress.sealed_epoch + 1) or progress.seq
     counts = {seq: int(rows.stands_for @ rows.live_at(seq)) for seq in seqs if seq >= first - 1}
     return {seq: count for seq, count in (counts | {progress.seq: progress.points_live}).items() if count}

@@ -13,7 +13,7 @@ from ckm_store.report import presence, sampling
 from ckm_store.report.projection import flatten
 from ckm_store.report.source import Source
 from ckm_store.service import engines
-from ckm_store.store.queries import center_history, history_reader, timeline
+from ckm_store.store.queries import center_history, history_reader
 from ckm_store.store.record.catalog import Record
 
 MAX_POINTS = 4_000  # live at one time
@@ -100,7 +100,7 @@ def _frames(source: Source, runs: Sequence[Record], version_seqs: Sequence[int])
         if fits or limit <= _FEWEST_FRAMES:
             break
         limit = max(_FEWEST_FRAMES, limit // 2)
-    known = timeline.with_values(source.database, connection, sorted(_center_ids(frames)))
+    known = center_history.with_values(source.database, connection, sorted(_center_ids(frames)))
     whole = [frame for frame in frames if _center_ids([frame]) <= known]
     return whole, len(frames) - len(whole)
 

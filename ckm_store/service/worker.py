@@ -25,7 +25,7 @@ from ckm_store.errors import (
 from ckm_store.service import DEFAULT_BATCH_SIZE
 from ckm_store.service.step import Live, Step, StepResult
 from ckm_store.store import formats
-from ckm_store.store.attached.collecting import Collector
+from ckm_store.store.attached.mirror import Collector
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import order, point_rows
 from ckm_store.store.record import catalog

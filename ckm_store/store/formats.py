@@ -8,9 +8,8 @@ from contextlib import contextmanager, nullcontext
 import sqlalchemy as sa
 
 from ckm_store.errors import DatabaseError, InputError, shown
-from ckm_store.store import grants, names, tables
+from ckm_store.store import names, tables
 from ckm_store.store.dialects.database import Database, Note
-from ckm_store.store.dialects.sqlite import SQLite
 
 log = logging.getLogger("ckm")
 
@@ -26,7 +25,7 @@ def require_current(
     if prefix is not None:
         names.check_prefix(prefix)
     found, advice = None, ""
-    if not isinstance(database, SQLite) or database.path.exists():  # connecting would create the file
+    if database.exists():
         with database.read() as connection:
             found = stored_format(database, connection)
             advice = "" if found else database.where_else(connection, tables.VERSION_TABLE)
@@ -37,9 +36,8 @@ def require_current(
     elif found is None:
         advice = advice or "Create one with `ckm init --k K`, or pass --db."
         raise DatabaseError(f"There is no ckm database at {database.label}. {advice}")
-    elif found != NEWEST and isinstance(database, SQLite) and database.files.frozen():
+    elif found != NEWEST and database.upgrade_a_copy(_migrate):
         note(f"{database.label} is read-only and in the older format {found}, so a temporary copy is read.")
-        _read_upgraded_copy(database)
     elif found != NEWEST:
         raise DatabaseError(f"{database.label} is in the older format {found}. Run `ckm db upgrade`.")
     _refuse_another_prefix(database, prefix)
@@ -52,15 +50,6 @@ def _refuse_another_prefix(database: Database, prefix: str | None) -> None:
         raise InputError(
             f"ckm is already in {database.label} with {has}, which can't change. Leave --prefix out."
         )
-
-
-def _read_upgraded_copy(database: SQLite) -> None:
-    """A backup on read-only media can't be upgraded where it is."""
-    with database.translating():
-        database.files.turn_to_copy()
-    _migrate(database)
-    database.files.refuse_writes = True
-    database.close()  # later connections refuse
 
 
 def stored_format(database: Database, connection: sa.Connection) -> str | None:
@@ -133,8 +122,7 @@ def migrating(database: Database, prefix: str | None = None) -> Iterator[tuple[s
         if found in (None, "0001") and found != NEWEST:
             others = names.giving_way(database.names.renamed, database.relation_names(connection))
             database.names.use({**database.names.renamed, **others})
-        upgrading = found not in (None, NEWEST) and not isinstance(database, SQLite)
-        with grants.carried_over(connection) if upgrading else nullcontext():
+        with nullcontext() if found in (None, NEWEST) else database.keeping_rights(connection):
             yield connection, found
 
 
@@ -145,7 +133,7 @@ def _choose_names(database: Database, connection: sa.Connection, prefix: str) ->
     clashes = [name for name in database.names.relations() if name in taken and name != tables.VERSION_TABLE]
     database.names.use(renamed)
     if clashes:
-        elsewhere = "another file" if isinstance(database, SQLite) else "another database, or --schema NAME"
+        elsewhere = database.alternative
         if clashes[0].removeprefix(prefix) in names.PUBLIC:
             elsewhere = (
                 f"other names, as with `--prefix {'km_' if prefix == 'ckm_' else 'ckm_'}`, or {elsewhere}"

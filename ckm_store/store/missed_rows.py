@@ -5,27 +5,15 @@ A trigger is skipped under session_replication_role = replica, can be disabled, 
 
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import closing
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import sqlalchemy as sa
 
 from ckm_store.errors import counted, shown
 from ckm_store.store import formats
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.dialects.sqlite import SQLite
 from ckm_store.store.tables import arrivals, inbox, points, removals
 
 _CHECKED_RUNS = 250_000  # a health probe looks among the newest runs of ids only; a repair looks everywhere
-
-_SQLITE_TRIGGERS = ("ckm_points_arrive", "ckm_points_no_update", "ckm_points_no_delete")
-_POSTGRESQL_TRIGGERS = {
-    "ckm_points_arrive": "AFTER INSERT ON {} REFERENCING NEW TABLE AS arrived"
-    " FOR EACH STATEMENT EXECUTE FUNCTION ckm_points_arrive()",
-    "ckm_points_append_only": "BEFORE UPDATE OR DELETE OR TRUNCATE ON {}"
-    " FOR EACH STATEMENT EXECUTE FUNCTION ckm_points_refuse()",
-}
 
 
 def problems(database: Database, connection: sa.Connection, stream: str | None = None) -> Iterator[str]:
@@ -48,21 +36,14 @@ def restore_triggers(database: Database) -> list[str]:
     with database.read() as connection:
         if not _lost_triggers(database, connection):
             return []
-    table = database.names.actual("points")
-    if isinstance(database, SQLite):
-        creating = _as_migrated(database.names.prefix)
-    else:
-        creating = {
-            name: f"CREATE TRIGGER {name} {rest.format(table)}" for name, rest in _POSTGRESQL_TRIGGERS.items()
-        }
+    repairs = database.trigger_repairs(formats.upgrade)
     with database.write() as connection:
         database.lock(connection, "repair")
         database.limit_waits(connection)
         lost = _lost_triggers(database, connection)
         for name in lost:
-            on_table = "" if isinstance(database, SQLite) else f" ON {table}"
-            connection.exec_driver_sql(f"DROP TRIGGER IF EXISTS {name}{on_table}")
-            connection.exec_driver_sql(creating[name])
+            for statement in repairs[name]:
+                connection.exec_driver_sql(statement)
     return lost
 
 
@@ -76,35 +57,14 @@ def queue_missed(database: Database) -> int:
         with database.read() as snapshot:  # in which a row is seen only together with its entry in the queue
             runs = _missed_runs(snapshot, None)
         database.insert_rows(connection, inbox, inbox.c.keys(), runs)
-        if runs and not isinstance(
-            database, SQLite
-        ):  # the trigger also keeps generated ids above chosen ones
-            sequence = f"'{database.names.actual('points')}_id_seq'"
-            behind = f"coalesce(pg_sequence_last_value({sequence}), 0) < :id AND :id < 2 ^ 62"
-            connection.execute(sa.text(f"SELECT setval({sequence}, :id) WHERE {behind}"), {"id": runs[-1][1]})
+        if runs:
+            database.keep_ids_above(connection, runs[-1][1])
     return sum(last_id - first_id + 1 for first_id, last_id, _ in runs)
 
 
 def _lost_triggers(database: Database, connection: sa.Connection) -> list[str]:
-    if isinstance(database, SQLite):
-        wanted, query = (
-            _SQLITE_TRIGGERS,
-            "SELECT name FROM sqlite_master WHERE type = 'trigger' AND tbl_name = :table",
-        )
-        present = set(connection.scalars(sa.text(query), {"table": database.names.actual("points")}))
-        return [name for name in wanted if name not in present]
-    query = "SELECT tgname FROM pg_trigger WHERE tgrelid = to_regclass(:table) AND tgenabled IN ('O', 'A')"
-    present = set(connection.scalars(sa.text(query), {"table": database.names.actual("points")}))
-    return [name for name in _POSTGRESQL_TRIGGERS if name not in present]
-
-
-def _as_migrated(prefix: str) -> dict[str, str]:
-    """Each trigger's statement, from a new file: only the migrations hold them."""
-    with TemporaryDirectory() as folder, closing(SQLite(Path(folder, "new.db"))) as model:
-        formats.upgrade(model, prefix)
-        with model.read() as connection:
-            made = connection.execute(sa.text("SELECT name, sql FROM sqlite_master"))
-            return {row.name: row.sql for row in made}
+    firing = database.firing_triggers(connection, database.names.actual("points"))
+    return [name for name in database.points_triggers if name not in firing]
 
 
 def _missed_runs(connection: sa.Connection, most_runs: int | None) -> list[tuple[int, int, str]]:

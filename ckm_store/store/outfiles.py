@@ -8,10 +8,8 @@ from pathlib import Path
 
 from ckm_store.errors import InputError, shown
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.dialects.sqlite import SQLite
 
 _SQLITE_MAGIC = b"SQLite format 3\0"
-_COMPANIONS = ("-wal", "-shm", "-journal", "-workers")
 
 
 @contextmanager
@@ -49,12 +47,9 @@ def _check(database: Database, path: Path, target: str, overwrite: bool) -> None
     def refusal(what: str) -> InputError:
         return InputError(f"{shown(target, 200)} is {what}. Choose another file name.")
 
-    if isinstance(database, SQLite):
-        source = database.path.resolve()
-        # Found without opening it: closing any handle on the file would drop SQLite's locks.
-        for own in (Path(f"{source}{ending}") for ending in ("", *_COMPANIONS)):
-            if path == own or (path.exists() and own.exists() and path.samefile(own)):
-                raise refusal("the database itself, or one of its files")
+    for own in database.own_files():  # not opened: closing any handle on the file would drop SQLite's locks
+        if path == own or (path.exists() and own.exists() and path.samefile(own)):
+            raise refusal("the database itself, or one of its files")
     if not path.exists():
         return
     if not path.is_file():

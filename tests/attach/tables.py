@@ -2,7 +2,7 @@
 
 from contextlib import closing
 
-from ckm_store.store.attached.collecting import Collector
+from ckm_store.store.attached.mirror import Collector
 from ckm_store.store.connect import open_database
 from tests.support import ckm, connect, is_postgres, sql
 

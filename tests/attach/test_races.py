@@ -12,7 +12,7 @@ from ckm_store.errors import InputError
 from ckm_store.inputs import attach as attaching
 from ckm_store.inputs import following
 from ckm_store.store.attached import scans
-from ckm_store.store.attached.copying import Tally
+from ckm_store.store.attached.mirror import Tally
 from ckm_store.store.connect import open_database
 from tests.attach.tables import attach, fed
 from tests.support import connect, is_postgres, sql

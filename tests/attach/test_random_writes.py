@@ -12,7 +12,7 @@ import pytest
 
 from ckm_store import Store
 from ckm_store.service.worker import Worker
-from ckm_store.store.attached import checking, queue
+from ckm_store.store.attached import mirror, queue
 from ckm_store.store.connect import open_database
 from tests.support import connect, history, is_postgres, sql
 
@@ -145,7 +145,7 @@ def test_assignments_equal_brute_force_and_history_ignores_batches_and_kills(url
                 writer.transaction()
                 assert store.purge().erased
             kills += drain_with_kills(database, random.Random(seed + turn))
-            assert checking.problems(database) == []
+            assert mirror.problems(database) == []
             sizes.append(assert_equals_brute_force(url))
         assert max(sizes) > 3 * K and kills
         assert store.attach("t").started == "unchanged"

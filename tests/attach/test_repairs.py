@@ -11,8 +11,8 @@ import pytest
 
 from ckm_store import InputError
 from ckm_store.store import tables
-from ckm_store.store.attached import adopting
-from ckm_store.store.attached.copying import spooled
+from ckm_store.store.attached import adoption
+from ckm_store.store.attached.mirror import spooled
 from tests.attach.tables import attach, definitions, fed, live, run, script, shops
 from tests.release import shop
 from tests.support import ckm, connect, is_postgres, sql
@@ -219,7 +219,7 @@ def test_the_releases_attachment_goes_on_as_it_is_until_follow(released, monkeyp
     assert shop_points(url) == sorted([*before, (902, 1), (3, 9)])
 
     with monkeypatch.context() as patch:  # cut off before it could finish
-        patch.setattr(adopting, "spooled", cut_short)
+        patch.setattr(adoption, "spooled", cut_short)
         assert ckm("attach", "shops", "--follow", "--db", url).code
     followed = run(url, "attach", "shops", "--follow", "--json")
     assert [followed.json[key] for key in ("follows", "rows", "changed", "removed")] == [True, 0, 1, 2]

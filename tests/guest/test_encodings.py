@@ -2,7 +2,7 @@
 
 import pytest
 
-from ckm_store.store.dialects.encodings import Encoding
+from ckm_store.store.dialects.postgresql_sessions import Encoding
 from tests.conftest import scratch_postgres
 from tests.guest.hosts import done, restore_release
 from tests.support import ckm, sql

@@ -14,7 +14,6 @@ import sqlalchemy as sa
 from ckm_store import DatabaseError
 from ckm_store.store import tables
 from ckm_store.store.connect import open_database
-from ckm_store.store.dialects import sessions
 from ckm_store.store.dialects.sqlite_files import Files
 from tests.guest.hosts import done, restore_release
 from tests.support import CKM, ckm, insert, sql
@@ -169,6 +168,6 @@ def test_an_older_sqlite_is_refused(sqlite_url, monkeypatch):
 
 
 def test_an_older_postgresql_is_refused(postgres_url, monkeypatch):
-    monkeypatch.setattr(sessions, "OLDEST", 99)
+    monkeypatch.setattr("ckm_store.store.dialects.postgresql_sessions.OLDEST", 99)
     result = ckm("init", "--k", 2, "--db", postgres_url)
     assert (result.code, "needs 99 or later" in result.err) == (3, True)

@@ -16,9 +16,8 @@ from ckm_store.inputs.options import ReadOptions
 from ckm_store.service.worker import ride_out
 from ckm_store.store import formats, tables
 from ckm_store.store.attached import attachments, scans
-from ckm_store.store.attached.copying import Tally
+from ckm_store.store.attached.mirror import Tally
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.dialects.sqlite import SQLite
 from ckm_store.store.record import catalog
 
 if TYPE_CHECKING:
@@ -165,7 +164,7 @@ class Attaching(StoreBase):
         return detached
 
     def _existing(self) -> Database:
-        if _is_missing(self._located):
+        if not self._located.exists():
             raise DatabaseError(
                 f"There is no database at {self.location}. Pass --db the one that has the table."
             )
@@ -250,7 +249,7 @@ def table_values(
     from ckm_store.inputs import attach
 
     request = attach.Request(table, options.columns or (), options.weight_column, options.ref_column)
-    if _is_missing(database):
+    if not database.exists():
         raise InputError(f"There is no file {shown(table)}, and no database to hold such a table.")
     with database.read() as connection:
         formats.stored_format(database, connection)  # which tells the user's tables from ckm's
@@ -274,10 +273,6 @@ def _usable_format(database: Database, connection: sa.Connection) -> str | None:
     found = formats.stored_format(database, connection)
     needed = {database.names.actual(name) for name in tables.metadata.tables}
     return None if found == formats.NEWEST and needed - database.relation_names(connection) else found
-
-
-def _is_missing(database: Database) -> bool:
-    return isinstance(database, SQLite) and not database.path.exists()  # connecting would create the file
 
 
 def _patiently(action: Callable[[], Result]) -> Result:

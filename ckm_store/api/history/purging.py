@@ -8,11 +8,10 @@ from datetime import UTC, datetime, timedelta
 from ckm_store.api.base import StoreBase
 from ckm_store.api.listener import stages
 from ckm_store.errors import InputError, counted, shown
-from ckm_store.store.attached import forgetting
+from ckm_store.store.attached import mirror
 from ckm_store.store.ledger import erasure, order
 from ckm_store.store.ledger.erasure import Stage
 from ckm_store.store.ledger.times import read_time
-from ckm_store.store.reclaiming import reclaim
 from ckm_store.store.record import catalog
 from ckm_store.store.record import erasure as record_erasure
 
@@ -44,7 +43,7 @@ class StorePurging(StoreBase):
         from ckm_store.history.purge import StreamPurge
 
         database, moment = self._database, _moment(before)
-        forgetting.before_purge(database)
+        mirror.before_purge(database)
         while order.order_waiting(database, lambda checkpoint: None):
             pass
         with database.read() as connection:
@@ -68,7 +67,7 @@ class StorePurging(StoreBase):
                 database, lambda share: None
             )  # what an interrupted drop left may hold values too
             results = [StreamPurge(database, each, moment, expired, show).run() for each in streams]
-            forgetting.after_purge(database)
+            mirror.after_purge(database)
             vacuumed = self._reclaim(vacuum)
         with database.read() as connection:
             records = [record for each in streams for record in catalog.on_stream(connection, each)]
@@ -91,7 +90,7 @@ class StorePurging(StoreBase):
             }
         if not (waiting and vacuum):
             return not waiting
-        if not reclaim(database):
+        if not database.reclaim():
             self._listener.warn(
                 "Another program is in the middle of reading, so the erased rows' bytes are still in the"
                 " file. Run `ckm purge` again once it has finished."

@@ -10,7 +10,7 @@ from ckm_store.service import stored_rows
 from ckm_store.spaces.base import Ints, Points, Space
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import order, point_rows
-from ckm_store.store.queries import row_counts
+from ckm_store.store.queries import live_rows
 from ckm_store.store.queries.history_reader import Head
 from ckm_store.store.record import update_log
 
@@ -29,7 +29,7 @@ class Ledger:
         self._seen, self._like = seen, space.like(width)
         self._expected: deque[_Update] = deque()
         with database.read() as connection:
-            self._position = row_counts.position_of_seq(connection, head, seq)
+            self._position = live_rows.position_of_seq(connection, head, seq)
 
     def accept(self, chunk: Chunk) -> None:
         """These updates must come next in the stream."""
@@ -78,8 +78,8 @@ class Ledger:
             if (last := min(after + min(count, _MOST_POSITIONS), end)) <= after:
                 raise Found(Finding(None, f"The stream's order has no position {after + 1}."))
             span = order.span(database, connection, record.stream, after, last)
-            rejected = row_counts.rejected_between(connection, record, after, last)
-            strayed = row_counts.outside_stream(database, connection, record.stream, span.ids.tolist())
+            rejected = live_rows.rejected_between(connection, record, after, last)
+            strayed = live_rows.outside_stream(database, connection, record.stream, span.ids.tolist())
             known = update_log.members_among(database, connection, record, None, span.removed_ids.tolist())
         if strayed is not None:
             what = f"Point {strayed} arrived in this stream, but is no longer in it."

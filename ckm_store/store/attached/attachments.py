@@ -7,8 +7,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from ckm_store.store.attached.feeds import Feeds, Names, Relation, Source
-from ckm_store.store.attached.feeds_postgresql import PostgreSQLFeeds
-from ckm_store.store.attached.feeds_sqlite import SQLiteFeeds
+from ckm_store.store.attached.postgresql import PostgreSQLFeeds
+from ckm_store.store.attached.sqlite import SQLiteFeeds
 from ckm_store.store.tables import attachments
 
 

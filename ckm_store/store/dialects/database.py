@@ -1,10 +1,13 @@
 """A connection to one ckm database: transactions, bulk statements, and errors that name a remedy."""
 
 import logging
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
+from datetime import datetime, timedelta
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import sqlalchemy as sa
@@ -41,6 +44,16 @@ class Turn:
     release: Callable[[], None] = lambda: None
 
 
+@dataclass(frozen=True)
+class Parts:
+    """What there is of ckm in a database."""
+
+    tables: list[str]
+    views: list[str]
+    functions: list[str]
+    triggers: list[tuple[str, str]]  # with their tables
+
+
 class Database(ABC):
     """One subclass per dialect. `connect.open_database` makes them."""
 
@@ -49,6 +62,18 @@ class Database(ABC):
     label: str  # for messages; never holds a password
     driver_error: ClassVar[type[Exception]]
     is_server: ClassVar[bool] = False  # whether statements run in another process
+    holds_any_time: ClassVar[bool] = False  # a time is stored as a client spelled it, and Python reads it
+    alternative: ClassVar[str]  # where else ckm could be installed, for messages
+    schema_query: ClassVar[str]  # lists all that is defined: its kind, name, table and text
+    points_triggers: ClassVar[Collection[str]]
+
+    def exists(self) -> bool:
+        """False if connecting would create the database."""
+        return True
+
+    def own_files(self) -> list[Path]:
+        """Those on this machine, which nothing may overwrite."""
+        return []
 
     @abstractmethod
     def read(self) -> Transaction:
@@ -145,6 +170,63 @@ class Database(ABC):
         """Store these, in seq order, over the assignments that were there."""
 
     @abstractmethod
+    def insert_new(
+        self, table: sa.Table, columns: Sequence[str], rows: "sa.Select[*tuple[Any, ...]]"
+    ) -> sa.Insert:
+        """An insert that passes over the rows whose keys are taken."""
+
+    @abstractmethod
+    def stamp_of(self, time: sa.ColumnElement[Any]) -> tuple[sa.ColumnElement[Any], sa.ColumnElement[Any]]:
+        """A stored time in microseconds since 1970, and what is stored wherever that is NULL."""
+
+    @abstractmethod
+    def allow_erasing(
+        self, connection: sa.Connection, unmarked: sa.ColumnElement[bool] | None = None
+    ) -> None:
+        """Let this transaction erase the points that a purge has marked, and those that `unmarked` picks."""
+
+    @abstractmethod
+    def reclaim(self) -> bool:
+        """Get erased rows out of the database's files. False if a reader's transaction keeps old pages alive."""
+
+    @abstractmethod
+    def copier(self) -> Callable[[Path], None]:
+        """What backs the database up into an empty file. Raises where that is another tool's job."""
+
+    @abstractmethod
+    def write_beat(self, worker_id: str, text: str) -> None: ...
+
+    @abstractmethod
+    def drop_beats(self, worker_id: str, kept: timedelta) -> None:
+        """This worker's heartbeat, and those that are older than `kept`."""
+
+    @abstractmethod
+    def read_beats(self, connection: sa.Connection) -> list[tuple[str | bytes, datetime, datetime]]:
+        """Each one's text and time, and the time now on the same clock."""
+
+    @abstractmethod
+    def firing_triggers(self, connection: sa.Connection, table: str) -> set[str]: ...
+
+    @abstractmethod
+    def trigger_repairs(self, install: Callable[["Database", str], object]) -> dict[str, list[str]]:
+        """The statements that put back each of `points_triggers`. `install` makes ckm's tables, with a prefix."""
+
+    def keep_ids_above(self, connection: sa.Connection, point_id: int) -> None:  # noqa: B027
+        """Have later points numbered after this one, which came past the trigger that sees to it."""
+
+    def keeping_rights(self, connection: sa.Connection) -> AbstractContextManager[None]:
+        """Around an upgrade, so that every role can still do what it could."""
+        return nullcontext()
+
+    def upgrade_a_copy(self, migrate: Callable[["Database"], object]) -> bool:
+        """If the database is on read-only media, read an upgraded copy from here on, and return True."""
+        return False
+
+    @abstractmethod
+    def drop_parts(self, connection: sa.Connection, parts: Parts) -> str:
+        """Returns what of the application's depends on them, if anything does. The caller then rolls back."""
+
+    @abstractmethod
     def explain(self, error: Exception) -> tuple[type[CkmError], str]:
         """What kind of error the driver's is, and its cause and remedy on one line."""
 
@@ -171,3 +253,12 @@ class Database(ABC):
 
 def quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
+
+
+def run(connection: sa.Connection, statement: str) -> None:
+    """With no parameters, so that % and : in it mean nothing."""
+    connection.exec_driver_sql(statement, execution_options={"no_parameters": True}).close()
+
+
+def mentions(statement: str, relations: Collection[str]) -> bool:
+    return any(word in relations for word in re.findall(r"\w+", statement.lower()))

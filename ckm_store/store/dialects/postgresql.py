@@ -1,8 +1,10 @@
 """PostgreSQL through psycopg 3. Only transaction-level state is used, so a pooler may sit in between."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from datetime import datetime, timedelta
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,12 +12,25 @@ import orjson
 import psycopg
 import sqlalchemy as sa
 from numpy.typing import NDArray
+from sqlalchemy.dialects.postgresql import insert
 
 from ckm_store.errors import CkmError, DatabaseError, InputError, OutageError, TimeLimitError, shown
 from ckm_store.store import tables
-from ckm_store.store.dialects.database import CLASH, GONE, SCHEMA_MARK, Database, Transaction, Turn, quoted
-from ckm_store.store.dialects.sessions import Sessions
+from ckm_store.store.dialects.database import (
+    CLASH,
+    GONE,
+    SCHEMA_MARK,
+    Database,
+    Parts,
+    Transaction,
+    Turn,
+    quoted,
+    run,
+)
+from ckm_store.store.dialects.postgresql_grants import HERE, carried_over
+from ckm_store.store.dialects.postgresql_sessions import Sessions
 from ckm_store.store.names import Names
+from ckm_store.store.tables import Moment, workers
 
 _SECRET = re.compile("password|secret", re.IGNORECASE)
 _WRITE_PATIENCE = 60.0
@@ -48,10 +63,37 @@ _REMEDIES: dict[str, tuple[type[CkmError], str]] = {  # by SQLSTATE, or its clas
     "58": (OutageError, "Check the server's disk."),
 }
 
+_SCHEMA = f"""
+SELECT CASE relkind WHEN 'r' THEN 'table' WHEN 'v' THEN 'view' ELSE 'index' END, relname::text,
+       (SELECT t.relname::text FROM pg_index JOIN pg_class t ON t.oid = indrelid WHERE indexrelid = c.oid),
+       CASE relkind WHEN 'v' THEN pg_get_viewdef(oid) ELSE '' END
+FROM pg_class c WHERE relnamespace = {HERE} AND relkind IN ('r', 'v', 'i')
+UNION ALL
+SELECT 'function', oid::regprocedure::text, '', '' FROM pg_proc WHERE pronamespace = {HERE}
+UNION ALL
+SELECT 'trigger', tgname, tgrelid::regclass::text, '' FROM pg_trigger JOIN pg_proc p ON p.oid = tgfoid
+WHERE pronamespace = {HERE} AND tgparentid = 0"""
+_TRIGGERS = {
+    "ckm_points_arrive": "AFTER INSERT ON {} REFERENCING NEW TABLE AS arrived"
+    " FOR EACH STATEMENT EXECUTE FUNCTION ckm_points_arrive()",
+    "ckm_points_append_only": "BEFORE UPDATE OR DELETE OR TRUNCATE ON {}"
+    " FOR EACH STATEMENT EXECUTE FUNCTION ckm_points_refuse()",
+}
+
+
+_PURGED = (
+    *(tables.points, tables.removals, tables.arrivals, tables.assignments, tables.departures),
+    *(tables.rejections, tables.sketch, tables.epochs, tables.states, tables.heads),
+    *(tables.attached_changes, tables.attached_points, tables.attached_rows),
+)
+
 
 class PostgreSQL(Database):
     driver_error = psycopg.Error
     is_server = True
+    alternative = "another database, or --schema NAME"
+    schema_query = _SCHEMA
+    points_triggers = tuple(_TRIGGERS)
 
     def __init__(self, url: sa.URL, schema: str | None) -> None:
         self.schema = schema
@@ -122,7 +164,7 @@ class PostgreSQL(Database):
         if self.schema and connection.scalar(sa.text("SELECT current_schema()")) is None:
             connection.execute(sa.schema.CreateSchema(sa.quoted_name(self.schema, True)))
             comment = f"COMMENT ON SCHEMA {quoted(self.schema)} IS '{SCHEMA_MARK}'"
-            connection.exec_driver_sql(comment, execution_options={"no_parameters": True})
+            run(connection, comment)
 
     def relation_names(self, connection: sa.Connection) -> set[str]:
         query = (
@@ -196,6 +238,91 @@ class PostgreSQL(Database):
                 int(seqs[-1]),
             ),
         )
+
+    def insert_new(
+        self, table: sa.Table, columns: Sequence[str], rows: "sa.Select[*tuple[Any, ...]]"
+    ) -> sa.Insert:
+        return insert(table).from_select(columns, rows).on_conflict_do_nothing()
+
+    def stamp_of(self, time: sa.ColumnElement[Any]) -> tuple[sa.ColumnElement[Any], sa.ColumnElement[Any]]:
+        is_usual = time.between(sa.literal_column("'0001-01-02'"), sa.literal_column("'9999-12-30'"))
+        stamp = sa.case((is_usual, sa.cast(sa.extract("epoch", time) * 1_000_000, sa.BigInteger)))
+        return stamp, sa.case((~is_usual, sa.cast(time, sa.Text)))
+
+    def allow_erasing(
+        self, connection: sa.Connection, unmarked: sa.ColumnElement[bool] | None = None
+    ) -> None:
+        connection.execute(sa.select(sa.func.set_config("ckm.purging", "on", True)))
+
+    def reclaim(self) -> bool:
+        """Frees the space for new rows, and renews the statistics, which hold samples of values and refs."""
+        with self.read() as connection:
+            schema = quoted(connection.scalar(sa.text("SELECT current_schema()")))
+        listed = ", ".join(f"{schema}.{self.names.actual(table.name)}" for table in _PURGED)
+        with self.translating(), self.engine.connect() as connection:
+            alone = connection.execution_options(isolation_level="AUTOCOMMIT", no_parameters=True)
+            alone.exec_driver_sql(f"VACUUM (ANALYZE, TRUNCATE false) {listed}")
+        return True
+
+    def copier(self) -> Callable[[Path], None]:
+        raise InputError(
+            "`ckm db backup` copies SQLite files. For PostgreSQL, run"
+            " `pg_dump --format=custom --exclude-table-data='*.ckm_workers' --file=FILE URL`;"
+            " docs/postgresql.md shows how to restore it."
+        )
+
+    def write_beat(self, worker_id: str, text: str) -> None:
+        row = {"beat": text, "beat_at": self.now()}
+        with self.write() as connection:
+            if not connection.execute(workers.update().where(workers.c.id == worker_id).values(row)).rowcount:
+                connection.execute(workers.insert().values(id=worker_id, **row))
+
+    def drop_beats(self, worker_id: str, kept: timedelta) -> None:
+        with self.write() as connection:
+            stale = workers.c.beat_at < self.now() - kept
+            connection.execute(workers.delete().where((workers.c.id == worker_id) | stale))
+
+    def read_beats(self, connection: sa.Connection) -> list[tuple[str | bytes, datetime, datetime]]:
+        query = sa.select(workers.c.beat, workers.c.beat_at, sa.type_coerce(self.now(), Moment))
+        return [(text, at, now) for text, at, now in connection.execute(query)]
+
+    def firing_triggers(self, connection: sa.Connection, table: str) -> set[str]:
+        query = (
+            "SELECT tgname FROM pg_trigger WHERE tgrelid = to_regclass(:table) AND tgenabled IN ('O', 'A')"
+        )
+        return set(connection.scalars(sa.text(query), {"table": table}))
+
+    def trigger_repairs(self, install: Callable[[Database, str], object]) -> dict[str, list[str]]:
+        table = self.names.actual("points")
+        return {
+            name: [f"DROP TRIGGER IF EXISTS {name} ON {table}", f"CREATE TRIGGER {name} {rest.format(table)}"]
+            for name, rest in _TRIGGERS.items()
+        }
+
+    def keep_ids_above(self, connection: sa.Connection, point_id: int) -> None:
+        sequence = f"'{self.names.actual('points')}_id_seq'"
+        behind = f"coalesce(pg_sequence_last_value({sequence}), 0) < :id AND :id < 2 ^ 62"
+        connection.execute(sa.text(f"SELECT setval({sequence}, :id) WHERE {behind}"), {"id": point_id})
+
+    def keeping_rights(self, connection: sa.Connection) -> AbstractContextManager[None]:
+        return carried_over(connection)
+
+    def drop_parts(self, connection: sa.Connection, parts: Parts) -> str:
+        statements = [f"DROP TRIGGER {quoted(name)} ON {table}" for name, table in parts.triggers]
+        for kind, listed in (("VIEW", parts.views), ("TABLE", parts.tables), ("FUNCTION", parts.functions)):
+            statements += [f"DROP {kind} {', '.join(listed)}"] if listed else []
+        try:
+            for statement in statements:
+                run(connection, statement)
+        except sa.exc.DBAPIError as error:
+            if getattr(error.orig, "sqlstate", None) != "2BP01":
+                raise
+            return "; ".join(str(error.orig.diag.message_detail).splitlines()[:5])  # type: ignore[union-attr]
+        unused = f"NOT EXISTS (SELECT FROM pg_depend WHERE refclassid = 'pg_namespace'::regclass AND refobjid = {HERE})"
+        made = f"SELECT current_schema() WHERE obj_description({HERE}, 'pg_namespace') = :mark AND {unused}"
+        if schema := connection.scalar(sa.text(made), {"mark": SCHEMA_MARK}):
+            run(connection, f"DROP SCHEMA {quoted(schema)}")
+        return ""
 
     def storable(self, message: str) -> str:
         return self._sessions.encoding.storable(message)

@@ -3,20 +3,25 @@
 import json
 import logging
 import os
+import re
+import shutil
 import sqlite3
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from datetime import UTC, datetime, timedelta
 from itertools import chain, islice
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sa
 
-from ckm_store.errors import CkmError, DatabaseError, OutageError
-from ckm_store.store.dialects.database import CLASH, GONE, Database, Note, Turn
+from ckm_store.errors import CkmError, DamageError, DatabaseError, OutageError, shown
+from ckm_store.store.dialects.database import CLASH, GONE, Database, Note, Parts, Turn, mentions, quoted, run
 from ckm_store.store.dialects.sqlite_files import Files
 from ckm_store.store.names import Names
+from ckm_store.store.tables import points, removals
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -27,6 +32,8 @@ _BUSY_SECONDS = 10.0
 _LONGEST_GAP = 0.05
 _ROWS_PER_INSERT = 100
 _ROWS_PER_UPDATE = 300
+_END = "\x1f"
+_HOLDER = "ckm_keep_rowids_"
 
 _REMEDIES: dict[str, tuple[type[CkmError], str]] = {
     "SQLITE_BUSY": (OutageError, "Another program holds the write lock; let it finish."),
@@ -46,6 +53,10 @@ _REMEDIES: dict[str, tuple[type[CkmError], str]] = {
 
 class SQLite(Database):
     driver_error = sqlite3.Error
+    holds_any_time = True
+    alternative = "another file"
+    schema_query = "SELECT type, name, tbl_name, sql FROM sqlite_master WHERE sql IS NOT NULL"
+    points_triggers = ("ckm_points_arrive", "ckm_points_no_update", "ckm_points_no_delete")
 
     def __init__(self, path: Path, busy_seconds: float = _BUSY_SECONDS) -> None:
         self.path = path.absolute()
@@ -59,6 +70,14 @@ class SQLite(Database):
         url = sa.URL.create("sqlite", database=str(self.path))
         self.engine = sa.create_engine(url, creator=self._connect, max_overflow=-1)
         self.names = Names(self.engine)
+
+    def exists(self) -> bool:
+        return self.path.exists()
+
+    def own_files(self) -> list[Path]:
+        return [
+            Path(f"{self.path.resolve()}{ending}") for ending in ("", "-wal", "-shm", "-journal", "-workers")
+        ]
 
     @contextmanager
     def read(self) -> Iterator[sa.Connection]:
@@ -126,7 +145,7 @@ class SQLite(Database):
         self._written = False
         super().close()
 
-    def empty_wal(self) -> bool:
+    def _empty_wal(self) -> bool:
         """False if a reader or a writer stayed in the way for as long as we wait for a lock."""
         deadline = time.monotonic() + self._busy_seconds
         while True:
@@ -162,9 +181,34 @@ class SQLite(Database):
     def fetch_points(
         self, connection: sa.Connection, query: sa.Select[Any], ids: Sequence[int], most_bytes: int
     ) -> list[Sequence[Any]] | None:
-        from ckm_store.store.dialects.sqlite_points import fetch_joined
+        """As one text a column, since the driver takes Python's lock anew for each row."""
+        import orjson
 
-        return fetch_joined(connection, _driver(connection), query, ids, most_bytes)
+        c, driver = query.subquery().c, _driver(connection)
+        whole_weight = sa.case((c.weight == sa.cast(c.weight, sa.Integer), sa.cast(c.weight, sa.Integer)))
+        joined = sa.select(
+            sa.func.group_concat(c.id),
+            sa.func.group_concat(c.value.concat(_END), ""),
+            sa.func.group_concat(whole_weight),
+            sa.func.group_concat(c.ref.concat(_END), ""),
+            sa.func.count(c.ref),
+        ).where(sa.func.typeof(c.value) == "text")
+        limit = driver.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, most_bytes)
+        try:
+            found, values, weights, refs, ref_count = connection.execute(joined).one()
+        except sa.exc.DataError:
+            return None
+        finally:
+            driver.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, limit)
+        found, values, refs = orjson.loads(f"[{found or ''}]"), _split(values), _split(refs)
+        if not (len(values) == len(found) == len(ids) and len(refs) == ref_count):
+            return None
+        weights = list(map(float, orjson.loads(f"[{weights or ''}]")))
+        if len(weights) < len(ids) or 0 < ref_count < len(ids):  # SQLite's text for a fraction is not exact
+            others = {row[0]: row[1:] for row in connection.execute(sa.select(c.id, c.weight, c.ref))}
+            weights, refs = zip(*map(others.__getitem__, found), strict=True)
+        rows: list[Sequence[Any]] = list(zip(found, values, weights, refs or [None] * len(ids), strict=True))
+        return rows if found == ids else list(map(dict(zip(found, rows, strict=True)).__getitem__, ids))
 
     def insert_rows(
         self,
@@ -203,6 +247,132 @@ class SQLite(Database):
                 group,
             )
 
+    def insert_new(
+        self, table: sa.Table, columns: Sequence[str], rows: "sa.Select[*tuple[Any, ...]]"
+    ) -> sa.Insert:
+        from sqlalchemy.dialects.sqlite import insert
+
+        return insert(table).from_select(columns, rows).on_conflict_do_nothing()
+
+    def stamp_of(self, time: sa.ColumnElement[Any]) -> tuple[sa.ColumnElement[Any], sa.ColumnElement[Any]]:
+        return sa.null(), time
+
+    def allow_erasing(
+        self, connection: sa.Connection, unmarked: sa.ColumnElement[bool] | None = None
+    ) -> None:
+        if unmarked is not None:  # the triggers of `points` go by the marks alone
+            marks = sa.select(points.c.id, points.c.id, points.c.stream, sa.literal(1), self.now())
+            names = ("point_id", "after_id", "stream", "purge", "removed_at")
+            connection.execute(removals.insert().from_select(names, marks.where(unmarked)))
+
+    def reclaim(self) -> bool:
+        """Old bytes linger in free pages, in the unused parts of other pages, and in the WAL."""
+        # VACUUM renumbers the rows of a table that has no index, and the application may rely on those numbers.
+        unindexed = sa.text(
+            "SELECT name, (SELECT min(name) FROM pragma_table_info(t.name)) FROM sqlite_master t"
+            " WHERE type = 'table' AND rootpage > 0 AND name NOT GLOB 'sqlite_*'"
+            " AND NOT EXISTS (SELECT 1 FROM pragma_index_list(t.name))"
+            " AND NOT EXISTS (SELECT 1 FROM pragma_table_info(t.name) WHERE pk)"
+        )
+        self._drop_holders()
+        with self.write() as connection:
+            for number, (table, column) in enumerate(connection.execute(unindexed).all()):
+                connection.exec_driver_sql(
+                    f"CREATE INDEX {_HOLDER}{number} ON {quoted(table)} ({quoted(column)}) WHERE 0"
+                )
+        try:
+            with self.translating(), self.engine.connect() as connection:
+                connection.exec_driver_sql("VACUUM")
+        finally:
+            self._drop_holders()
+        return self._empty_wal()
+
+    def _drop_holders(self) -> None:
+        holders = sa.text(f"SELECT name FROM sqlite_master WHERE type = 'index' AND name GLOB '{_HOLDER}*'")
+        with self.write() as connection:
+            for name in connection.scalars(holders).all():
+                connection.exec_driver_sql(f"DROP INDEX {quoted(name)}")
+
+    def copier(self) -> Callable[[Path], None]:
+        return self._copy_to
+
+    def _copy_to(self, draft: Path) -> None:
+        with self.read() as connection:
+            try:
+                with closing(sqlite3.connect(draft)) as copy:
+                    _driver(connection).backup(
+                        copy
+                    )  # in one step: in several, each outside write would restart it
+                    copy.execute("PRAGMA journal_mode = DELETE")  # so it can be read on read-only media
+                    (verdict,) = copy.execute("PRAGMA quick_check(1)").fetchone()
+            except sqlite3.OperationalError as error:
+                raise OSError(str(error)) from error  # the target's trouble, such as a full disk
+        if verdict != "ok":
+            raise DamageError(
+                f"{self.label} is damaged ({' '.join(verdict.split())}), and was not backed up."
+                " Restore an earlier backup."
+            )
+
+    def write_beat(self, worker_id: str, text: str) -> None:
+        """In a folder, since a table would have an idle worker take the write lock from the user's clients."""
+        self.files.beats.mkdir(exist_ok=True)
+        draft = self.files.beats / f"{worker_id}.draft"
+        draft.write_text(text)
+        draft.replace(draft.with_suffix(".json"))
+
+    def drop_beats(self, worker_id: str, kept: timedelta) -> None:
+        for path in (*self.files.beats.glob("*.json"), *self.files.beats.glob("*.draft")):
+            with suppress(FileNotFoundError):
+                if path.stem == worker_id or time.time() - path.stat().st_mtime > kept.total_seconds():
+                    path.unlink()
+        with suppress(OSError):  # other workers are still there
+            self.files.beats.rmdir()
+
+    def read_beats(self, connection: sa.Connection) -> list[tuple[str | bytes, datetime, datetime]]:
+        found: list[tuple[str | bytes, datetime, datetime]] = []
+        for path in self.files.beats.glob("*.json"):
+            with suppress(OSError):  # its worker has just stopped
+                found.append(
+                    (path.read_bytes(), datetime.fromtimestamp(path.stat().st_mtime, UTC), datetime.now(UTC))
+                )
+        return found
+
+    def firing_triggers(self, connection: sa.Connection, table: str) -> set[str]:
+        query = sa.text("SELECT name FROM sqlite_master WHERE type = 'trigger' AND tbl_name = :table")
+        return set(connection.scalars(query, {"table": table}))
+
+    def trigger_repairs(self, install: Callable[[Database, str], object]) -> dict[str, list[str]]:
+        """From a new file, since only the migrations hold the triggers."""
+        with TemporaryDirectory() as folder, closing(SQLite(Path(folder, "new.db"))) as model:
+            install(model, self.names.prefix)
+            with model.read() as connection:
+                made = connection.exec_driver_sql(self.schema_query)
+                return {row.name: [f"DROP TRIGGER IF EXISTS {row.name}", row.sql] for row in made}
+
+    def upgrade_a_copy(self, migrate: Callable[[Database], object]) -> bool:
+        if not self.files.frozen():
+            return False
+        with self.translating():
+            self.files.turn_to_copy()
+        migrate(self)
+        self.files.refuse_writes = True
+        self.close()  # later connections refuse
+        return True
+
+    def drop_parts(self, connection: sa.Connection, parts: Parts) -> str:
+        """SQLite drops what is in use, and the application's statements would fail later. So try them now."""
+        triggers = [name for name, _ in parts.triggers]
+        for kind, listed in (("TRIGGER", triggers), ("VIEW", parts.views), ("TABLE", parts.tables)):
+            for name in listed:
+                run(connection, f"DROP {kind} {quoted(name)}")
+        gone, broken = {*parts.views, *parts.tables}, []
+        for kind, name, table, text in connection.exec_driver_sql(self.schema_query).all():
+            if mentions(text, gone) and (needed := _needs(connection, kind, table) & gone):
+                broken.append(f"{kind} {shown(name)} uses {min(needed)}")
+        if not broken:
+            shutil.rmtree(self.files.beats, ignore_errors=True)
+        return "; ".join(broken[:5])
+
     def explain(self, error: Exception) -> tuple[type[CkmError], str]:
         code = "_".join(getattr(error, "sqlite_errorname", "").split("_")[:2])
         kind, remedy = _REMEDIES.get(code, GONE if "no such table" in str(error) else (DatabaseError, ""))
@@ -227,3 +397,36 @@ def _driver(connection: sa.Connection) -> sqlite3.Connection:
 def _any_text(stored: bytes) -> str:
     """SQLite lets clients store any bytes as text; such a row must not stop the service."""
     return stored.decode(errors="replace")
+
+
+def _split(joined: str | None) -> Any:
+    """A text that holds the end mark, or is cut short at a NUL, gives no parts or too many."""
+    return joined.split(_END)[:-1] if joined and "\0" not in joined and joined.endswith(_END) else []
+
+
+def _needs(connection: sa.Connection, kind: str, table: str) -> set[str]:
+    """The tables that a table's foreign keys name, or the missing ones that a view or a trigger reads."""
+    if kind == "table":
+        keys = sa.text('SELECT lower("table") FROM pragma_foreign_key_list(:table)')
+        return set(connection.scalars(keys, {"table": table}))
+    missing, target = set(), quoted(table)
+    trials = [f"SELECT * FROM {target}"]
+    try:
+        if kind == "trigger":
+            columns = connection.scalars(
+                sa.text("SELECT name FROM pragma_table_info(:table)"), {"table": table}
+            )
+            changes = ", ".join(f"{quoted(column)} = NULL" for column in columns)
+            trials = [
+                f"INSERT INTO {target} DEFAULT VALUES",
+                f"UPDATE {target} SET {changes}",
+                f"DELETE FROM {target}",
+            ]
+    except sa.exc.OperationalError:  # it is on a view that is broken itself
+        pass
+    for trial in trials:
+        try:
+            run(connection, f"EXPLAIN {trial}")
+        except sa.exc.OperationalError as error:
+            missing |= set(re.findall(r"no such table: (?:main\.)?(\w+)", str(error.orig).lower()))
+    return missing

@@ -22,6 +22,7 @@ class Files:
                 " later. Install a Python with a newer one, or pass --db a PostgreSQL URL."
             )
         self._path, self._label, self._busy_seconds = Path(os.path.realpath(path)), label, busy_seconds
+        self.beats = Path(f"{self._path}-workers")
         self._copy: TemporaryDirectory[str] | None = None
         self.unlocked = False  # a connection has been opened that no writer knows of
         self.refuse_writes = False

@@ -118,17 +118,12 @@ def mark_expired(
     database: Database, connection: sa.Connection, stream: str, ids: Sequence[int], purge: int
 ) -> int:
     """They leave `live_points`. One that a client has deleted meanwhile is left to its own removal."""
-    if connection.dialect.name == "sqlite":
-        from sqlalchemy.dialects.sqlite import insert
-    else:
-        from sqlalchemy.dialects.postgresql import insert  # type: ignore[assignment]
-
     fixed = (sa.literal(stream), sa.literal(0), sa.literal(purge), database.now())
     rows = sa.select(points.c.id, points.c.id.label("after_id"), *fixed).where(
         database.among(points.c.id, ids)
     )
     columns = ("point_id", "after_id", "stream", "position", "purge", "removed_at")
-    statement = insert(removals).from_select(columns, rows).on_conflict_do_nothing()
+    statement = database.insert_new(removals, columns, rows)
     return connection.execute(statement.execution_options(preserve_rowcount=True)).rowcount
 
 
@@ -139,8 +134,7 @@ def erase(
 
     So does the newest point of all, since SQLite would otherwise use its id again.
     """
-    if connection.dialect.name == "postgresql":
-        connection.execute(sa.select(sa.func.set_config("ckm.purging", "on", True)))
+    database.allow_erasing(connection)
     newest = connection.scalar(sa.select(sa.func.max(points.c.id)))
     staying = [point_id for point_id in ids if point_id in named or point_id == newest]
     going = sorted(set(ids).difference(staying))
@@ -194,21 +188,9 @@ def clear(database: Database, stream: str) -> None:
             raise InputError(
                 f"Clustering {shown(reader)} has just begun to read stream {shown(stream)}. Try again."
             )
-        _allow_deleting(database, connection, stream, placed)
+        connection.execute(removals.delete().where(removals.c.stream == stream))
+        database.allow_erasing(connection, placed)
         connection.execute(points.delete().where(placed))
         for table in (tables.arrivals, tables.columns, loads, removals):
             connection.execute(table.delete().where(table.c.stream == stream))
         connection.execute(tables.streams.delete().where(tables.streams.c.name == stream))
-
-
-def _allow_deleting(
-    database: Database, connection: sa.Connection, stream: str, which: sa.ColumnElement[bool]
-) -> None:
-    """The triggers of `points` let only a purge through."""
-    if connection.dialect.name != "sqlite":
-        connection.execute(sa.select(sa.func.set_config("ckm.purging", "on", True)))
-        return
-    connection.execute(removals.delete().where(removals.c.stream == stream))
-    marks = sa.select(points.c.id, points.c.id, points.c.stream, sa.literal(1), database.now()).where(which)
-    names = ("point_id", "after_id", "stream", "purge", "removed_at")
-    connection.execute(removals.insert().from_select(names, marks))

@@ -10,12 +10,17 @@ import sqlalchemy as sa
 
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import times
-from ckm_store.store.tables import Moment, columns, loads, points
+from ckm_store.store.tables import Moment, columns, loads, points, removals
 
 PointRow = Sequence[Any]  # id, value, weight, ref, as stored: any but the id may be unusable
 
 FIRST_BATCH = 256
 _BATCH_CHARS = 8_000_000
+
+
+def is_kept(point_id: sa.ColumnElement[int]) -> sa.ColumnElement[bool]:
+    """Picks the points that have not been deleted or replaced, whether or not a worker has seen that."""
+    return ~sa.exists().where(removals.c.point_id == point_id)
 
 
 def read_points(database: Database, connection: sa.Connection, ids: Sequence[int]) -> list[PointRow]:
@@ -46,22 +51,13 @@ def read_times(database: Database, connection: sa.Connection, ids: Sequence[int]
     """Each one's `inserted_at` in microseconds since 1970. Where that can't be read, it is text or None."""
     if not ids:
         return []
-    stored: sa.ColumnElement[Any] = sa.type_coerce(points.c.inserted_at, sa.types.NullType())
-    query = sa.select(points.c.id).where(_having(database, ids))
-    if connection.dialect.name == "sqlite":  # where the column holds whatever a client wrote
-        rows = database.fetch(connection, query.add_columns(stored))
-        stamped = ((point_id, times.stamp_of(time), time) for point_id, time in rows)
-    else:
-        is_usual = stored.between(sa.literal_column("'0001-01-02'"), sa.literal_column("'9999-12-30'"))
-        stamp = sa.case((is_usual, sa.cast(sa.extract("epoch", stored) * 1_000_000, sa.BigInteger)))
-        rows = database.fetch(
-            connection, query.add_columns(stamp, sa.case((~is_usual, sa.cast(stored, sa.Text))))
-        )
-        stamped = ((point_id, stamp, time) for point_id, stamp, time in rows)
-    found = {
-        point_id: (time and str(time)) or None if stamp is None else stamp
-        for point_id, stamp, time in stamped
-    }
+    stamp, other = database.stamp_of(sa.type_coerce(points.c.inserted_at, sa.types.NullType()))
+    found: dict[int, object] = {}
+    for point_id, known, time in database.fetch(
+        connection, sa.select(points.c.id, stamp, other).where(_having(database, ids))
+    ):
+        known = times.stamp_of(time) if database.holds_any_time else known
+        found[point_id] = (time and str(time)) or None if known is None else known
     return [found.get(point_id) for point_id in ids]
 
 

@@ -8,6 +8,7 @@ from itertools import product
 import sqlalchemy as sa
 
 from ckm_store.store import tables
+from ckm_store.store.dialects.database import run
 from ckm_store.store.names import Names
 
 # A relation that an upgrade adds gets the grants of the one most like it.
@@ -36,13 +37,13 @@ _WORKER_WITH_TABLES = (
     "DELETE ON ckm_attached_changes",
 )
 
-_HERE = "(SELECT oid FROM pg_namespace WHERE nspname = current_schema())"
+HERE = "(SELECT oid FROM pg_namespace WHERE nspname = current_schema())"
 _OWNERS = f"""
 SELECT 'TABLE ' || quote_ident(relname), relowner::regrole::text FROM pg_class
-WHERE relnamespace = {_HERE} AND relkind IN ('r', 'v') AND relname = ANY(:ours)
+WHERE relnamespace = {HERE} AND relkind IN ('r', 'v') AND relname = ANY(:ours)
 UNION ALL
 SELECT 'FUNCTION ' || oid::regprocedure, proowner::regrole::text FROM pg_proc
-WHERE pronamespace = {_HERE} AND starts_with(proname, 'ckm_')"""
+WHERE pronamespace = {HERE} AND starts_with(proname, 'ckm_')"""
 _GRANTS = f"""
 SELECT relname, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END,
        privilege_type || coalesce(' (' || quote_ident(attname) || ')', '')
@@ -50,7 +51,7 @@ FROM pg_class c,
      LATERAL (SELECT NULL::name, relacl
               UNION ALL SELECT attname, attacl FROM pg_attribute WHERE attrelid = c.oid) AS lists (attname, acl),
      aclexplode(acl)
-WHERE relnamespace = {_HERE} AND relname = ANY(:ours) AND grantee <> relowner"""
+WHERE relnamespace = {HERE} AND relname = ANY(:ours) AND grantee <> relowner"""
 
 Grant = tuple[str, str]  # a role and a privilege, both as SQL
 
@@ -66,7 +67,7 @@ def carried_over(connection: sa.Connection) -> Iterator[None]:
         return
     for thing, owner in after.items():
         if owner != (rightful := before.get(thing) or before[f"TABLE {names.actual('points')}"]):
-            _run(connection, f"ALTER {thing} OWNER TO {rightful}")
+            run(connection, f"ALTER {thing} OWNER TO {rightful}")
     old = [name for name in tables.metadata.tables if f"TABLE {names.actual(name)}" in before]
     readers = {grant for grant in held["ckm_clusterings"] if grant[1] == "SELECT"}
     everywhere = set.intersection(*(held[name] for name in old))
@@ -82,10 +83,10 @@ def carried_over(connection: sa.Connection) -> Iterator[None]:
             wanted |= held[_LIKE.get(name, "")]
             wanted |= readers | everywhere if name in tables.metadata.tables else set()
         for role, privilege in sorted(wanted - held[name]):
-            _run(connection, f"GRANT {privilege} ON {names.actual(name)} TO {role}")
+            run(connection, f"GRANT {privilege} ON {names.actual(name)} TO {role}")
     if connection.scalar(sa.select(sa.exists().where(tables.attachments.c.active))):
         for role, rights in product(sorted(workers), _WORKER_WITH_TABLES):
-            _run(connection, f"GRANT {rights.format(points=names.actual('points'))} TO {role}")
+            run(connection, f"GRANT {rights.format(points=names.actual('points'))} TO {role}")
 
 
 def _owners(connection: sa.Connection) -> dict[str, str]:
@@ -101,7 +102,3 @@ def _grants(connection: sa.Connection) -> dict[str, set[Grant]]:
     for relation, role, privilege in connection.execute(sa.text(_GRANTS), {"ours": names.relations()}):
         held[usual.get(relation, relation)].add((role, privilege))
     return held
-
-
-def _run(connection: sa.Connection, statement: str) -> None:
-    connection.exec_driver_sql(statement, execution_options={"no_parameters": True})

@@ -14,8 +14,8 @@ import sqlalchemy as sa
 
 from ckm_store.store.attached import scans
 from ckm_store.store.attached.attachments import Attachment, feeds
-from ckm_store.store.attached.copying import guarded, spooled
 from ckm_store.store.attached.feeds import Source
+from ckm_store.store.attached.mirror import guarded, spooled
 from ckm_store.store.attached.scans import Row
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.names import actual_name

@@ -11,7 +11,6 @@ import sqlalchemy as sa
 from ckm_store.errors import InputError
 from ckm_store.store.dialects.database import Database, quoted
 from ckm_store.store.dialects.sqlite import SQLite
-from ckm_store.store.ledger.point_rows import NewRow, TimedRow
 from ckm_store.store.tables import Moment
 
 _COLUMNS = ("stream", "value", "weight", "ref", "inserted_at")
@@ -31,7 +30,7 @@ class Destination:
                     sa.text("SELECT current_database(), current_schema()")
                 ).one()
 
-    def append(self, connection: Any, stream: str, chunks: Iterable[Sequence[NewRow | TimedRow]]) -> None:
+    def append(self, connection: Any, stream: str, chunks: Iterable[Sequence[Sequence[Any]]]) -> None:
         """Neither commits nor rolls back. The driver's errors stay its own, for the caller's handling."""
         if callable(getattr(connection, "get_bind", None)):  # a Session; the ORM is slow to import
             connection = connection.connection()
