@@ -1,10 +1,12 @@
 """Records a release in recorded/VERSION/: `python -m tests.release.record`.
 
-Run it with the release's own Python, in a folder that holds only a link to tests/. It needs
-$CKM_TEST_POSTGRES and pg_dump. What it has recorded is never recorded again.
+Run it with the release's own Python, in a folder whose tests/ has the release's own files and a link to
+this folder. It needs $CKM_TEST_POSTGRES and pg_dump. What it has recorded is never recorded again.
 """
 
 import json
+import lzma
+import pickle
 import re
 import sqlite3
 import subprocess
@@ -13,8 +15,9 @@ from contextlib import chdir, closing
 from importlib.metadata import version
 from pathlib import Path
 
+from ckm_store import Store
 from tests.conftest import scratch_postgres
-from tests.release import shop, surface
+from tests.release import lives, models, shop, surface
 from tests.support import is_postgres
 
 
@@ -34,11 +37,40 @@ def record(folder):
     with scratch_postgres() as url:
         for dialect, target in (("sqlite", "shop.db"), ("postgres", url)):
             shop.build(target)
-            (folder / f"{dialect}.sql").write_text(_dump(target), "utf-8")
+            _save(folder / f"{dialect}.sql.xz", _dump(target).encode())
             stages = {"recorded": shop.standing(target)}
             shop.go_on(target)
             stages["continued"] = shop.standing(target)
             (folder / f"{dialect}.json").write_text(json.dumps(stages, indent=1) + "\n")
+
+
+def record_lives(folder):
+    with scratch_postgres() as url:
+        for dialect, target in (("sqlite", "lives.db"), ("postgres", url)):
+            shop.restore(target, folder.with_name("0.1.0") / dialect)
+            shop.run(target, "db upgrade")
+            turns = []
+            for turn in range(2):
+                with Store(target) as store:
+                    turns.append(
+                        {life.__name__: lives.live(store, target, life, turn) for life in lives.LIVES}
+                    )
+                if turn == 0:
+                    _save(folder / f"lives-{dialect}.sql.xz", _dump(target).encode())
+            _save(folder / f"lives-{dialect}.json.xz", json.dumps(turns).encode())
+
+
+def record_models(folder):
+    outcomes = {}
+    for name in models.SETTINGS:
+        model = models.begun(name)
+        _save(folder / f"model-{name}.pickle.xz", pickle.dumps(model))
+        outcomes[name] = models.go_on(name, model)
+    (folder / "models.json").write_text(json.dumps(outcomes, indent=1) + "\n")
+
+
+def _save(path, data):
+    path.write_bytes(lzma.compress(data, preset=9 | lzma.PRESET_EXTREME))
 
 
 def _dump(url):
@@ -54,3 +86,5 @@ if __name__ == "__main__":
     home = Path(__file__).resolve().with_name("recorded") / version("ckm-store")
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         record(home)
+        record_lives(home)
+        record_models(home)

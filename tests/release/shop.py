@@ -1,6 +1,7 @@
 """A small database with some of everything, and what its users do next. This also runs under the release."""
 
 import hashlib
+import lzma
 from contextlib import closing
 from pathlib import Path
 
@@ -51,7 +52,7 @@ def build(url):
 
 def go_on(url):
     _write(url, 3)
-    # The release's attachments follow only inserts.
+    # The attachments of 0.1.0 follow only inserts.
     sql(url, "UPDATE shops SET latitude = 1 WHERE id % 7 = 0")
     sql(url, "DELETE FROM shops WHERE id % 7 = 1")
     run(url, "run --once")
@@ -69,10 +70,10 @@ def _write(url, turn):
     sql(url, f"INSERT INTO shops VALUES {', '.join(shops)}")  # those with no sales are rejected
 
 
-def standing(url):
+def standing(url, names=NAMES):
     """By clustering: the head digest, and each relation's count of rows and their digest."""
     found = {}
-    for name in NAMES:
+    for name in names:
         relations = history(url, name)
         relations["rejected_points"] = [
             row[:1] for row in relations["rejected_points"]
@@ -84,7 +85,12 @@ def standing(url):
     return found
 
 
-def restore(url, script):
+def restore(url, stem):
+    """From the dump at `stem`, which is plain or compressed."""
+    if (plain := stem.with_suffix(".sql")).exists():
+        script = plain.read_text("utf-8")
+    else:
+        script = lzma.decompress(stem.with_suffix(".sql.xz").read_bytes()).decode()
     with closing(connect(url)) as connection:
         if is_postgres(url):
             connection.execute(script)

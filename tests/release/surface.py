@@ -23,6 +23,7 @@ from ckm_store.cli.app import app
 from tests.support import CKM, HISTORY, ckm, connect, growing_blobs, is_postgres, sql, wait_until
 
 RELATIONS = ("points", "clusterings", "current_centers", *HISTORY, "epoch_steps", "center_robustness")
+RELATIONS += ("live_points", "cluster_summaries")
 
 # Run in this order, each with --db, in a folder that holds places.csv.
 SCRIPT = """
@@ -82,6 +83,21 @@ drop --name fork --yes
 drop --name fork --yes
 db backup copy.db
 centers --no-such-option
+cluster places.csv --k 3 --name full --stream full --columns x,y --ref-column name \
+--warmup all --window 50 --outlier-distance 9 --pin p40 --out out.csv --json
+cluster places.csv --k 3 --name mixed --stream mixed --metric gower --ref-column name --sync --json
+centers --name full --examples 2 --json
+update p30 --value [1,2] --weight 2 --name full
+delete p31 p32 --name full
+alter --name full --k 4 --json
+alter --name full --k 0
+history --name full --after 1 --json
+suggest-k places.csv --columns x,y --up-to 4 --json
+label places.csv --name full --out labelled.csv --json
+export assignments --name full --format jsonl
+purge --stream full --expired --yes --json
+audit --name full --json
+db repair --json
 """
 
 
@@ -190,11 +206,18 @@ def results(url):
         found["assign"] = clustering.assign([[1, 2]])
         found["audit"] = clustering.audit(certify=True)
         found["fork"] = fork = clustering.fork("fork", from_epoch=2, slack=0.01)
+        found["summaries"] = clustering.summaries(examples=1)
+        found["version"], found["diff"] = clustering.version(), clustering.diff(1, 4)
+        found["consistency"], found["suggest_k"] = clustering.consistency(), clustering.suggest_k(up_to=4)
+        found["update"], found["delete"] = clustering.update([1], [[1, 2]]), clustering.delete([2])
+        found["alter"] = clustering.alter(k=4)
         for name, result in found.items():
             yield from shape(f"Clustering.{name}: ", result)
         yield f"Clustering.drop: gives {fork.drop()}"
         yield from shape("Store.clustering: ", store.clustering())
         yield from shape("Store.clusterings: ", store.clusterings())
+        for name in ("status", "check", "purge", "repair", "upgrade"):
+            yield from shape(f"Store.{name}: ", getattr(store, name)())
 
     for metric, rows in (("euclidean", points), ("levenshtein", ["ab", "abc", "xyz", "xy"])):
         model = ckm_store.ConsistentKMedoids(2, metric=metric).fit(rows)

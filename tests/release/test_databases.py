@@ -16,7 +16,7 @@ def stages(request, url, tmp_path, monkeypatch):
     """Restores and upgrades the database. Gives how the release saw it then, and after `shop.go_on`."""
     monkeypatch.chdir(tmp_path)
     stem = request.param / ("postgres" if is_postgres(url) else "sqlite")
-    shop.restore(url, stem.with_suffix(".sql").read_text("utf-8"))
+    shop.restore(url, stem)
     shop.run(url, "db upgrade")
     return json.loads(stem.with_suffix(".json").read_text())
 
@@ -37,7 +37,8 @@ def test_it_goes_on_to_the_releases_history_and_the_old_digests_hold(url, stages
 
 
 def test_the_commands_that_made_it_may_be_repeated(url, stages):
-    points = sql(url, "SELECT count(*) FROM points")
+    # One point for each row of shops. On PostgreSQL, some of those are still to be copied since 0.2.0.
+    points = sql(url, "SELECT count(*) + (SELECT count(*) FROM shops) FROM points WHERE stream <> 'shops'")
     assert all(said.startswith("Nothing to do") for said in shop.init_all(url))
     again = shop.run(
         url, "attach shops --columns latitude,longitude --weight-column sales --stream shops --json"
