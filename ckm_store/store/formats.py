@@ -119,9 +119,11 @@ def migrating(database: Database, prefix: str | None = None) -> Iterator[tuple[s
             _choose_names(database, connection, prefix or "")
         else:
             _refuse_another_prefix(database, prefix)
-        if found in (None, "0001") and found != NEWEST:
-            others = names.giving_way(database.names.renamed, database.relation_names(connection))
-            database.names.use({**database.names.renamed, **others})
+        if found != NEWEST:
+            renamed = {**names.with_prefix(database.names.prefix), **database.names.renamed}
+            database.names.use(
+                renamed | names.giving_way(renamed, database.relation_names(connection), found or "")
+            )
         with nullcontext() if found in (None, NEWEST) else database.keeping_rights(connection):
             yield connection, found
 

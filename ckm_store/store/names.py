@@ -16,8 +16,6 @@ from ckm_store.store import tables
 TABLE = "ckm_names"  # a row for each relation that does not have its usual name
 PUBLIC = ("points", *tables.VIEWS)
 
-# Views that came after the first format. An application that had such a name first keeps it.
-_GIVE_WAY = ("live_points", "cluster_summaries")
 _PREFIX = re.compile(r"(?!pg_|sqlite_)[a-z_][a-z0-9_]{0,29}")  # so that no name needs quotes
 _OPTION = "ckm_names"
 
@@ -51,7 +49,9 @@ class Names:
 
     def gave_way(self) -> dict[str, str]:
         """What the views are called whose own names the application had first."""
-        wanted = {self.prefix + view: self.actual(view) for view in _GIVE_WAY if view in self.renamed}
+        wanted = {
+            self.prefix + view: self.actual(view) for view in tables.LATER_VIEWS if view in self.renamed
+        }
         return {name: actual for name, actual in wanted.items() if name != actual}
 
     def relations(self) -> list[str]:
@@ -83,10 +83,10 @@ def with_prefix(prefix: str) -> dict[str, str]:
     return renamed | {name: f"{name}_data" for name in renamed.values() if name in tables.metadata.tables}
 
 
-def giving_way(renamed: Mapping[str, str], taken: Collection[str]) -> dict[str, str]:
-    """Other names for those of the later views whose own are taken."""
+def giving_way(renamed: Mapping[str, str], taken: Collection[str], after: str = "") -> dict[str, str]:
+    """Other names for the views that came after this format, where the application had their own first."""
     others = {}
-    for view in _GIVE_WAY:
+    for view in (view for view, since in tables.LATER_VIEWS.items() if since > after):
         name = renamed.get(view, view)
         while name in taken:
             name = others[view] = f"ckm_{name}"

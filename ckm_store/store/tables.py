@@ -11,7 +11,12 @@ import sqlalchemy as sa
 from sqlalchemy import BigInteger, Column, Double, Index, Integer, Text
 
 VERSION_TABLE = "ckm_format"
-FORMATS = ("0001", "0002")  # every Alembic revision, oldest first
+FORMATS = ("0001", "0002", "0003")  # every Alembic revision, oldest first
+# Each view that came after the first format, with the format that brought it.
+LATER_VIEWS = {
+    "live_points": "0002",
+    "cluster_summaries": "0002",
+}
 VIEWS = (
     "clusterings",
     "current_centers",
@@ -26,8 +31,7 @@ VIEWS = (
     "rejected_points",
     "epoch_steps",
     "center_robustness",
-    "live_points",
-    "cluster_summaries",
+    *LATER_VIEWS,
 )
 
 metadata = sa.MetaData()
@@ -290,6 +294,7 @@ attachments = sa.Table(
     *_required(BigInteger, "step"),
     *_required(sa.Boolean, "copied", "active", "follows"),
     Column("kind", Text),
+    Column("condition", Text),
 )
 
 # The point that each row of an attached table has.

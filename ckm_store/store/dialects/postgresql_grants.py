@@ -11,10 +11,9 @@ from ckm_store.store import tables
 from ckm_store.store.dialects.database import run
 from ckm_store.store.names import Names
 
-# A relation that an upgrade adds gets the grants of the one most like it.
+# A relation that an upgrade adds gets the grants of the one most like it, which for a view is `assignments`.
 _LIKE = {
     "live_points": "points",
-    "cluster_summaries": "assignments",
     "ckm_names": tables.VERSION_TABLE,
     "ckm_columns": "ckm_loads",
     "ckm_attached_points": "ckm_attached_rows",
@@ -78,9 +77,9 @@ def carried_over(connection: sa.Connection) -> Iterator[None]:
     ):
         held["points"].clear()  # through a view, a role would get past the table's policies
     for name in (*tables.metadata.tables, *tables.VIEWS):
-        wanted = {(role, _WORKER[name]) for role in workers if name in _WORKER}
+        wanted = set(product(workers, _WORKER[name].split(", "))) if name in _WORKER else set()
         if f"TABLE {names.actual(name)}" not in before:
-            wanted |= held[_LIKE.get(name, "")]
+            wanted |= held[_LIKE.get(name, "assignments" if name in tables.VIEWS else "")]
             wanted |= readers | everywhere if name in tables.metadata.tables else set()
         for role, privilege in sorted(wanted - held[name]):
             run(connection, f"GRANT {privilege} ON {names.actual(name)} TO {role}")
