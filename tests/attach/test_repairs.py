@@ -183,7 +183,7 @@ def test_attach_leaves_no_wal_larger_than_the_database(sqlite_url):
 @pytest.fixture
 def released(url):
     """A database in which the release attached `shops`, upgraded."""
-    shop.restore(url, (RELEASE / f"{'postgres' if is_postgres(url) else 'sqlite'}.sql").read_text("utf-8"))
+    shop.restore(url, RELEASE / ("postgres" if is_postgres(url) else "sqlite"))
     run(url, "db", "upgrade")
     return url
 
@@ -246,7 +246,7 @@ def test_follow_leaves_alone_the_points_that_came_from_elsewhere(released):
 
 
 def test_detach_needs_no_upgrade(url):
-    shop.restore(url, (RELEASE / f"{'postgres' if is_postgres(url) else 'sqlite'}.sql").read_text("utf-8"))
+    shop.restore(url, RELEASE / ("postgres" if is_postgres(url) else "sqlite"))
     run(url, "detach", "shops")
     sql(url, "INSERT INTO shops VALUES (900, 1, 1, 1)")
     run(url, "db", "upgrade")

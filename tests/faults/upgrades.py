@@ -55,7 +55,7 @@ def contents(url):
 def kill_upgrades(url, faults, sigkills):
     """Cut it off at its commit and at statements all through it, and then let it finish. Returns what struck."""
     stem = RECORDED / ("postgres" if is_postgres(url) else "sqlite")
-    shop.restore(url, stem.with_suffix(".sql").read_text("utf-8"))
+    shop.restore(url, stem)
     before, struck, sent = contents(url), Counter(), []
     counting = listening("before_cursor_execute", lambda *arguments: sent.append(arguments[2]))
     with counting, listening("commit", die), pytest.raises(Death):

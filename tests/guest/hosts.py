@@ -34,7 +34,7 @@ def end_sessions(url):
 def restore_release(url):
     """A database in the first format, with clusterings, a backlog, and the attached table `shops`."""
     recorded = Path(shop.__file__).with_name("recorded") / "0.1.0"
-    shop.restore(url, (recorded / f"{'postgres' if is_postgres(url) else 'sqlite'}.sql").read_text("utf-8"))
+    shop.restore(url, recorded / ("postgres" if is_postgres(url) else "sqlite"))
 
 
 def done(*arguments):
