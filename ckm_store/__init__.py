@@ -3,46 +3,81 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ckm_store.errors import AlgorithmError, CkmError, DamageError, DatabaseError, InputError
-
-# ConsistentKMedoids is public too. It is left out so that `import *` works without scikit-learn.
-__all__ = [
-    "AlgorithmError",
-    "CkmError",
-    "Clustering",
-    "DamageError",
-    "DatabaseError",
-    "InputError",
-    "Listener",
-    "Store",
-    "include_object",
-    "register_metric",
-    "suggest_k",
-]
-
-# Imported on first use, since every command imports this package.
-_HOMES = {
-    "Clustering": "ckm_store.api",
-    "ConsistentKMedoids": "ckm_store.estimator",
-    "Listener": "ckm_store.api",
-    "Store": "ckm_store.api",
-    "include_object": "ckm_store.api.attached.autogenerate",
-    "register_metric": "ckm_store.spaces.registry",
-    "suggest_k": "ckm_store.api.files.suggesting",
+# Each is imported on first use, since every command imports this package.
+_EXPORTS = {
+    "algorithm.suggestion": "Suggestion",
+    "api.attachments": "Attached Detached include_object",
+    "api.clustering": "Altered Clustering Rejection",
+    "api.context": "Listener",
+    "api.erasure": "Purged",
+    "api.exports": "Labelled",
+    "api.sources": "Loaded",
+    "api.store": "Repair Store Upgrade",
+    "api.stream": "Stream",
+    "api.suggestions": "suggest_k",
+    "api.workers": "Health",
+    "errors": "AlgorithmError CkmError DamageError DatabaseError InputError",
+    "estimator": "ConsistentKMedoids",
+    "history.audit": "Audit",
+    "history.certificate": "Certificate",
+    "history.fork": "Fork",
+    "history.replay": "Replay",
+    "service.nearest": "Nearest",
+    "spaces.registry": "register_metric",
+    "store.queries.center_history": "Center Change Difference Version",
+    "store.queries.live_rows": "Example Summary",
+    "store.queries.status": "Overview Status WorkerStatus",
+    "store.record.assignments": "Assignment",
 }
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 
 if TYPE_CHECKING:
-    from ckm_store.api import Clustering, Listener, Store
-    from ckm_store.api.attached.autogenerate import include_object
-    from ckm_store.api.files.suggesting import suggest_k
+    from ckm_store.algorithm.suggestion import Suggestion as Suggestion
+    from ckm_store.api.attachments import Attached as Attached
+    from ckm_store.api.attachments import Detached as Detached
+    from ckm_store.api.attachments import include_object as include_object
+    from ckm_store.api.clustering import Altered as Altered
+    from ckm_store.api.clustering import Clustering as Clustering
+    from ckm_store.api.clustering import Rejection as Rejection
+    from ckm_store.api.context import Listener as Listener
+    from ckm_store.api.erasure import Purged as Purged
+    from ckm_store.api.exports import Labelled as Labelled
+    from ckm_store.api.sources import Loaded as Loaded
+    from ckm_store.api.store import Repair as Repair
+    from ckm_store.api.store import Store as Store
+    from ckm_store.api.store import Upgrade as Upgrade
+    from ckm_store.api.stream import Stream as Stream
+    from ckm_store.api.suggestions import suggest_k as suggest_k
+    from ckm_store.api.workers import Health as Health
+    from ckm_store.errors import AlgorithmError as AlgorithmError
+    from ckm_store.errors import CkmError as CkmError
+    from ckm_store.errors import DamageError as DamageError
+    from ckm_store.errors import DatabaseError as DatabaseError
+    from ckm_store.errors import InputError as InputError
     from ckm_store.estimator import ConsistentKMedoids as ConsistentKMedoids
-    from ckm_store.spaces.registry import register_metric
+    from ckm_store.history.audit import Audit as Audit
+    from ckm_store.history.certificate import Certificate as Certificate
+    from ckm_store.history.fork import Fork as Fork
+    from ckm_store.history.replay import Replay as Replay
+    from ckm_store.service.nearest import Nearest as Nearest
+    from ckm_store.spaces.registry import register_metric as register_metric
+    from ckm_store.store.queries.center_history import Center as Center
+    from ckm_store.store.queries.center_history import Change as Change
+    from ckm_store.store.queries.center_history import Difference as Difference
+    from ckm_store.store.queries.center_history import Version as Version
+    from ckm_store.store.queries.live_rows import Example as Example
+    from ckm_store.store.queries.live_rows import Summary as Summary
+    from ckm_store.store.queries.status import Overview as Overview
+    from ckm_store.store.queries.status import Status as Status
+    from ckm_store.store.queries.status import WorkerStatus as WorkerStatus
+    from ckm_store.store.record.assignments import Assignment as Assignment
 else:
+    __all__ = sorted(_HOMES.keys() - {"ConsistentKMedoids"})  # so that `import *` works without scikit-learn
 
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(_HOMES[name]), name)
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

@@ -11,6 +11,10 @@ class InputError(CkmError, ValueError):
     """A setting, file or value can't be used as given."""
 
 
+class KeywordError(InputError, TypeError):
+    """A call was given a keyword that it does not take."""
+
+
 class AlgorithmError(CkmError):
     """A clustering can't go on: its solver failed, its metric misbehaved or it outgrew its policy."""
 

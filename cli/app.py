@@ -1,34 +1,11 @@
 """The commands. They import heavy modules only when they run, so that `--help` and `status` are quick."""
 
-from importlib import import_module
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
-# The modules of commands/, in the order of `ckm --help`.
-_MODULES = (
-    "cluster",
-    "suggest_k",
-    "init",
-    "load",
-    "attach",
-    "rows",
-    "run",
-    "alter",
-    "status",
-    "centers",
-    "history",
-    "assign",
-    "label",
-    "export",
-    "replay",
-    "audit",
-    "purge",
-    "drop",
-    "report",
-    "db",
-)
+from . import results, rows, service, upkeep
 
 app = typer.Typer(
     help="Clusters that stay put while a table grows and changes. Try `ckm cluster FILE --k 10`.",
@@ -37,8 +14,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for module in _MODULES:
-    app.add_typer(import_module(f".commands.{module}", __package__).app)
+for module in (rows, service, results, upkeep):
+    app.add_typer(module.app)
 
 
 def _print_version(wanted: bool) -> None:

@@ -7,10 +7,9 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from ckm_store.errors import CkmError, InputError
+from ckm_store.errors import CkmError, InputError, plain
 
-from .output import INTERRUPTED, note
-
+INTERRUPTED = 130  # the exit code, as shells give it
 _DATABASE_URL = re.compile(r"(postgres|mysql|mariadb|mssql|oracle)[\w+]*://")
 
 
@@ -49,5 +48,5 @@ def _check_arguments(arguments: Sequence[str]) -> None:
 
 
 def _fail(message: str, code: int) -> NoReturn:
-    note(message)
+    print(plain(message), file=sys.stderr)
     sys.exit(code)

@@ -1,11 +1,11 @@
-"""The Python API: all that a command can do. Each module holds one family of a store's or a clustering's jobs.
+"""The Python API: all that a command can do. `Store`, `Clustering` and `Stream` hand long jobs to the other modules.
 
 Every command imports all of it, so whatever loads NumPy or Numba is imported by the call that needs it.
 """
 
-from ckm_store.api.clustering import Clustering
-from ckm_store.api.listener import Listener
-from ckm_store.api.store import Store
+from ckm_store.history import DEFAULT_TIME_LIMIT
+from ckm_store.service import DEFAULT_BATCH_SIZE, DEFAULT_INTERVAL
+from ckm_store.store.queries.status import DEFAULT_MAX_SILENCE
 from ckm_store.store.record.catalog import DEFAULT
 
-__all__ = ["DEFAULT", "Clustering", "Listener", "Store"]
+__all__ = ["DEFAULT", "DEFAULT_BATCH_SIZE", "DEFAULT_INTERVAL", "DEFAULT_MAX_SILENCE", "DEFAULT_TIME_LIMIT"]

@@ -1,31 +1,353 @@
-"""`Clustering`, put together from its families of jobs."""
+"""`Clustering`: reading one clustering, and going on with it."""
 
-from ckm_store.api.assigning import Assigning
-from ckm_store.api.centers import Centers
-from ckm_store.api.changing import Changing
-from ckm_store.api.files.exporting import Exporting
-from ckm_store.api.files.labelling import Labelling
-from ckm_store.api.files.reporting import Reporting
-from ckm_store.api.files.suggesting import ClusteringSuggesting
-from ckm_store.api.history.dropping import ClusteringDropping
-from ckm_store.api.history.following import Following
-from ckm_store.api.history.verifying import Verifying
-from ckm_store.api.rows import Rows
-from ckm_store.api.running import ClusteringRunning
+import math
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from datetime import datetime
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, Unpack
+
+import sqlalchemy as sa
+
+from ckm_store.api import erasure, exports, feed, keywords, suggestions, workers
+from ckm_store.api.context import Context, FilePath, Out, stages
+from ckm_store.api.keywords import given, public, read_options
+from ckm_store.api.stream import Stream
+from ckm_store.errors import InputError, shown
+from ckm_store.history import DEFAULT_TIME_LIMIT
+from ckm_store.service import DEFAULT_INTERVAL
+from ckm_store.store.ledger import point_rows
+from ckm_store.store.queries import center_history, live_rows
+from ckm_store.store.queries.center_history import Center, Change, Difference, Version
+from ckm_store.store.queries.live_rows import Summary
+from ckm_store.store.queries.status import Status, overview
+from ckm_store.store.record import catalog
+from ckm_store.store.record.catalog import Record
+
+if TYPE_CHECKING:
+    from ckm_store.algorithm.suggestion import Suggestion
+    from ckm_store.history.audit import Audit
+    from ckm_store.history.fork import Fork
+    from ckm_store.history.replay import Replay
+    from ckm_store.service.nearest import Assigner, Nearest
+    from ckm_store.service.worker import Worker
+    from ckm_store.store.record.assignments import Assignment
+
+Kept = TypeVar("Kept")
+
+_MOST_EXAMPLES = 1_000
 
 
-class Clustering(
-    Assigning,
-    Centers,
-    Changing,
-    ClusteringDropping,
-    ClusteringRunning,
-    ClusteringSuggesting,
-    Exporting,
-    Labelling,
-    Following,
-    Reporting,
-    Rows,
-    Verifying,
-):
+class Rejection(NamedTuple):
+    point_id: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class Altered:
+    clustering: str
+    changed: bool  # false if it already had these settings
+    k: int
+    slack: float
+    policy: str
+    revision: int
+    version: int
+
+
+@public
+class Clustering:
     """One clustering of a store, which makes these. Every read shows what is committed just then."""
+
+    comparison: "Fork | None" = None  # on what `fork` returns: its changes and cost beside the original's
+
+    def __init__(self, context: Context, record: Record, is_new: bool = False) -> None:
+        self._context, self._database, self._listener = context, context.database, context.listener
+        self._record, self._stream = record, Stream(context, record.stream, record)
+        self.is_new = is_new  # the call that returned it also created it
+        self._idle_workers: list[Worker] = []  # each keeps its engine, and serves one thread at a time
+        self._assigners: list[Assigner] = []  # likewise
+
+    def __repr__(self) -> str:
+        return f"Clustering({self.name!r}, stream={self.stream!r})"
+
+    @property
+    def name(self) -> str:
+        return self._record.name
+
+    @property
+    def stream(self) -> str:
+        return self._record.stream
+
+    def insert(
+        self,
+        points: Iterable[Any],
+        *,
+        weights: Iterable[Any] | None = None,
+        refs: Iterable[Any] | None = None,
+        times: Iterable[Any] | None = None,
+        connection: Any = None,
+    ) -> int:
+        """As `Stream.insert`, with the points read for this clustering's metric."""
+        return self._stream.insert(points, weights=weights, refs=refs, times=times, connection=connection)
+
+    def update(
+        self,
+        refs: Iterable[Any],
+        points: Iterable[Any] | None = None,
+        *,
+        weights: Iterable[Any] | None = None,
+    ) -> int:
+        """As `Stream.update`."""
+        return self._stream.update(refs, points, weights=weights)
+
+    def delete(self, refs: Iterable[Any] | None = None, *, ids: Iterable[int] | None = None) -> int:
+        """As `Stream.delete`."""
+        return self._stream.delete(refs, ids=ids)
+
+    def advance(self) -> Status:
+        """Take all committed points, as `ckm run --once` does. Raises if the clustering can't go on."""
+        from ckm_store.service.worker import Worker
+
+        name = self._current().name
+        worker = _take(self._idle_workers) or Worker(self._database, only={name})
+        worker.drain()
+        self._idle_workers.append(worker)
+        return self.status()
+
+    def status(self) -> Status:
+        return overview(self._database, self._current().name).clusterings[0]
+
+    def rejected(self) -> list[Rejection]:
+        with self._reading() as (connection, record):
+            return list(
+                map(Rejection._make, center_history.rejections(connection, record, record.progress.rejected))
+            )
+
+    def alter(self, **settings: Unpack[keywords.Alterable]) -> Altered:
+        """Go on under these settings and the policy's newest revision, and take all committed updates."""
+        from ckm_store.algorithm.policies import Alteration
+        from ckm_store.history import alter
+        from ckm_store.service.worker import Worker
+
+        record = self._current()
+        changed = alter.request(self._database, record, Alteration(**given(settings, keywords.Alterable)))
+        workers.drain(Worker(self._database, only={record.name}), self._listener)
+        record = self._current()
+        now = record.settings
+        return Altered(
+            record.name, changed, now.k, now.slack, now.policy, now.revision, record.progress.version
+        )
+
+    def version(
+        self, version: int | None = None, *, at_seq: int | None = None, at: datetime | None = None
+    ) -> Version | None:
+        """When and why a version was published: by default the newest, or None if there is none yet."""
+        with self._reading() as (connection, record):
+            return _find_version(connection, record, version, at_seq, at)
+
+    def centers(
+        self, *, version: int | None = None, at_seq: int | None = None, at: datetime | None = None
+    ) -> list[Center]:
+        """By cluster id: now, in a version, just after the `at_seq`th update, or at a time."""
+        with self._reading() as (connection, record):
+            found = _find_version(connection, record, version, at_seq, at)
+            centers = center_history.centers(connection, record, found.version) if found else []
+        if not centers:
+            in_force = (version, at_seq, at) == (None, None, None)
+            self._listener.note(
+                center_history.why_no_centers(record) if in_force else "There were no centers then."
+            )
+        return centers
+
+    def summaries(self, *, examples: int = 0) -> list[Summary]:
+        """The centers in force, each with its cluster's totals and the `examples` other rows nearest to it."""
+        if not (isinstance(examples, Integral) and 0 <= examples <= _MOST_EXAMPLES):
+            raise InputError(f"--examples is {shown(examples)}. Give from 0 to {_MOST_EXAMPLES:,}.")
+        with self._reading() as (connection, record):
+            found = live_rows.summaries(connection, record, int(examples))
+        if not found:
+            self._listener.note(center_history.why_no_centers(record))
+        elif record.progress.assigned_version < record.progress.version:
+            self._listener.note(
+                "Some rows still count for their earlier centers. `ckm run --once` renews them."
+            )
+        return found
+
+    def cells(self, values: Iterable[str | None]) -> list[dict[str, Any] | None]:
+        """Each stored value by the names of the columns that the stream was loaded from, or None if it has none."""
+        with self._reading() as (connection, record):
+            names = point_rows.names(connection, record.stream)
+        if not names or len(set(names)) < len(names):
+            return [None for _ in values]
+        from ckm_store.spaces.registry import cells_of
+
+        def named(value: str | None) -> dict[str, Any] | None:
+            cells = cells_of(record.settings.metric, value)
+            if len(names) == 1 and (cells is None or len(cells) > 1):
+                return None if value is None else {names[0]: value}
+            return dict(zip(names, cells, strict=True)) if cells and len(cells) == len(names) else None
+
+        return list(map(named, values))
+
+    def diff(self, first: int, second: int) -> list[Difference]:
+        """By cluster id, what turns version `first` into version `second`."""
+        with self._reading() as (connection, record):
+            return center_history.diff(connection, record, first, second)
+
+    def consistency(self) -> list[dict[str, Any]]:
+        """The rows of the view `consistency`: how the changes added up, version by version."""
+        with self._reading() as (connection, record):
+            if not record.progress.version:
+                self._listener.note(center_history.why_no_centers(record))
+            return center_history.consistency(connection, record)
+
+    def assignments(self, *, version: int | None = None) -> Iterator["Assignment"]:
+        """Each live point's nearest center, in seq order. It reads one snapshot, a chunk at a time."""
+        from ckm_store.service.nearest import assignments_under
+        from ckm_store.store.record.assignments import OutlyingAssignment
+
+        with self._reading() as (connection, record):
+            fence = record.settings.outlier_distance or math.inf
+            for chunk in assignments_under(self._database, connection, record, version):
+                yield from (OutlyingAssignment(*row) if row.distance > fence else row for row in chunk)
+
+    def assign(self, points: Iterable[Any], *, version: int | None = None) -> list["Nearest"]:
+        """Each point's (cluster_id, distance). Nothing is stored, and a bad point raises InputError."""
+        from ckm_store.inputs.objects import to_values
+        from ckm_store.service.nearest import Assigner
+
+        with self._reading() as (connection, record):
+            assigner = _take(self._assigners)
+            if assigner is None or assigner.version != (
+                record.progress.version if version is None else version
+            ):
+                assigner = Assigner.load(connection, record, version)
+        nearest = assigner.assign(list(to_values(*self._stream._arranged(points))))
+        self._assigners.append(assigner)
+        return nearest
+
+    def changes(self, *, cluster: int | None = None, after: str | int | None = None) -> list[Change]:
+        """Every opening, move and closing of a center, or of one cluster's, oldest first.
+
+        `after` is a change's `cursor`, or the number of a version.
+        """
+        return feed.changes(self._context, self._record, cluster, after)
+
+    def follow(
+        self,
+        *,
+        cluster: int | None = None,
+        after: str | int | None = None,
+        interval: float = DEFAULT_INTERVAL,
+        stop: threading.Event | None = None,
+    ) -> Iterator[Change]:
+        """As `changes`, and then each change that a worker publishes, until `stop` is set. It outlasts outages."""
+        return feed.follow(self._context, self._record, cluster, after, interval, stop or threading.Event())
+
+    def export(
+        self, out: Out, what: str = "assignments", *, format: str | None = None, version: int | None = None
+    ) -> int:
+        """Write to a path, whole or not at all, or to a binary file that is open. Returns how many rows."""
+        return exports.export(self._context, self._record, out, what, format, version)
+
+    def label(
+        self, file: FilePath, out: Out, *, version: int | None = None, **reading: Unpack[keywords.Reading]
+    ) -> exports.Labelled:
+        """Write each row of `file` with its own columns, then `cluster_id`, `distance` and `rejected`.
+
+        `out` is a path, whose ending names the format, or an open binary file, which gets CSV.
+        Nothing is stored.
+        """
+        return exports.label(self._context, self._record, file, out, version, read_options(reading))
+
+    def report(self, out: FilePath = "report.html") -> int:
+        """Draw the clustering and its history as one page that works offline. Returns its size in bytes."""
+        return exports.report(self._context, self._current().name, out)
+
+    def suggest_k(self, *, up_to: int = suggestions.UP_TO) -> "Suggestion":
+        """For the live rows, under this clustering's metric and cost."""
+        return suggestions.for_stream(self._context, None, self._current().name, up_to, {}, False)
+
+    def replay(
+        self,
+        from_epoch: int | None = None,
+        to_epoch: int | None = None,
+        *,
+        jobs: int = 1,
+        scheduler: str | None = None,
+    ) -> "Replay":
+        """Recompute these epochs, by default all that can be, and compare them with the record. Writes nothing."""
+        from ckm_store.history.replay import replay
+
+        name = self._current().name
+        with stages(self._listener) as show:
+            return replay(
+                self._database, name, from_epoch, to_epoch, jobs=jobs, scheduler=scheduler, on_progress=show
+            )
+
+    def fork(self, into: str, *, from_epoch: int, **settings: Unpack[keywords.Alterable]) -> Self:
+        """A new clustering that shares the epochs before `from_epoch`, and then has these settings."""
+        from ckm_store.history.fork import fork
+
+        database, changes = self._database, given(settings, keywords.Alterable)
+        with stages(self._listener) as show:
+            comparison = fork(database, self._current().name, from_epoch, into, on_progress=show, **changes)
+        with database.read() as connection:
+            forked = type(self)(self._context, catalog.find(connection, into))
+        forked.comparison = comparison
+        return forked
+
+    def audit(
+        self,
+        *,
+        head: str | None = None,
+        certify: bool = False,
+        time_limit: float | None = None,
+        jobs: int = 1,
+        scheduler: str | None = None,
+    ) -> "Audit":
+        """Check the record's integrity. With `certify`, also prove a bound on cost over optimum."""
+        if time_limit is not None and not certify:
+            raise InputError("--time-limit is for --certify. Add that, or leave both out.")
+        from ckm_store.history.audit import audit
+
+        with stages(self._listener) as show:
+            return audit(
+                self._database,
+                self._current().name,
+                head=head,
+                certify=certify,
+                time_limit=DEFAULT_TIME_LIMIT if time_limit is None else time_limit,
+                jobs=jobs,
+                scheduler=scheduler,
+                on_progress=show,
+            )
+
+    def drop(self) -> None:
+        """Remove this clustering and its history. Its points and its forks stay."""
+        erasure.drop(self._context, self._current().name)
+
+    def _reading(self) -> AbstractContextManager[tuple[sa.Connection, Record]]:
+        return self._context.reading(self._record)
+
+    def _current(self) -> Record:
+        """Raises if this clustering was dropped, since another may have taken its name."""
+        with self._reading() as (_, record):
+            return record
+
+
+def _find_version(
+    connection: sa.Connection, record: Record, version: int | None, at_seq: int | None, at: datetime | None
+) -> Version | None:
+    if not isinstance(at, datetime | None):
+        raise InputError(f"`at` is {shown(at)}. Pass a datetime.")
+    return center_history.find_version(connection, record, version, at_seq, at and at.astimezone())
+
+
+def _take(pool: list[Kept]) -> Kept | None:
+    try:
+        return pool.pop()
+    except IndexError:
+        return None

@@ -223,7 +223,7 @@ _END: Any = object()
 
 
 def to_rows(
-    data: Any, kind: str, weights: Iterable[Any] | None, refs: Iterable[Any] | None
+    data: Any, kind: str | None, weights: Iterable[Any] | None, refs: Iterable[Any] | None
 ) -> Iterator[NewRow]:
     """A weight that is no finite number becomes NULL, for the service to reject."""
     numbers = repeat(1.0) if weights is None else map(to_number, _one_each("weights", weights))

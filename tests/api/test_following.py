@@ -8,7 +8,7 @@ import threading
 import pytest
 
 from ckm_store import InputError, Store
-from ckm_store.api.history import following
+from ckm_store.api import feed
 from tests.support import CKM, ckm, growing_blobs, is_postgres, sql
 
 
@@ -33,7 +33,7 @@ def test_resuming_from_any_cursor_misses_and_repeats_nothing(clustering, url):
 
 
 def test_a_follower_gets_the_past_in_pages_and_then_what_comes(clustering, url, monkeypatch):
-    monkeypatch.setattr(following, "_PAGE", 3)
+    monkeypatch.setattr(feed, "_PAGE", 3)
     stop, past = threading.Event(), clustering.changes()
     follower = clustering.follow(stop=stop, interval=0.01)
     assert [next(follower) for _ in past] == past

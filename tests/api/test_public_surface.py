@@ -1,33 +1,33 @@
 """The public names are few, chosen and documented. Each is a promise, so adding one means listing it here."""
 
-import dataclasses
 import inspect
 import re
 
 import pytest
 
 import ckm_store
-from ckm_store import Clustering, Listener, Store
-from ckm_store.inputs.options import ReadOptions
+from ckm_store import Clustering, InputError, Listener, Store, Stream
 from ckm_store.remedies import CALLS, in_python_terms
 from tests.docs.manual import commands, section
 
 ERRORS = "AlgorithmError CkmError DamageError DatabaseError InputError"
-EXPORTS = f"{ERRORS} Clustering Listener Store include_object register_metric suggest_k"
+RESULTS = """Altered Assignment Attached Audit Center Certificate Change Detached Difference Example Fork Health
+    Labelled Loaded Nearest Overview Purged Rejection Repair Replay Status Suggestion Summary Upgrade Version
+    WorkerStatus"""
+EXPORTS = f"{ERRORS} {RESULTS} Clustering Listener Store Stream include_object register_metric suggest_k"
 MEMBERS = {
     Store: """attach backup check close cluster clustering clusterings create_clustering demo detach drop load
-        locate location purge repair run status suggest_k uninstall upgrade""",
+        locate location purge repair run status stream suggest_k uninstall upgrade""",
     Clustering: """advance alter assign assignments audit cells centers changes comparison consistency delete
         diff drop export follow fork insert is_new label name rejected replay report status stream suggest_k
         summaries update version""",
+    Stream: "delete insert name update",
     Listener: "confirm note progress reword warn",
 }
-READING = {field.name for field in dataclasses.fields(ReadOptions)}
 
 
 def keywords(function):
-    parameters = inspect.signature(function).parameters.values()
-    return {it.name for it in parameters if it.kind != it.VAR_KEYWORD} - {"self"}
+    return inspect.signature(function).parameters.keys() - {"self"}
 
 
 def code_in(text):
@@ -41,14 +41,19 @@ def test_the_exports():
 
 def test_the_members(sqlite_url):
     with Store(sqlite_url) as store:
-        for it in (store, store.create_clustering(k=1), Listener()):
+        for it in (store, store.create_clustering(k=1), store.stream(), Listener()):
             public = {name for name in dir(it) if not name.startswith("_")}
             assert public == set(MEMBERS[type(it)].split())
 
 
 @pytest.mark.parametrize(
     ("owner", "heading"),
-    [(Store, "Store"), (Clustering, "Clustering"), (Listener, "Notes, warnings and progress")],
+    [
+        (Store, "Store"),
+        (Clustering, "Clustering"),
+        (Stream, "Stream"),
+        (Listener, "Notes, warnings and progress"),
+    ],
 )
 def test_the_manual_has_each_member_with_just_its_arguments(owner, heading):
     table = section("python.md", heading)
@@ -61,15 +66,44 @@ def test_the_manual_has_each_member_with_just_its_arguments(owner, heading):
             assert documented == keywords(method) or "..." in listed, name
 
 
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (
+            lambda it: it.cluster("f.csv", k=2, colums=["x"]),
+            "Store.cluster() takes no keyword 'colums'. Did you mean `columns`?",
+        ),
+        (lambda it: it.attach("shops", pin=["a"]), "Did you mean `pins`?"),
+        (lambda it: it.load("f.csv", k=2), "It belongs to "),
+        (lambda it: it.create_clustering(k=1).alter(metric="cosine"), "Store.create_clustering()"),
+        (lambda it: it.stream().delete(everything=True), "It takes ids, refs."),
+        (
+            lambda it: ckm_store.suggest_k([[1]], upto=3),
+            "suggest_k() takes no keyword 'upto'. Did you mean `up_to`?",
+        ),
+    ],
+)
+def test_a_wrong_keyword_is_explained(sqlite_url, call, message):
+    with Store(sqlite_url) as store, pytest.raises(TypeError, match=re.escape(message)) as caught:
+        call(store)
+    assert isinstance(caught.value, InputError)
+
+
+def test_a_new_clustering_needs_k_and_something_to_standardize_by(sqlite_url):
+    with Store(sqlite_url) as store:
+        with pytest.raises(InputError, match="needs `k`"):
+            store.create_clustering()
+        with pytest.raises(InputError, match="Name the file or the table"):
+            store.create_clustering(k=2, standardize=True)
+        assert store.clusterings() == []
+
+
 # Where a command, or one of its options, is another call than the one that messages name.
 OTHER_CALLS = {
     "centers": [Clustering.summaries],
     "history": [Clustering.follow],
     "replay": [Clustering.fork],
     "status": [Store.check],
-    "cluster": [Store.create_clustering],
-    "attach": [Store.create_clustering],
-    "suggest-k": [Store.create_clustering],
 }
 ABOUT_PRINTING = {"--json", "--log-format", "--watch", "--yes"}
 CHOOSING_A_CALL = {"status --check", "history --follow", "centers --no-sizes"}
@@ -80,8 +114,6 @@ def test_python_has_each_command_and_each_of_its_options(name, command):
     owner, _, method = CALLS[name].rpartition(".")
     call = getattr(Clustering if owner == "clustering" else Store, method)
     taken = set().union(*map(keywords, [call, Store.locate, Store.clustering, *OTHER_CALLS.get(name, [])]))
-    if any(it.kind == it.VAR_KEYWORD for it in inspect.signature(call).parameters.values()):
-        taken |= READING
     for option in command.params:
         flag = option.opts[0]
         if flag.startswith("--") and flag not in ABOUT_PRINTING and f"{name} {flag}" not in CHOOSING_A_CALL:

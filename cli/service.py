@@ -1,4 +1,4 @@
-"""`ckm status`."""
+"""The commands that run the service and watch it."""
 
 import json
 import shutil
@@ -11,13 +11,62 @@ from typing import Annotated, Any
 
 from typer import Exit, Option, Typer
 
-from ckm_store.api.running import DEFAULT_MAX_SILENCE, Health, Overview, Status, WorkerStatus
+from ckm_store import Health, Overview, Status, WorkerStatus
+from ckm_store.api import DEFAULT_BATCH_SIZE, DEFAULT_INTERVAL, DEFAULT_MAX_SILENCE
+from ckm_store.api.workers import LOOPBACK
 from ckm_store.errors import InputError, OutageError, counted, plain, shown
 
-from ..options import Json, Where, command
-from ..output import cell, jsonable, note, print_json, say, table_lines
+from .main import INTERRUPTED
+from .options import Json, Where, command
+from .terminal import (
+    LogFormat,
+    cell,
+    jsonable,
+    logging_as,
+    note,
+    print_json,
+    say,
+    stopping_on_signals,
+    table_lines,
+)
 
 app = Typer()
+
+
+@command(app)
+def run(
+    where: Where,
+    name: Annotated[
+        str | None, Option("--name", metavar="NAME", help="Only this clustering. Default: all.")
+    ] = None,
+    once: Annotated[bool, Option("--once", help="Take what is there, and exit.")] = False,
+    interval: Annotated[float, Option(metavar="S", help="Seconds between polls.")] = DEFAULT_INTERVAL,
+    batch_size: Annotated[int, Option(metavar="N", help="Most rows per transaction.")] = DEFAULT_BATCH_SIZE,
+    log_format: Annotated[LogFormat, Option(help="json writes one object a line.")] = LogFormat.text,
+    metrics_port: Annotated[
+        int | None, Option(metavar="PORT", min=1, max=65_535, help="Serve Prometheus metrics on this port.")
+    ] = None,
+    metrics_host: Annotated[
+        str | None, Option(metavar="ADDRESS", help=f"The address to serve them on. Default: {LOOPBACK}.")
+    ] = None,
+) -> None:
+    """Run the service: take new rows, and keep the centers and assignments current.
+
+    Example: ckm run --once
+    """
+    with logging_as(log_format), stopping_on_signals() as stop, where.open() as store:
+        store.run(
+            name,
+            once=once,
+            interval=interval,
+            batch_size=batch_size,
+            metrics_port=metrics_port,
+            metrics_host=metrics_host,
+            stop=stop,
+        )
+        if once and stop.is_set():
+            raise Exit(INTERRUPTED)  # exit code 0 promises that the assignments are current
+
 
 _WATCH_SECONDS = 2.0
 _SETTINGS = ("stream", "k", "metric", "policy")

@@ -1,20 +1,20 @@
 """Suggesting k for a file, for Python data, or for stored rows."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from itertools import count
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, Unpack
 
 import sqlalchemy as sa
 
-from ckm_store.api.base import ClusteringBase, StoreBase
-from ckm_store.api.files.reading import READING, read_options, staged_file, warn_of_edges
-from ckm_store.api.listener import Listener
-from ckm_store.api.plans import plan_for, standardized
-from ckm_store.errors import CkmError, InputError, counted, shown
+from ckm_store.api import keywords
+from ckm_store.api.context import Context, Listener
+from ckm_store.api.keywords import given, plan_for, public, read_options, standardized
+from ckm_store.api.sources import staged_file
+from ckm_store.errors import InputError, counted, shown
 from ckm_store.inputs.options import Target
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger.point_rows import PointRow
@@ -27,92 +27,62 @@ if TYPE_CHECKING:
     from ckm_store.algorithm.suggestion import Suggestion
     from ckm_store.inputs.loads import Staged
 
+
 Pass = Callable[[], Iterable[Sequence[PointRow]]]
 
 UP_TO = 20
-_OBJECTIVE = frozenset({"metric", "power", "scales", "ranges", "edges", "outlier_distance", "seed"})
 _EMPTY = "There are no rows to suggest k for."
 
 
-class StoreSuggesting(StoreBase):
-    def suggest_k(
-        self,
-        data: Any = None,
-        *,
-        up_to: int = UP_TO,
-        name: str | None = None,
-        stream: str | None = None,
-        weights: Iterable[Any] | None = None,
-        standardize: bool = False,
-        **options: Any,
-    ) -> "Suggestion":
-        """As `ckm suggest-k`. `data` is a file's path or the points; without it, the stored rows are used.
-
-        `options` are the file options of `load`, and the settings that define the cost, such as `metric`.
-        """
-        if data is not None:
-            if name is not None or stream is not None:
-                raise InputError(
-                    "--name and --stream pick stored rows. Leave them out, or leave out the data."
-                )
-            return _for_data(self._listener, data, up_to, weights, standardize, options)
-        settings, _ = _sorted_out(options, data, weights)
-        with self._database.read() as connection:
-            stream, record = _source(connection, stream, name)
-            rows = partial(_stored_rows, self._database, connection, stream, record)
-            settings = _inherited(connection, record, settings, standardize)
-            return _suggest(self._listener, rows, settings, standardize, up_to) or _no_rows(stream, record)
-
-
-class ClusteringSuggesting(ClusteringBase):
-    def suggest_k(self, *, up_to: int = UP_TO) -> "Suggestion":
-        """For the live rows, under this clustering's metric and cost."""
-        with self._reading() as (connection, record):
-            rows = partial(_stored_rows, self._database, connection, record.stream, record)
-            settings = _inherited(connection, record, {}, standardize=False)
-            return _suggest(self._listener, rows, settings, False, up_to) or _no_rows(record.stream, record)
-
-
+@public
 def suggest_k(
     data: Any,
     *,
     up_to: int = UP_TO,
     weights: Iterable[Any] | None = None,
     standardize: bool = False,
-    **options: Any,
+    **options: Unpack[keywords.ObjectiveAndReading],
 ) -> "Suggestion":
     """`Store.suggest_k` for a file or for points, with no database."""
-    listener = Listener()
-    try:
-        return _for_data(listener, data, up_to, weights, standardize, options)
-    except CkmError as error:
-        error.args = (listener.reword(str(error)),)
-        raise
+    return for_data(Listener(), data, up_to, weights, standardize, options)
 
 
-def _sorted_out(options: dict[str, Any], data: Any, weights: object) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The settings and the file options that were given."""
-    if unknown := sorted(options.keys() - _OBJECTIVE - READING):
-        raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
-    reading = {key: value for key, value in options.items() if value is not None}
-    settings = {key: reading.pop(key) for key in reading.keys() & _OBJECTIVE}
-    is_file = isinstance(data, str | os.PathLike)
+def for_stream(
+    context: Context,
+    stream: str | None,
+    name: str | None,
+    up_to: int,
+    settings: dict[str, Any],
+    standardize: bool,
+) -> "Suggestion":
+    with context.database.read() as connection:
+        if stream is None and name is None and catalog.records(connection):
+            name = catalog.find(connection, None).name
+        stream, record = catalog.choose_stream(connection, stream, name)
+        rows = partial(_stored_rows, context.database, connection, stream, record)
+        settings = _inherited(connection, record, settings, standardize)
+        return _suggest(context.listener, rows, settings, standardize, up_to) or _no_rows(stream, record)
+
+
+def settings_among(options: Mapping[str, Any], data: Any, weights: object) -> dict[str, Any]:
+    """Refuses what does not go with this kind of data."""
+    is_file, reading = isinstance(data, str | os.PathLike), given(options, keywords.Reading)
     if not is_file and (stray := sorted(key for key, value in reading.items() if value is not False)):
         raise InputError(
             f"--{stray[0].replace('_', '-')} says how to read a file. Name one, or leave it out."
         )
     if weights is not None and (is_file or data is None):
         raise InputError("`weights` go with points given in Python. For a file, give --weight-column.")
-    return settings, reading
+    return given(options, keywords.Objective)
 
 
-def _for_data(
+def for_data(
     listener: Listener,
     data: Any,
     up_to: int,
     weights: Iterable[Any] | None,
     standardize: bool,
-    options: dict[str, Any],
+    options: Mapping[str, Any],
 ) -> "Suggestion":
     from ckm_store.algorithm.suggestion import check_up_to
     from ckm_store.inputs.loads import stage
@@ -120,12 +90,12 @@ def _for_data(
     from ckm_store.inputs.samples import file_kind
 
     check_up_to(up_to)  # before a long file is read
-    settings, reading = _sorted_out(options, data, weights)
+    settings = settings_among(options, data, weights)
     metric = settings.get("metric", "euclidean")
     kind, columns = file_kind(metric), None
     with ExitStack() as cleanup:
         if isinstance(data, str | os.PathLike):
-            opened = staged_file(listener, data, kind, read_options(reading), Target(metric))
+            opened = staged_file(listener, data, kind, read_options(options), Target(metric))
             staged, columns = cleanup.enter_context(opened)
         else:
             staged = cleanup.enter_context(stage(to_rows(data, kind, weights, None)))
@@ -133,12 +103,6 @@ def _for_data(
     if found is None:
         raise InputError(f"{_EMPTY} Give data that has some.")
     return found
-
-
-def _source(connection: sa.Connection, stream: str | None, name: str | None) -> tuple[str, Record | None]:
-    if stream is None and name is None and catalog.records(connection):
-        name = catalog.find(connection, None).name
-    return catalog.choose_stream(connection, stream, name)
 
 
 def _inherited(
@@ -193,8 +157,7 @@ def _suggest(
     def values() -> Iterator[list[Any]]:
         return ([row[1] for row in chunk] for chunk in rows())
 
-    plan = plan_for(k=1, **settings)
-    warn_of_edges(listener, plan.edges)
+    plan = plan_for(listener, catalog.DEFAULT, catalog.DEFAULT, settings | {"k": 1})
     plan = (
         standardized(plan, values())
         if standardize and plan.settings.metric != "gower"

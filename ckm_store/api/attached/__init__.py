@@ -1,1 +1,0 @@
-"""Calls for the application's own tables."""

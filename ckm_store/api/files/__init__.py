@@ -1,1 +1,0 @@
-"""Calls that read a user's file, or write one."""

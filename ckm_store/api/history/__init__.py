@@ -1,1 +1,0 @@
-"""Calls that follow, check or erase a clustering's history."""

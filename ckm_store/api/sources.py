@@ -1,0 +1,234 @@
+"""Reading a file for a call, and putting its rows into a stream."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import sqlalchemy as sa
+
+from ckm_store.api.context import Context, FilePath, Listener
+from ckm_store.errors import InputError, counted, shown
+from ckm_store.inputs import loads
+from ckm_store.inputs.options import ReadOptions, Target
+from ckm_store.store.dialects.database import Database
+from ckm_store.store.ledger import erasure, point_rows
+from ckm_store.store.queries import center_history
+from ckm_store.store.record import catalog
+from ckm_store.store.record.catalog import Record
+
+if TYPE_CHECKING:
+    from ckm_store.inputs.loads import Staged
+    from ckm_store.spaces.base import Points, Space
+
+
+@dataclass(frozen=True)
+class Loaded:
+    stream: str
+    rows: int  # in the file
+    columns: Sequence[str]  # those that made the value
+    inserted: int
+    changed: int
+    deleted: int
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What a clustering needs of further rows."""
+
+    target: Target
+    center: str | None = None  # one center's value, if it has any
+
+    @classmethod
+    def of(cls, connection: sa.Connection, record: Record) -> "Expected":
+        from ckm_store.spaces.registry import cells_of
+
+        settings, version = record.settings, record.progress.version
+        centers = center_history.centers(connection, record, version) if version else []
+        center = next((it.value for it in centers if it.value is not None), None)
+        ranges = (settings.metric_options or {}).get("ranges")
+        target = Target(
+            settings.metric,
+            point_rows.names(connection, record.stream),
+            len(cells_of(settings.metric, center) or settings.scales or ()),
+            ranges and [width is None for width in ranges],
+        )
+        return cls(target, center)
+
+    def like(self, space: "Space") -> "Points | None":
+        return None if self.center is None else space.parse([self.center]).points
+
+
+@contextmanager
+def staged_file(
+    listener: Listener,
+    file: FilePath,
+    kind: str | None,
+    options: ReadOptions,
+    target: Target | None = None,
+    *,
+    may_be_empty: bool = False,
+) -> Iterator[tuple["Staged", Sequence[str]]]:
+    """The file's rows, read to the end, and the names of the columns that made their values.
+
+    With `may_be_empty`, a header with the ref column, or an empty JSON array, is a file of no rows.
+    """
+    from ckm_store.inputs.cells import folded
+    from ckm_store.inputs.files import open_rows
+    from ckm_store.inputs.loads import stage
+    from ckm_store.inputs.table import NoRows
+
+    with ExitStack() as cleanup:
+        try:
+            rows = cleanup.enter_context(open_rows(os.fspath(file), kind, options, target))
+        except NoRows as empty:
+            if not may_be_empty or (
+                any(empty.names) and folded(options.ref_column) not in map(folded, empty.names)
+            ):
+                raise
+            rows = None
+        if rows is None:
+            yield cleanup.enter_context(stage([])), []
+            return
+        with listener.progress("Reading", 1.0) as show:
+            staged = cleanup.enter_context(stage(rows, lambda _: show(rows.fraction_read())))
+        for text in rows.notes:
+            (listener.warn if text in rows.warnings else listener.note)(text)
+        yield replace(staged, source=rows), rows.columns
+
+
+def refuse_if_all_rejected(staged: "Staged", space: "Space | None", expected: Expected | None) -> None:
+    from ckm_store.inputs.samples import reason_to_reject_all
+
+    like = expected.like(space) if expected and space else None
+    if staged.source and (reason := reason_to_reject_all(space, staged, like)):
+        rows = "its one row" if staged.count == 1 else f"all of its {counted(staged.count, 'row')}"
+        raise InputError(
+            f"{staged.source.table.source.name}: nothing was stored, since {rows} would be rejected."
+            f" On {staged.source.line_of(0)}, {reason}."
+        )
+
+
+def warn_of_sample(
+    listener: Listener, metric: str, space: "Space", staged: "Staged", columns: Sequence[str]
+) -> None:
+    from ckm_store.inputs.samples import warnings_for
+
+    for text in warnings_for(metric, space, staged.values(), columns):
+        listener.warn(text)
+
+
+def load(
+    context: Context, file: FilePath, stream: str | None, name: str | None, sync: bool, options: ReadOptions
+) -> Loaded:
+    from ckm_store.inputs.samples import file_kind
+    from ckm_store.service.engines import stored_space
+
+    listener = context.listener
+    if sync:
+        require_refs(options)
+    database = context.open(create=True)
+    with database.read() as connection:
+        stream, record = catalog.choose_stream(connection, stream, name)
+        space = stored_space(connection, record) if record else None
+        expected = Expected.of(connection, record) if record else None
+    kind = file_kind(record.settings.metric) if record else None
+    target = expected.target if expected else None
+    with staged_file(listener, file, kind, options, target, may_be_empty=sync) as (staged, columns):
+        try:
+            refuse_if_all_rejected(staged, space, expected)
+        except InputError:
+            if name is not None or not _suits_another(context, stream, staged):
+                raise
+        if record and space:
+            warn_of_sample(listener, record.settings.metric, space, staged, columns)
+        stored = (sync_rows if sync else _append_all)(database, listener, stream, staged)
+    if record is None:
+        listener.note(
+            "No clustering reads this stream yet. Create one with `ckm init`; `ckm status` lists the others."
+        )
+    return Loaded(stream, staged.count, columns, stored.inserted, stored.changed, stored.deleted)
+
+
+def _suits_another(context: Context, stream: str, staged: "Staged") -> bool:
+    """Whether a later clustering of the stream would accept any of the rows."""
+    from ckm_store.inputs.samples import reason_to_reject_all
+    from ckm_store.service.engines import stored_space
+
+    with context.database.read() as connection:
+        for record in catalog.on_stream(connection, stream)[1:]:
+            space = stored_space(connection, record)
+            if not reason_to_reject_all(space, staged, Expected.of(connection, record).like(space)):
+                return True
+    return False
+
+
+def require_refs(options: ReadOptions) -> None:
+    if options.ref_column is None:
+        raise InputError(
+            "--sync knows rows by their refs. Give --ref-column, a column that differs in every row."
+        )
+
+
+def load_once(
+    database: Database, listener: Listener, stream: str, staged: "Staged", names: Sequence[str] | None = None
+) -> None:
+    """For `cluster`, which adds no row that the stream already got from the same file."""
+    stored = _store(loads.append_new, database, listener, stream, staged, names)
+    if stored.earlier:
+        listener.warn(
+            f"These rows were already loaded, at {_local(stored)}, and were not added again. `ckm load` would."
+        )
+    elif stored.repeated:
+        listener.note(
+            f"Added {counted(stored.inserted, 'new row')}. The stream had the other {stored.repeated:,} already."
+        )
+
+
+def sync_rows(database: Database, listener: Listener, stream: str, staged: "Staged") -> loads.Stored:
+    with database.read() as connection:
+        if erasure.was_attached(connection, stream):
+            raise InputError(
+                f"Stream {shown(stream)} has had rows from an attached table, which --sync would delete."
+                " Give the file a --stream of its own."
+            )
+    return _store(loads.sync, database, listener, stream, staged)
+
+
+def differences(stored: loads.Stored | Loaded) -> str:
+    return f"{stored.inserted:,} inserted, {stored.changed:,} changed, {stored.deleted:,} deleted"
+
+
+def _append_all(database: Database, listener: Listener, stream: str, staged: "Staged") -> loads.Stored:
+    stored = _store(loads.append_all, database, listener, stream, staged)
+    if stored.earlier:
+        listener.warn(
+            f"The same rows were already loaded into this stream, at {_local(stored)}. They now count again."
+        )
+    elif stored.repeated:
+        listener.warn(
+            f"This file begins with {counted(stored.repeated, 'row')} that the stream had already, which now count"
+            " again. `ckm cluster` adds only the new rows of a file that grew, and so does --sync."
+        )
+    return stored
+
+
+def _store(
+    how: Callable[..., loads.Stored],
+    database: Database,
+    listener: Listener,
+    stream: str,
+    staged: "Staged",
+    names: Sequence[str] | None = None,
+) -> loads.Stored:
+    """A file's columns are remembered if it has names for them. Other rows may come with `names`."""
+    if source := staged.source:
+        names = source.columns if source.has_names else None
+    with listener.progress("Loading", staged.count) as show:
+        return how(database, stream, staged, names, show)
+
+
+def _local(stored: loads.Stored) -> str:
+    assert stored.earlier
+    return f"{stored.earlier.astimezone():%Y-%m-%d %H:%M:%S}"

@@ -1,1 +1,0 @@
-"""One module for each command or close family. Each calls the Python API, and prints."""

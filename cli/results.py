@@ -1,0 +1,391 @@
+"""The commands that show or write a clustering's results."""
+
+import json
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict
+from datetime import datetime
+from typing import Annotated, Any
+
+from typer import Argument, Option, Typer
+
+from ckm_store import Center, Change, Clustering, Example, Summary, Version
+from ckm_store.api.exports import Format, What
+from ckm_store.errors import InputError, counted, plain, shown
+
+from .options import OUT_FORMATS, AtVersion, File, Json, Name, Reading, Where, command, given
+from .terminal import (
+    MOST_COLUMNS,
+    Figure,
+    LogFormat,
+    brief,
+    cell,
+    jsonable,
+    logging_as,
+    note,
+    print_json,
+    print_table,
+    say,
+    stopping_on_signals,
+)
+
+app = Typer()
+
+
+@command(app)
+def centers(
+    where: Where,
+    name: Name = None,
+    version: Annotated[int | None, Option(metavar="V", help="This version.")] = None,
+    at_seq: Annotated[int | None, Option(metavar="N", help="As they were just after the Nth update.")] = None,
+    at: Annotated[
+        str | None,
+        Option(metavar="TIME", help="As they were at an ISO 8601 time; local, unless it has an offset."),
+    ] = None,
+    examples: Annotated[
+        int, Option(metavar="N", help="Also show the N other rows nearest to each center.")
+    ] = 0,
+    no_sizes: Annotated[
+        bool, Option("--no-sizes", help="Leave out the sizes and distances, for which every row is read.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Show the centers and their clusters' sizes, or the centers in the past.
+
+    Example: ckm centers --examples 3
+    """
+    when = {"version": version, "at_seq": at_seq, "at": None if at is None else _parse_time(at)}
+    in_the_past = any(given is not None for given in when.values())
+    if examples and (in_the_past or no_sizes):
+        raise InputError(
+            "--examples is for the clusters in force. Leave out --version, --at-seq, --at and --no-sizes."
+        )
+    with where.clustering(name) as clustering:
+        if in_the_past or no_sizes:
+            show_centers(clustering, as_json, **when)
+        else:
+            show_clusters(clustering, as_json, examples)
+
+
+def _parse_time(text: str) -> datetime:
+    try:
+        moment = datetime.fromisoformat(text.strip()).astimezone()
+    except (ValueError, OverflowError, OSError):
+        raise InputError(
+            f"--at {shown(text)} is not a time. Write it like 2026-03-17, '2026-03-17 14:30' or 2026-03-17T14:30Z."
+        ) from None
+    # Times are shown to the second, and a time copied from `history` should find its version.
+    return moment if moment.microsecond else moment.replace(microsecond=999_999)
+
+
+@command(app)
+def history(
+    where: Where,
+    name: Name = None,
+    cluster: Annotated[
+        int | None, Option("--cluster", metavar="ID", help="Only this cluster's life.")
+    ] = None,
+    after: Annotated[
+        str | None,
+        Option(metavar="CURSOR", help="Only what came after this change's cursor, or this version."),
+    ] = None,
+    follow: Annotated[
+        bool, Option("--follow", help="Go on printing changes as they come. With --json, one object a line.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Show every change of a center, and why it was made.
+
+    Example: ckm history --cluster 3
+    """
+    with where.clustering(name) as clustering:
+        if follow:
+            _follow(clustering, cluster, after, as_json)
+            return
+        changes = clustering.changes(cluster=cluster, after=after)
+    if as_json:
+        print_json({"clustering": clustering.name, "changes": list(map(_with_cursor, changes))})
+    elif changes:
+        print_table(
+            ("version", "seq", "time", "cluster", "change", "reason", "value"),
+            (
+                (c.version, c.seq, c.created_at, c.cluster_id, c.kind, c.reason, brief(c.value))
+                for c in changes
+            ),
+        )
+
+
+def _follow(clustering: Clustering, cluster: int | None, after: str | None, as_json: bool) -> None:
+    with logging_as(LogFormat.text), stopping_on_signals() as stop:
+        for change in clustering.follow(cluster=cluster, after=after, stop=stop):
+            if as_json:
+                print(json.dumps({"clustering": clustering.name, **_with_cursor(change)}, default=jsonable))
+            else:
+                what = f"cluster {change.cluster_id} {change.kind} ({change.reason})"
+                say(f"{change.cursor:>8}  {cell(change.created_at)}  {what}  {brief(change.value)}")
+            sys.stdout.flush()
+
+
+def _with_cursor(change: Change) -> dict[str, Any]:
+    return vars(change) | {"cursor": change.cursor}
+
+
+@command(app)
+def diff(
+    first: Annotated[int, Argument(metavar="V1", help="A version.")],
+    second: Annotated[int, Argument(metavar="V2", help="Another.")],
+    where: Where,
+    name: Name = None,
+    as_json: Json = False,
+) -> None:
+    """Show how the centers differ between two versions.
+
+    Example: ckm diff 10 20
+    """
+    with where.clustering(name) as clustering:
+        differences = clustering.diff(first, second)
+    if as_json:
+        print_json({"clustering": clustering.name, "from": first, "to": second, "differences": differences})
+    elif not differences:
+        say(f"Versions {first} and {second} have the same centers.")
+    else:
+        print_table(
+            ("cluster", "change", f"version {first}", f"version {second}"),
+            (
+                (d.cluster_id, d.kind, d.old and brief(d.old.value), d.new and brief(d.new.value))
+                for d in differences
+            ),
+        )
+
+
+@command(app)
+def consistency(where: Where, name: Name = None, as_json: Json = False) -> None:
+    """Show how the center changes have added up as points arrived.
+
+    Example: ckm consistency --json
+    """
+    with where.clustering(name) as clustering:
+        rows, status = clustering.consistency(), clustering.status()
+    total = rows[-1]["total_changes"] if rows else 0
+    seen = status.points_seen
+    if as_json:
+        print_json(
+            {"clustering": clustering.name, "points_seen": seen, "total_changes": total, "versions": rows}
+        )
+    elif rows:
+        print_table([key.replace("_", " ") for key in rows[0]], (list(row.values()) for row in rows))
+        say("")
+        say(f"{counted(total, 'center change')} in {counted(seen, 'point')}.")
+
+
+@command(app, ignore_unknown_options=True)  # so that a value such as -33.9,151.2 is not refused
+def assign(
+    value: Annotated[str, Argument(metavar="VALUE", help="Written as in `points.value`.")],
+    where: Where,
+    name: Name = None,
+    version: AtVersion = None,
+    as_json: Json = False,
+) -> None:
+    """Show the cluster that a value belongs to. Nothing is stored.
+
+    Example: ckm assign 48.85,2.35
+    """
+    with where.clustering(name) as clustering:
+        if version is None and (newest := clustering.version()):
+            version = newest.version  # so that both calls see the same centers
+        (nearest,) = clustering.assign([value], version=version)
+        center = next(c for c in clustering.centers(version=version) if c.cluster_id == nearest.cluster_id)
+    if as_json:
+        print_json(
+            {
+                "clustering": clustering.name,
+                "version": version,
+                **nearest._asdict(),
+                "outlier": nearest.outlier,
+                "center": center,
+            }
+        )
+    else:
+        print_table(
+            ("cluster", "distance", "center ref", "center"), [(*nearest, center.ref, brief(center.value))]
+        )
+        if nearest.outlier:
+            say("It is an outlier: no center is within the outlier distance.")
+
+
+@command(app)
+def label(
+    file: File,
+    where: Where,
+    reading: Reading,
+    name: Name = None,
+    out: Annotated[
+        str,
+        Option(
+            "--out", metavar="OUT", help=f"{OUT_FORMATS} Default: CSV on standard output.", show_default=False
+        ),
+    ] = "-",
+    version: AtVersion = None,
+    as_json: Json = False,
+) -> None:
+    """Write a file back, row for row, with each row's cluster. Nothing is stored.
+
+    The columns that the clustering was loaded from are found by their names.
+
+    Example: ckm label places.csv --columns latitude,longitude --out labelled.xlsx
+    """
+    if as_json and out == "-":
+        raise InputError(
+            "--json reports on a file that is written. Give --out too, such as `--out rows.jsonl`."
+        )
+    with where.clustering(name) as clustering:
+        target = sys.stdout.buffer if out == "-" else out
+        labelled = clustering.label(file, target, version=version, **given(reading))
+    if as_json:
+        print_json(labelled)
+    elif out != "-":
+        note(f"Wrote {counted(labelled.rows, 'row')} to {plain(out)}.")
+
+
+@command(app)
+def export(
+    where: Where,
+    what: Annotated[What, Argument(help="What to write.")] = What.assignments,
+    name: Name = None,
+    file_format: Annotated[
+        Format | None, Option("--format", case_sensitive=False, help="Default: by --out's extension, or csv.")
+    ] = None,
+    out: Annotated[str, Option(metavar="FILE", help="Default: standard output.", show_default=False)] = "-",
+    version: AtVersion = None,
+) -> None:
+    """Write the assignments, the centers or their changes as CSV, JSON Lines or Parquet.
+
+    Example: ckm export assignments --out clusters.csv
+    """
+    with where.clustering(name) as clustering:
+        count = clustering.export(
+            sys.stdout.buffer if out == "-" else out, what, format=file_format, version=version
+        )
+    if out != "-":
+        note(f"Wrote {counted(count, 'row')} to {out}.")
+
+
+@command(app)
+def report(
+    where: Where,
+    out: Annotated[
+        str, Option("--out", "-o", metavar="FILE.html", help="The page to write.")
+    ] = "report.html",
+    name: Name = None,
+) -> None:
+    """Draw a clustering and its history as one HTML page that works offline.
+
+    Example: ckm report --out report.html
+    """
+    with where.clustering(name) as clustering:
+        size = clustering.report(out)
+    say(f"Wrote {out} ({size / 1e6:,.1f} MB). Open it in a browser.")
+
+
+Columns = list[tuple[str, Sequence[object]]]  # each one's heading and cells
+
+
+def show_clusters(clustering: Clustering, as_json: bool, examples: int = 0) -> None:
+    """The centers in force, with what their clusters hold."""
+    found = clustering.summaries(examples=examples)
+    version = clustering.version(found[0].version if found else None)
+    if as_json:
+        _print_json(clustering, version, found)
+    elif version and found:
+        _print([*_totals(found), *_described(clustering, found)])
+        if members := [(it.cluster_id, example) for it in found for example in it.examples]:
+            ids, rows = zip(*members, strict=True)
+            say("")
+            say("Nearest to each center:")
+            _print(
+                [
+                    ("cluster", ids),
+                    ("distance", _aligned([it.distance for it in rows])),
+                    *_described(clustering, rows),
+                ]
+            )
+        _print_footer(clustering, version)
+
+
+def show_centers(clustering: Clustering, as_json: bool, **when: Any) -> None:
+    """The centers alone. `when` is as for `Clustering.centers`."""
+    version = clustering.version(**when)
+    found = clustering.centers(**({"version": version.version} if version else when))
+    if as_json:
+        _print_json(clustering, version, found)
+    elif version and found:
+        fields = {"cluster": "cluster_id", "point": "point_id", "since version": "since_version"}
+        columns: Columns = [(name, [getattr(it, field) for it in found]) for name, field in fields.items()]
+        _print([*columns, *_described(clustering, found)])
+        _print_footer(clustering, version)
+
+
+def _print_json(clustering: Clustering, version: Version | None, found: Sequence[Center]) -> None:
+    cells = clustering.cells(center.value for center in found)
+    centers = [asdict(center) | {"cells": named} for center, named in zip(found, cells, strict=True)]
+    print_json(
+        {"clustering": clustering.name, **(vars(version) if version else {"version": 0}), "centers": centers}
+    )
+
+
+def _totals(found: Sequence[Summary]) -> Columns:
+    outliers = [it.outliers for it in found]
+    return [
+        ("cluster", [it.cluster_id for it in found]),
+        ("size", [Figure(f"{it.size:,}") for it in found]),
+        ("share", [Figure(f"{it.share:.1%}") for it in found]),
+        ("mean distance", _aligned([it.mean_distance for it in found])),
+        ("radius", _aligned([it.radius for it in found])),
+        *([("outliers", outliers)] if any(outliers) else []),
+    ]
+
+
+def _aligned(numbers: Sequence[float]) -> Sequence[object]:
+    """With the same number of decimals, enough for four digits of the largest."""
+    if not 1e-4 <= (largest := max(numbers)) < 1e15:
+        return numbers
+    decimals = max(0, 3 - int(f"{largest:e}".partition("e")[2]))
+    return [Figure(f"{number:,.{decimals}f}") for number in numbers]
+
+
+def _described(clustering: Clustering, rows: Sequence[Center | Example]) -> Columns:
+    """The rows' refs, and their values under the columns' names if those are known and few."""
+    refs = [row.ref for row in rows]
+    columns: Columns = [("ref", refs)] if any(ref is not None for ref in refs) else []
+    cells = [named for named in clustering.cells(row.value for row in rows) if named]
+    if None not in refs and all(row.value and brief(row.value) != row.value for row in rows):
+        return columns  # beside its text, the start of an embedding only takes up room
+    if len(cells) < len(rows) or len(cells[0]) > MOST_COLUMNS:
+        return [*columns, ("value", [brief(row.value) for row in rows])]
+    return [*columns, *((name, [_as_written(named[name]) for named in cells]) for name in cells[0])]
+
+
+def _as_written(cell: object) -> object:
+    """A year or a postcode gets no thousands mark, and a coordinate keeps its digits."""
+    if isinstance(cell, bool):
+        return str(cell).lower()
+    if isinstance(cell, int | float):
+        return Figure(f"{cell:.12g}")
+    return brief(cell) if isinstance(cell, str) else cell
+
+
+def _print(columns: Columns) -> None:
+    print_table([name for name, _ in columns], zip(*(cells for _, cells in columns), strict=True))
+
+
+def _print_footer(clustering: Clustering, version: Version) -> None:
+    status = clustering.status()
+    taken = "until then"
+    if version.version == status.version:
+        taken = f"in {counted(status.points_seen, 'point')}"
+        taken += f", {status.points_live:,} of them live" * (status.points_live != status.points_seen)
+    changes = counted(version.total_changes, "center change")
+    if version.version == 1 and version.total_changes:  # it ended a warm-up
+        changes = "No center has been replaced"
+    say("")
+    say(f"Version {version.version}, in force since seq {version.seq:,}. {changes} {taken}.")
