@@ -72,7 +72,9 @@ if TYPE_CHECKING:
     from ckm_store.store.queries.status import WorkerStatus as WorkerStatus
     from ckm_store.store.record.assignments import Assignment as Assignment
 else:
-    __all__ = sorted(_HOMES.keys() - {"ConsistentKMedoids"})  # so that `import *` works without scikit-learn
+    # `import *` leaves out what would load Numba or scikit-learn.
+    _HEAVY = ("algorithm", "estimator", "history", "service")
+    __all__ = sorted(name for name, home in _HOMES.items() if not home.startswith(_HEAVY))
 
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
@@ -80,4 +82,4 @@ else:
         return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
     def __dir__() -> list[str]:
-        return sorted({*globals(), *__all__})
+        return sorted({*globals(), *_HOMES.keys() - {"ConsistentKMedoids"}})

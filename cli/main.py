@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from ckm_store.errors import CkmError, InputError, plain
 
-INTERRUPTED = 130  # the exit code, as shells give it
+_INTERRUPTED = 130  # the exit code, as shells give it
 _DATABASE_URL = re.compile(r"(postgres|mysql|mariadb|mssql|oracle)[\w+]*://")
 
 
@@ -27,9 +27,9 @@ def main() -> None:
     except CkmError as error:
         _fail(f"Error: {error}", error.exit_code)
     except (KeyboardInterrupt, SystemExit) as stop:
-        if getattr(stop, "code", INTERRUPTED) != INTERRUPTED:
+        if getattr(stop, "code", _INTERRUPTED) != _INTERRUPTED:
             raise
-        _fail("Interrupted. Nothing is half-written; repeat the command to finish it.", INTERRUPTED)
+        _fail("Interrupted. Nothing is half-written; repeat the command to finish it.", _INTERRUPTED)
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # else Python complains again at exit
         if not isinstance(error, BrokenPipeError):  # that is only `| head`

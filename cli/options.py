@@ -1,16 +1,17 @@
 """Options that several commands share, and the decorator that registers a command."""
 
-import csv
 import functools
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import Field, dataclass, field, fields, is_dataclass
-from typing import Annotated, Any
+from dataclasses import dataclass
+from itertools import starmap
+from typing import Annotated, Any, get_args, is_typeddict
 
 from typer import Argument, Option, Typer
 
 from ckm_store import Clustering, Store
+from ckm_store.api.keywords import Flag
 from ckm_store.errors import InputError, shown
 
 from .terminal import Terminal
@@ -41,122 +42,12 @@ Sync = Annotated[
 OUT_FORMATS = "End it in .csv, .tsv, .parquet, .xlsx, .geojson, .json or .jsonl."
 
 
-def flag(metavar: str | None, help: str, *names: str, read: Callable[[Any], object] | None = None) -> Any:
-    """A field of a group of options, named as its Python keyword is. `read` turns what was typed into its value."""
-    return field(default=None, metadata={"option": Option(*names, metavar=metavar, help=help), "read": read})
-
-
-def given(*groups: Any) -> dict[str, Any]:
-    """The keywords for the options that were given."""
-    return {
-        it.name: it.metadata["read"](typed) if it.metadata["read"] else typed
-        for group in groups
-        for it in fields(group)
-        if (typed := getattr(group, it.name)) is not None
-    }
-
-
-def _split(text: str) -> tuple[str, ...]:
-    """A comma-separated option. An item that holds a comma goes in double quotes."""
-    return tuple(
-        item.strip() for item in next(csv.reader([text.replace("\n", " ")], skipinitialspace=True), [])
-    )
-
-
-def _scales(text: str) -> list[float]:
-    try:
-        return [float(scale) for scale in _split(text)]
-    except ValueError:
-        raise InputError(f"--scales {shown(text)} can't be read. Write it like 1,2.5,100.") from None
-
-
-def _parameters(sets: list[str]) -> dict[str, float]:
-    parameters = {}
-    for entry in sets:
-        key, _, number = entry.partition("=")
-        try:
-            parameters[key.strip().replace("-", "_")] = float(number)
-        except ValueError:
-            raise InputError(f"--set {shown(entry)} can't be read. Write it as KEY=NUMBER.") from None
-    return parameters
-
-
-def _warmup(text: str) -> int | str:
-    if text.strip().lower() == "all":
-        return "all"
-    try:
-        return int(text)
-    except ValueError:
-        raise InputError(f"--warmup {shown(text)} can't be read. Give a number of rows, or `all`.") from None
-
-
-@dataclass(frozen=True)
-class Objective:
-    metric: str | None = flag(
-        "M",
-        "euclidean, manhattan, chebyshev, haversine, cosine, angular, hamming, bits, gower, jaccard,"
-        " levenshtein, graph, or an installed one. Default: the clustering's, or euclidean.",
-    )
-    power: float | None = flag("P", "Sum distance^P. 2 gives the k-means objective. Default: 1.")
-    seed: int | None = flag("N", "The same seed and rows give the same result. Default: 0.")
-    scales: str | None = flag("A,B", "Divide each column by its scale.", read=_scales)
-    ranges: str | None = flag("A,B", "For gower: each column's range, or `category`. Default: measured.")
-    edges: str | None = flag("EDGES.csv", "For --metric graph: columns source, target, length.", "--graph")
-    outlier_distance: float | None = flag(
-        "D", "A row further than D from every center is an outlier, and costs D."
-    )
-
-
-@dataclass(frozen=True)
-class Alterable:
-    k: int | None = flag("K", "How many centers. `ckm suggest-k` helps to choose.", "--k", "-k")
-    slack: float | None = flag(
-        "X", "Keep the centers while they cost at most 1+X times the policy's proposal."
-    )
-    policy: str | None = flag("P", "local-search, which is the default, paper, paper-tuned or resolve.")
-    parameters: list[str] | None = flag(
-        "KEY=VALUE", "A parameter of the policy. May be repeated.", "--set", read=_parameters
-    )
-
-
-@dataclass(frozen=True)
-class Setup(Objective, Alterable):
-    window: str | None = flag("N|TIME", "Only the last N rows count, or those of the last 30d, 12h, 15m.")
-    warmup: str | None = flag(
-        "N|all", "Wait for N rows, or all that are there, and start from their best centers.", read=_warmup
-    )
-    pins: list[str] | None = flag("REF", "Keep this row as a center. May be repeated.", "--pin")
-
-
-@dataclass(frozen=True)
-class Columns:
-    columns: str | None = flag("A,B", "The columns that make the value, in order.", read=_split)
-    weight_column: str | None = flag("W", "The column of weights.")
-    ref_column: str | None = flag("R", "The column of your own identifiers. For a table, its key by default.")
-    time_column: str | None = flag("T", "The column for `inserted_at`, which a window of time goes by.")
-    categories: str | None = flag(
-        "A,B", "For gower: columns whose numbers are codes for categories.", read=_split
-    )
-
-
-@dataclass(frozen=True)
-class Reading(Columns):
-    format: str | None = flag("F", "csv, tsv, json, jsonl, geojson, text, parquet, xlsx, npy or arff.")
-    encoding: str | None = flag("E", "Such as cp1252, if the file does not say.")
-    delimiter: str | None = flag("C", "What separates the cells.")
-    decimal: str | None = flag("C", "The decimal mark, . or ,")
-    quotes: bool | None = flag(None, "Whether double quotes enclose cells.", "--quotes/--no-quotes")
-    day_first: bool | None = flag(None, "How to read a date such as 03/04/2026.", "--day-first/--month-first")
-    header: bool | None = flag(None, "Whether the first row names columns.", "--header/--no-header")
-    skip_rows: int | None = flag("N", "Lines to pass over at the top.")
-    sheet: str | None = flag("NAME", "The worksheet of an xlsx file.")
-    records: str | None = flag("KEY", "The key that a JSON file has its rows under.")
-
-
 @dataclass(frozen=True)
 class Where:
-    db: str | None = flag("PATH|URL", "A SQLite file or a database URL. Default: $CKM_DB, or ckm.db.")
-    schema: str | None = flag("NAME", "A PostgreSQL schema. Default: $CKM_SCHEMA.")
+    db: Annotated[
+        str | None, Flag("PATH|URL", "A SQLite file or a database URL. Default: $CKM_DB, or ckm.db.")
+    ] = None
+    schema: Annotated[str | None, Flag("NAME", "A PostgreSQL schema. Default: $CKM_SCHEMA.")] = None
 
     def open(self, *, yes: bool = False, prefix: str | None = None) -> Store:
         return Store.locate(self.db, schema=self.schema, prefix=prefix, listener=Terminal(yes))
@@ -167,33 +58,32 @@ class Where:
             yield store.clustering(name)
 
 
-@dataclass(frozen=True)
-class Spread:
-    jobs: int | None = flag("N", "Split the epochs among N local processes. Default: 1.")
-    scheduler: str | None = flag("ADDRESS", "Split the epochs among this Dask scheduler's workers.")
-
-
 def command(app: Typer, name: str | None = None, **settings: Any) -> Callable[[Command], Command]:
-    """Register a command. A parameter whose type is one of the groups above stands for one option per field."""
+    """Register a command. A parameter that is `Where`, or a group of keywords, stands for one option a member."""
 
     def register(function: Command) -> Command:
         parameters = inspect.signature(function).parameters
-        groups: dict[str, Any] = {
-            key: p.annotation for key, p in parameters.items() if is_dataclass(p.annotation)
+        groups = {
+            key: p.annotation
+            for key, p in parameters.items()
+            if p.annotation is Where or is_typeddict(p.annotation)
         }
         flat = [
-            q
+            q.replace(kind=q.KEYWORD_ONLY)
             for key, p in parameters.items()
-            for q in (map(_option, fields(groups[key])) if key in groups else [p])
+            for q in (starmap(_option, groups[key].__annotations__.items()) if key in groups else [p])
         ]
 
         @functools.wraps(function)
         def run(**typed: Any) -> None:
             for key, group in groups.items():
-                typed[key] = group(**{it.name: typed.pop(it.name) for it in fields(group)})
+                members = [(name, kind, typed.pop(name)) for name, kind in group.__annotations__.items()]
+                typed[key] = group(
+                    **{name: _read(name, kind, it) for name, kind, it in members if it is not None}
+                )
             function(**typed)
 
-        run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
+        run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
         run.__annotations__ = {p.name: p.annotation for p in flat}
         app.command(name, context_settings=settings)(run)
         return function
@@ -201,6 +91,23 @@ def command(app: Typer, name: str | None = None, **settings: Any) -> Callable[[C
     return register
 
 
-def _option(member: Field[Any]) -> inspect.Parameter:
-    kind = Annotated[member.type, member.metadata["option"]]  # type: ignore[name-defined]
-    return inspect.Parameter(member.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+def _option(keyword: str, annotation: Any) -> inspect.Parameter:
+    kind, flag = get_args(annotation)
+    typed = next(
+        (it for it in (int, float, bool) if kind in (it, it | None)), list[str] if flag.repeated else str
+    )
+    option = Option(*flag.names, metavar=flag.metavar, help=flag.help + " May be repeated." * flag.repeated)
+    return inspect.Parameter(
+        keyword, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[typed | None, option]
+    )
+
+
+def _read(keyword: str, annotation: Any, typed: Any) -> object:
+    flag = get_args(annotation)[1]
+    try:
+        return flag.read(typed)
+    except ValueError as error:
+        name = flag.names[0] if flag.names else f"--{keyword.replace('_', '-')}"
+        raise InputError(
+            f"{name} {shown(' '.join(typed) if flag.repeated else typed)} can't be read. {error}"
+        ) from None

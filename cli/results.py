@@ -11,9 +11,10 @@ from typer import Argument, Option, Typer
 
 from ckm_store import Center, Change, Clustering, Example, Summary, Version
 from ckm_store.api.exports import Format, What
+from ckm_store.api.keywords import Reading
 from ckm_store.errors import InputError, counted, plain, shown
 
-from .options import OUT_FORMATS, AtVersion, File, Json, Name, Reading, Where, command, given
+from .options import OUT_FORMATS, AtVersion, File, Json, Name, Where, command
 from .terminal import (
     MOST_COLUMNS,
     Figure,
@@ -240,7 +241,7 @@ def label(
         )
     with where.clustering(name) as clustering:
         target = sys.stdout.buffer if out == "-" else out
-        labelled = clustering.label(file, target, version=version, **given(reading))
+        labelled = clustering.label(file, target, version=version, **reading)
     if as_json:
         print_json(labelled)
     elif out != "-":

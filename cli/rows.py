@@ -6,27 +6,12 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from ckm_store.api import DEFAULT
+from ckm_store.api.keywords import Columns, Objective, Reading, Setup
 from ckm_store.api.sources import differences
 from ckm_store.api.suggestions import UP_TO
 from ckm_store.errors import counted, shown
 
-from .options import (
-    OUT_FORMATS,
-    Columns,
-    File,
-    Json,
-    Name,
-    Objective,
-    Prefix,
-    Reading,
-    Setup,
-    Stream,
-    Sync,
-    Where,
-    Yes,
-    command,
-    given,
-)
+from .options import OUT_FORMATS, File, Json, Name, Prefix, Stream, Sync, Where, Yes, command
 from .results import show_clusters
 from .terminal import print_json, print_table, say
 
@@ -75,7 +60,8 @@ def cluster(
             out=sys.stdout.buffer if out == "-" else out,
             name=name,
             stream=stream,
-            **given(setup, reading),
+            **setup,
+            **reading,
         )
         if out != "-":
             show_clusters(clustering, as_json)
@@ -113,7 +99,7 @@ def suggest_k(
     """
     with where.open() as store:
         found = store.suggest_k(
-            file, up_to=up_to, name=name, stream=stream, standardize=standardize, **given(objective, reading)
+            file, up_to=up_to, name=name, stream=stream, standardize=standardize, **objective, **reading
         )
     if as_json:
         print_json(found)
@@ -156,9 +142,7 @@ def init(
     Example: ckm init --k 10 --name names --stream names --metric levenshtein
     """
     with where.open(prefix=prefix) as store:
-        clustering = store.create_clustering(
-            name, stream=stream, standardize=standardize, **given(setup, reading)
-        )
+        clustering = store.create_clustering(name, stream=stream, standardize=standardize, **setup, **reading)
         now = clustering.status()
     verb = "Created clustering" if clustering.is_new else "Nothing to do; there already is a clustering"
     say(f"{verb} {shown(name)} of stream {shown(stream)}: k = {now.k}, {now.metric}, {now.policy}.")
@@ -179,7 +163,7 @@ def load(
     Example: ckm load places.csv --columns latitude,longitude --ref-column name
     """
     with where.open() as store:
-        loaded = store.load(file, stream=stream, name=name, sync=sync, **given(reading))
+        loaded = store.load(file, stream=stream, name=name, sync=sync, **reading)
     if as_json:
         print_json(loaded)
     elif sync:
@@ -226,7 +210,8 @@ def attach(
             inserts_only=inserts_only,
             prefix=prefix,
             standardize=standardize,
-            **given(columns, setup),
+            **columns,
+            **setup,
         )
     if as_json:
         print_json(attached)
@@ -244,7 +229,7 @@ def attach(
         say(f"Nothing to do; table {label} already feeds stream {fed}.")
     if attached.created is not None:
         say(
-            f"Created clustering {shown(attached.created)} with k = {setup.k}. `ckm run` keeps it up to date."
+            f"Created clustering {shown(attached.created)} with k = {setup['k']}. `ckm run` keeps it up to date."
         )
 
 

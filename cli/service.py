@@ -16,7 +16,6 @@ from ckm_store.api import DEFAULT_BATCH_SIZE, DEFAULT_INTERVAL, DEFAULT_MAX_SILE
 from ckm_store.api.workers import LOOPBACK
 from ckm_store.errors import InputError, OutageError, counted, plain, shown
 
-from .main import INTERRUPTED
 from .options import Json, Where, command
 from .terminal import (
     LogFormat,
@@ -65,7 +64,7 @@ def run(
             stop=stop,
         )
         if once and stop.is_set():
-            raise Exit(INTERRUPTED)  # exit code 0 promises that the assignments are current
+            raise KeyboardInterrupt  # exit code 0 promises that the assignments are current
 
 
 _WATCH_SECONDS = 2.0

@@ -7,9 +7,10 @@ from typer import Argument, Exit, Option, Typer
 
 from ckm_store import Purged
 from ckm_store.api import DEFAULT_TIME_LIMIT
+from ckm_store.api.keywords import Alterable, Spread
 from ckm_store.errors import InputError, counted, shown
 
-from .options import Alterable, Json, Name, Prefix, Spread, Stream, Where, Yes, command, given
+from .options import Json, Name, Prefix, Stream, Where, Yes, command
 from .terminal import cell, print_json, print_table, say, warn
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ def alter(where: Where, settings: Alterable, name: Name = None, as_json: Json = 
     Example: ckm alter --k 12
     """
     with where.clustering(name) as clustering:
-        result = clustering.alter(**given(settings))
+        result = clustering.alter(**settings)
     if as_json:
         print_json(result)
         return
@@ -56,9 +57,9 @@ def replay(
 
     Example: ckm replay --from-epoch 1
     """
-    if into is None and given(settings):
+    if into is None and settings:
         raise InputError("Settings such as --k and --slack are for a fork. Add --into NAME.")
-    if into is not None and (to_epoch is not None or spread not in (Spread(), Spread(jobs=1))):
+    if into is not None and (to_epoch is not None or spread not in ({}, {"jobs": 1})):
         raise InputError(
             "A fork runs in order to the stream's end. Leave out --to-epoch, --jobs and --scheduler."
         )
@@ -66,11 +67,11 @@ def replay(
         if into is not None:
             if from_epoch is None:
                 raise InputError("A fork needs the epoch at which it starts. Add --from-epoch E.")
-            fork = clustering.fork(into, from_epoch=from_epoch, **given(settings))
+            fork = clustering.fork(into, from_epoch=from_epoch, **settings)
             assert fork.comparison
             (print_json if as_json else _print_fork)(fork.comparison)
             return
-        result = clustering.replay(from_epoch, to_epoch, **given(spread))
+        result = clustering.replay(from_epoch, to_epoch, **spread)
     (print_json if as_json else _print_replay)(result)
     if not result.ok:
         raise Exit(1)
@@ -113,7 +114,7 @@ def audit(
     Example: ckm audit --certify
     """
     with where.clustering(name) as clustering:
-        result = clustering.audit(head=head, certify=certify, time_limit=time_limit, **given(spread))
+        result = clustering.audit(head=head, certify=certify, time_limit=time_limit, **spread)
     (print_json if as_json else _print_audit)(result)
     if result.unconfirmed:
         warn(result.unconfirmed)

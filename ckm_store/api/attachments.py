@@ -13,7 +13,6 @@ from ckm_store.api.context import Context
 from ckm_store.api.keywords import given, plan_for, read_options, standardized
 from ckm_store.errors import DatabaseError, InputError, shown
 from ckm_store.inputs.options import ReadOptions
-from ckm_store.service.worker import ride_out
 from ckm_store.store import formats, names, tables
 from ckm_store.store.attached import attachments, scans
 from ckm_store.store.attached.mirror import Tally
@@ -282,6 +281,8 @@ def _usable_format(database: Database, connection: sa.Connection) -> str | None:
 
 
 def _patiently(action: Callable[[], Result]) -> Result:
+    from ckm_store.service.worker import ride_out
+
     return cast(Result, ride_out(action, threading.Event(), _PATIENCE))  # nothing sets the event
 
 

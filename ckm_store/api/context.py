@@ -5,7 +5,7 @@ import logging
 import os
 from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from typing import IO, TYPE_CHECKING
+from typing import IO
 
 import sqlalchemy as sa
 
@@ -17,9 +17,6 @@ from ckm_store.store.dialects.callers import Destination
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.record import catalog
 from ckm_store.store.record.catalog import Record
-
-if TYPE_CHECKING:
-    pass
 
 FilePath = str | os.PathLike[str]
 Out = FilePath | IO[bytes]

@@ -8,7 +8,6 @@ from numbers import Real
 
 from ckm_store.api.context import Context
 from ckm_store.errors import InputError, shown
-from ckm_store.service.worker import ride_out
 from ckm_store.store.queries import center_history
 from ckm_store.store.queries.center_history import Change
 from ckm_store.store.record.catalog import Record
@@ -33,6 +32,8 @@ def follow(
     interval: float,
     stop: threading.Event,
 ) -> Iterator[Change]:
+    from ckm_store.service.worker import ride_out
+
     if not (isinstance(interval, Real) and 0.001 <= interval <= 86_400):
         raise InputError(f"--interval is {shown(interval)}. Give from 0.001 to 86,400 seconds.")
     _parts(after)  # a generator would raise only when it is first read

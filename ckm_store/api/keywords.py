@@ -1,8 +1,9 @@
 """The groups of keywords that several calls share, and what checks and resolves them.
 
-A new setting is one line in a group here, and one field in the group of the same name in `cli/options.py`.
+A new setting is one line in a group here. That gives each call its keyword, and each command its option.
 """
 
+import csv
 import difflib
 import functools
 import inspect
@@ -11,9 +12,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any, Literal, TypedDict, TypeVar, cast, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypedDict, TypeVar, cast, get_args
 
-from ckm_store.api.context import FilePath, Listener
+from ckm_store.api.context import Listener
 from ckm_store.errors import CkmError, InputError, KeywordError, shown
 from ckm_store.inputs.options import ReadOptions
 
@@ -24,58 +25,142 @@ if TYPE_CHECKING:
 Public = TypeVar("Public", bound=Callable[..., Any])
 
 
+class Flag:
+    """A keyword as an option. It is named after the keyword, unless `names` are given.
+
+    A number or a switch is typed as such. All else is text, which `read` may turn into the keyword's value.
+    """
+
+    def __init__(
+        self,
+        metavar: str | None,
+        help: str,
+        *names: str,
+        read: Callable[[Any], object] = lambda typed: typed,
+        repeated: bool = False,
+    ) -> None:
+        self.metavar, self.help, self.names, self.read, self.repeated = metavar, help, names, read, repeated
+
+
+def listed(text: str) -> list[str]:
+    """A comma-separated option. An item that holds a comma goes in double quotes."""
+    return [item.strip() for item in next(csv.reader([text.replace("\n", " ")], skipinitialspace=True), [])]
+
+
+def numbers(text: str) -> list[float]:
+    try:
+        return [float(item) for item in listed(text)]
+    except ValueError:
+        raise ValueError("Write it like 1,2.5,100.") from None
+
+
+def _parameters(entries: list[str]) -> dict[str, float]:
+    pairs = (entry.partition("=") for entry in entries)
+    try:
+        return {key.strip().replace("-", "_"): float(number) for key, _, number in pairs}
+    except ValueError:
+        raise ValueError("Write it as KEY=NUMBER.") from None
+
+
+def _warmup(text: str) -> int | str:
+    try:
+        return "all" if text.strip().lower() == "all" else int(text)
+    except ValueError:
+        raise ValueError("Give a number of rows, or `all`.") from None
+
+
+_METRICS = (
+    "euclidean, manhattan, chebyshev, haversine, cosine, angular, hamming, bits, gower, jaccard,"
+    " levenshtein, graph, or an installed one. Default: the clustering's, or euclidean."
+)
+Names = str | Sequence[object] | None
+Column = str | int | None
+
+
 class Objective(TypedDict, total=False):
     """The settings that define the cost. `suggest_k` takes these too."""
 
-    metric: str | None
-    power: float | None
-    seed: int | None
-    scales: Sequence[float] | None
-    ranges: Any
-    edges: Iterable[Any] | FilePath | None
-    outlier_distance: float | None
+    metric: Annotated[str | None, Flag("M", _METRICS)]
+    power: Annotated[float | None, Flag("P", "Sum distance^P. 2 gives the k-means objective. Default: 1.")]
+    seed: Annotated[int | None, Flag("N", "The same seed and rows give the same result. Default: 0.")]
+    scales: Annotated[Sequence[float] | None, Flag("A,B", "Divide each column by its scale.", read=numbers)]
+    ranges: Annotated[Any, Flag("A,B", "For gower: each column's range, or `category`. Default: measured.")]
+    edges: Annotated[Any, Flag("EDGES.csv", "For --metric graph: columns source, target, length.", "--graph")]
+    outlier_distance: Annotated[
+        float | None, Flag("D", "A row further than D from every center is an outlier, and costs D.")
+    ]
 
 
 class Alterable(TypedDict, total=False):
     """The settings that `alter` and `fork` take too."""
 
-    k: int | None
-    slack: float | None
-    policy: str | None
-    parameters: Mapping[str, float] | None
+    k: Annotated[int | None, Flag("K", "How many centers. `ckm suggest-k` helps to choose.", "--k", "-k")]
+    slack: Annotated[
+        float | None, Flag("X", "Keep centers that cost at most 1+X times the policy's proposal.")
+    ]
+    policy: Annotated[
+        str | None, Flag("P", "local-search, which is the default, paper, paper-tuned or resolve.")
+    ]
+    parameters: Annotated[
+        Mapping[str, float] | None,
+        Flag("KEY=VALUE", "A parameter of the policy.", "--set", read=_parameters, repeated=True),
+    ]
 
 
 class Setup(Alterable, Objective, total=False):
     """Every setting of a new clustering."""
 
-    window: int | str | timedelta | None
-    warmup: int | Literal["all"] | None
-    pins: Iterable[object] | None
+    window: Annotated[
+        int | str | timedelta | None,
+        Flag("N|TIME", "Only the last N rows count, or those of the last 30d, 12h, 15m."),
+    ]
+    warmup: Annotated[
+        int | Literal["all"] | None,
+        Flag(
+            "N|all",
+            "Wait for N rows, or all that are there, and start from their best centers.",
+            read=_warmup,
+        ),
+    ]
+    pins: Annotated[
+        Iterable[object] | None, Flag("REF", "Keep this row as a center.", "--pin", repeated=True)
+    ]
 
 
 class Columns(TypedDict, total=False):
     """Which columns of a table or a file to read."""
 
-    columns: str | Sequence[object] | None
-    weight_column: str | int | None
-    ref_column: str | int | None
-    time_column: str | int | None
-    categories: str | Sequence[object] | None
+    columns: Annotated[Names, Flag("A,B", "The columns that make the value, in order.", read=listed)]
+    weight_column: Annotated[Column, Flag("W", "The column of weights.")]
+    ref_column: Annotated[
+        Column, Flag("R", "The column of your own identifiers. For a table, its key by default.")
+    ]
+    time_column: Annotated[Column, Flag("T", "The column for `inserted_at`, which a window of time goes by.")]
+    categories: Annotated[Names, Flag("A,B", "For gower: columns whose numbers are categories.", read=listed)]
 
 
 class Reading(Columns, total=False):
     """How to read a file: the fields of `ReadOptions`."""
 
-    format: str | None
-    encoding: str | None
-    delimiter: str | None
-    decimal: str | None
-    header: bool | None
-    skip_rows: int | None
-    sheet: str | int | None
-    records: str | None
-    quotes: bool | None
-    day_first: bool | None
+    format: Annotated[
+        str | None, Flag("F", "csv, tsv, json, jsonl, geojson, text, parquet, xlsx, npy or arff.")
+    ]
+    encoding: Annotated[str | None, Flag("E", "Such as cp1252, if the file does not say.")]
+    delimiter: Annotated[str | None, Flag("C", "What separates the cells.")]
+    decimal: Annotated[str | None, Flag("C", "The decimal mark, . or ,")]
+    quotes: Annotated[bool | None, Flag(None, "Whether double quotes enclose cells.", "--quotes/--no-quotes")]
+    day_first: Annotated[bool | None, Flag(None, "How to read 03/04/2026.", "--day-first/--month-first")]
+    header: Annotated[bool | None, Flag(None, "Whether the first row names columns.", "--header/--no-header")]
+    skip_rows: Annotated[int | None, Flag("N", "Lines to pass over at the top.")]
+    sheet: Annotated[Column, Flag("NAME", "The worksheet of an xlsx file.")]
+    records: Annotated[str | None, Flag("KEY", "The key that a JSON file has its rows under.")]
+
+
+class Spread(TypedDict, total=False):
+    """Where the epochs are recomputed."""
+
+    jobs: Annotated[int, Flag("N", "Split the epochs among N local processes. Default: 1.")]
+    scheduler: Annotated[str | None, Flag("ADDRESS", "Split the epochs among this Dask scheduler's workers.")]
 
 
 class SetupAndReading(Setup, Reading):
@@ -140,7 +225,7 @@ def _spelled_out(function: Callable[..., Any]) -> inspect.Signature:
     group = get_args(last.annotation)[0].__annotations__
     defaults = DEFAULTS if group.keys() >= Setup.__annotations__.keys() else {}
     members = [
-        inspect.Parameter(name, last.KEYWORD_ONLY, default=defaults.get(name), annotation=kind)
+        inspect.Parameter(name, last.KEYWORD_ONLY, default=defaults.get(name), annotation=get_args(kind)[0])
         for name, kind in group.items()
     ]
     return signature.replace(parameters=[*named, *members])

@@ -35,7 +35,8 @@ def code_in(text):
 
 
 def test_the_exports():
-    assert sorted(ckm_store.__all__) == sorted(EXPORTS.split())
+    assert sorted(ckm_store._HOMES) == sorted([*EXPORTS.split(), "ConsistentKMedoids"])
+    assert [getattr(ckm_store, name).__name__ for name in EXPORTS.split()] == EXPORTS.split()
     assert set(EXPORTS.split()) <= code_in(re.sub(r"```.*?```", "", section("python.md", None), flags=re.S))
 
 
