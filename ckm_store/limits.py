@@ -10,3 +10,4 @@ MAX_STRING_CHARS = 10_000  # edit distance is quadratic in the length
 MAX_NESTING = 16
 MAX_GRAPH_EDGES = 5_000_000
 MAX_NAME_CHARS = 200
+MAX_GROUPS = 5_000  # clusterings in one family
