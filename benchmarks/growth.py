@@ -14,9 +14,9 @@ from benchmarks.chart import log_chart
 from benchmarks.page import PAGE, paragraphs, table
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import VersionPublished
-from ckm_store.algorithm.policies import POLICY_NAMES, policy_class, resolve_settings
-from ckm_store.algorithm.rows import Batch
-from ckm_store.algorithm.tracker import MemoryRun, Tracker
+from ckm_store.algorithm.memory import MemoryRun
+from ckm_store.algorithm.policies import POLICY_NAMES, resolve_settings
+from ckm_store.algorithm.rows import Rows
 from ckm_store.spaces.registry import make_space
 
 SECONDS, MOST_ROWS = 1800.0, 30_000_000  # either ends a policy's line against n
@@ -51,11 +51,11 @@ def run(bench: Bench) -> str:
 def progress(policy: str, k: int, rows: int) -> Iterator[Run]:
     """The same `Run` again and again, as it goes on through the stationary stream."""
     engine, found = Engine(resolve_settings(k, policy=policy), make_space("euclidean")), Run()
-    take = MemoryRun(Tracker(engine)).insert if policy_class(policy).reads_rows else engine.feed
+    take = MemoryRun(engine).insert
     for block in streams.blocks("stationary", rows):
         for points in np.array_split(block, 1 if found.rows else 50):  # the first rows are by far the slowest
             started = time.process_time()
-            events = take(Batch(engine.seq + np.arange(len(points)), points, np.ones(len(points))))
+            events = take(Rows.of(engine.seq + np.arange(len(points)), points, np.ones(len(points))))
             found.seconds += time.process_time() - started
             versions = [event for event in events if isinstance(event, VersionPublished)]
             found.seqs += [version.seq for version in versions]

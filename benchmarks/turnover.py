@@ -14,10 +14,10 @@ from benchmarks.page import cost_ratio, paragraphs, table
 from benchmarks.streams import Floats, Ints, Stream
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import VersionPublished
+from ckm_store.algorithm.memory import MemoryRun
 from ckm_store.algorithm.policies import resolve_settings
-from ckm_store.algorithm.rows import Batch
+from ckm_store.algorithm.rows import Rows
 from ckm_store.algorithm.stretch import Entries
-from ckm_store.algorithm.tracker import MemoryRun, Tracker
 from ckm_store.spaces.registry import make_space
 
 _WINDOW, _OLDEST, _RANDOM = "a window", "deleting the oldest", "deleting at random"
@@ -77,11 +77,11 @@ def _ckm(turnover: Turnover, k: int) -> History:
     stream, has_window = turnover.stream, turnover.kind == _WINDOW
     settings = resolve_settings(k, metric=stream.metric, window=turnover.size if has_window else None)
     space, rows = make_space(stream.metric), np.arange(len(stream.points))
-    batch = Batch(rows, space.parse(list(map(str, stream.points.tolist()))).points, np.ones(len(rows)))
+    batch = Rows.of(rows, space.parse(list(map(str, stream.points.tolist()))).points, np.ones(len(rows)))
     entries = Entries.inserting(batch)
     if not has_window:
-        entries = Entries(len(rows), batch, rows, None, None, turnover.leaving(), rows[turnover.size :])
-    events = MemoryRun(Tracker(Engine(settings, space))).apply(entries)
+        entries = Entries(len(rows), batch, rows, turnover.leaving(), rows[turnover.size :])
+    events = MemoryRun(Engine(settings, space)).apply(entries)
     versions = (event for event in events if isinstance(event, VersionPublished))
     return [(version.seq, [center.point_id for center in version.centers]) for version in versions]
 

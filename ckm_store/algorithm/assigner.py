@@ -1,4 +1,4 @@
-"""Which cluster a point belongs to."""
+"""Which center a row is given."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ class Centers:
     @classmethod
     def of(cls, engine: Engine) -> "Centers":
         cluster_ids = np.array([center.cluster_id for center in engine.centers], np.int64)
-        return cls(engine.space, cluster_ids, engine.center_points())
+        return cls(engine.space, cluster_ids, engine.publisher.points)
 
     def assign(self, points: Points) -> tuple[Ints, Floats]:
         """Each point's nearest center, as cluster id and distance. A tie goes to the lowest cluster id."""

@@ -1,4 +1,7 @@
-"""Which rows hold the pins. Of the rows with a pinned ref, the newest holds it."""
+"""Which points may be centers, and which must.
+
+Any sketch point may whose row is live. Of the rows with a pinned ref, the newest holds the pin, and must.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -6,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from ckm_store.algorithm.rows import UNPINNED, Rows
+from ckm_store.algorithm.sketch import Mask, Sketch
 from ckm_store.spaces.base import Ints
 
 
-class Pins:
-    def __init__(self, refs: Sequence[str]) -> None:
-        self._refs = refs
+class Candidates:
+    def __init__(self, sketch: Sketch, refs: Sequence[str]) -> None:
+        self._sketch, self._refs = sketch, refs
         self.holders: dict[str, int] = {}  # point ids
         self._shared: set[str] = set()  # the refs that an older row may have too
 
@@ -21,6 +25,22 @@ class Pins:
     def restore(self, state: Mapping[str, Any]) -> None:
         self.holders = {ref: holder for ref, holder in state["holders"].items() if ref in self._refs}
         self._shared = set(state["shared"]) & set(self._refs)
+
+    @property
+    def pinned_ids(self) -> tuple[int, ...]:
+        return tuple(self.holders.values())
+
+    @property
+    def pinned(self) -> Ints:
+        slots = self._sketch.slots(self.holders.values())
+        slots.sort()
+        return slots
+
+    def allowed(self, centers: Ints) -> Mask:
+        """The slots that may be centers. One of `centers` whose row has only expired may stay."""
+        allowed = ~self._sketch.gone
+        allowed[centers] = allowed[self.pinned] = True
+        return allowed
 
     def take(self, arrival: Rows, deleted_ids: Ints) -> tuple[dict[int, int], bool]:
         """Take one update. Returns which holder took over from which, and whether a `search` is due."""

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from ckm_store.algorithm.candidates import Candidates
 from ckm_store.algorithm.cost import total
+from ckm_store.algorithm.settings import Settings
 from ckm_store.algorithm.sketch import Mask, Sketch
 from ckm_store.algorithm.solver import add_best, drop_least_missed, nearest_two, price_swaps
 from ckm_store.spaces.base import Floats, Ints
@@ -73,8 +75,12 @@ class Damper:
 
 
 class LiveDamper(Damper):
-    pinned_ids: tuple[int, ...] = ()
-    _slots_for: tuple[list[int], int] | None = None
+    """Where rows leave: it keeps every pinned row, and opens no row that is gone."""
+
+    def __init__(self, sketch: Sketch, settings: Settings, candidates: Candidates) -> None:
+        super().__init__(sketch, settings.k, settings.slack, settings.parameters["settle"])
+        self._candidates = candidates
+        self._slots_for: tuple[list[int], int] | None = None
 
     @property
     def slots(self) -> Ints:
@@ -84,15 +90,10 @@ class LiveDamper(Damper):
 
     @property
     def pinned(self) -> Ints:
-        slots = self._sketch.slots(self.pinned_ids)
-        slots.sort()
-        return slots
+        return self._candidates.pinned
 
     def candidates(self) -> Mask:
-        """The slots that may be centers. One that has only expired may stay."""
-        allowed = ~self._sketch.gone
-        allowed[self.slots] = allowed[self.pinned] = True
-        return allowed
+        return self._candidates.allowed(self.slots)
 
     def publish(self, slots: Ints) -> None:
         self.ids = self._sketch.ids[np.sort(slots)].tolist()

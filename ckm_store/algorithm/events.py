@@ -1,21 +1,14 @@
-"""What the engine reports. The worker stores these, the digests cover them, and replay compares them.
+"""What the engine reports, and what it can be asked between updates.
 
-Every event has a `seq`: it happened after that many points.
+The worker stores the events, the digests cover them, and replay compares them. Each happened after `seq` updates.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ckm_store.algorithm.sketch import SketchRows
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    """All that an engine needs to go on, besides the values of the sketch's points."""
-
-    state: Mapping[str, Any]  # plain JSON, with the settings under "settings"
-    sketch: SketchRows
+from ckm_store.algorithm.settings import Settings
+from ckm_store.algorithm.state import Center, Snapshot
 
 
 @dataclass(frozen=True)
@@ -32,12 +25,6 @@ class EpochStarted:
     epoch: int
     phase: int
     snapshot: Snapshot
-
-
-class Center(NamedTuple):
-    cluster_id: int
-    point_id: int
-    since_version: int
 
 
 class Change(NamedTuple):
@@ -72,3 +59,29 @@ class EpochEnded:
 
 # Events of one seq come in this order.
 Event = VersionPublished | EpochEnded | PhaseStarted | EpochStarted
+
+
+@dataclass(frozen=True)
+class Intervention:
+    """A request between two updates. It ends an epoch, whose details record it, and opens the next."""
+
+    reason: str
+    settings: Settings | None = None  # to go on under
+    publish: bool = True  # if false, the centers stay as they are until the next update
+    rebuild: bool = False  # leave only live rows and centers in the sketch, so that others can be erased
+    seal: Mapping[str, Any] | None = None  # what a purge leaves for the chain to vouch for
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "reason": self.reason,
+            "settings": self.settings and self.settings.to_json(),
+            "publish": self.publish,
+            "rebuild": self.rebuild,
+            "seal": self.seal,
+        }
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Intervention":
+        """Also from an epoch's details, which add the seq."""
+        settings = stored["settings"] and Settings.from_json(stored["settings"])
+        return cls(stored["reason"], settings, stored["publish"], stored["rebuild"], stored["seal"])

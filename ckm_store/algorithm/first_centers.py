@@ -8,8 +8,8 @@ import numpy as np
 from ckm_store.algorithm.cost import total
 from ckm_store.algorithm.damper import LiveDamper
 from ckm_store.algorithm.randomness import uniforms_at
-from ckm_store.algorithm.rows import UNPINNED, LiveRows, Rows
-from ckm_store.algorithm.sampler import Closest, Reservoir, joined
+from ckm_store.algorithm.rows import LiveRows, Rows
+from ckm_store.algorithm.sampler import Closest, Reservoir
 from ckm_store.algorithm.sketch import Sketch
 from ckm_store.algorithm.sketching.summary import Summary
 from ckm_store.algorithm.solver import shaken_search
@@ -71,7 +71,7 @@ def search_sample(sketch: Sketch, sample: Rows, centers: Rows, fixed: int, other
         ceiling = sketch.priced(sketch.uncapped.nearest(sample.points, pinned.points)[1])
     for turn in range(1, _ROUNDS + 1):
         strangers = others[slice(turn, None, len(others) // _STRANGERS + 1)]
-        pool = joined(joined(centers[fixed:], sample[_promising(sketch, sample, centers.points)]), strangers)
+        pool = Rows.joined([centers[fixed:], sample[_promising(sketch, sample, centers.points)], strangers])
         pool = pool[np.sort(np.unique(pool.ids, return_index=True)[1])]
         pool = pool[np.flatnonzero(~np.isin(pool.ids, pinned.ids))]
         costs = np.empty((len(pool), len(sample)))
@@ -81,7 +81,7 @@ def search_sample(sketch: Sketch, sample: Rows, centers: Rows, fixed: int, other
         start_rows = np.arange(len(centers) - fixed)
         found = shaken_search(costs, sample.weights, start_rows, seed, turn)
         before, after = (total(sample.weights, costs[it].min(axis=0)) for it in (start_rows, found))
-        centers = joined(pinned, pool[found])
+        centers = Rows.joined([pinned, pool[found]])
         del costs
         if after >= (1 - _WORTH_ANOTHER) * before:
             break
@@ -169,7 +169,7 @@ def _nominate(sketch: Sketch, sample: Rows, centers: Rows, live_rows: Iterator[R
     nominees, clusters = centers, np.arange(len(centers))
     for found in (near, central):
         if found.rows is not None:
-            nominees, clusters = joined(nominees, found.rows), np.concatenate([clusters, found.groups])
+            nominees, clusters = Rows.joined([nominees, found.rows]), np.concatenate([clusters, found.groups])
     return nominees, clusters
 
 
@@ -226,5 +226,4 @@ def solve_for_all(summary: Summary, damper: LiveDamper, seed: int, seq: int, liv
 
 
 def _rows_at(sketch: Sketch, slots: Ints) -> Rows:
-    pins = np.full(len(slots), UNPINNED)
-    return Rows(sketch.ids[slots], sketch.points[slots], sketch.weights[slots], sketch.seqs[slots], pins)
+    return Rows.of(sketch.ids[slots], sketch.points[slots], sketch.weights[slots], sketch.seqs[slots])

@@ -4,19 +4,29 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
+from importlib import import_module
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
-from ckm_store.algorithm.local_search.policy import LocalSearch
+from ckm_store.algorithm import reasons
+from ckm_store.algorithm.events import Intervention
 from ckm_store.algorithm.policy import Parameter, Policy
-from ckm_store.algorithm.rows import Intervention
+from ckm_store.algorithm.proposer import Proposer
 from ckm_store.algorithm.settings import Settings
-from ckm_store.algorithm.superseded import local_search
+from ckm_store.algorithm.sketch import Sketch
 from ckm_store.algorithm.window import read_window
 from ckm_store.errors import AlgorithmError, InputError, shown
 from ckm_store.limits import MAX_K, MAX_POWER
 
-POLICY_NAMES = ("local-search", "paper", "paper-tuned", "resolve")
+# By name and revision, each policy's class. They are imported when needed, since some load SciPy.
+_POLICIES = {
+    "local-search": {2: "local_search.policy.LocalSearch", 1: "superseded.local_search.LocalSearch"},
+    "paper": {2: "paper.policies.Paper", 1: "superseded.paper.Paper"},
+    "paper-tuned": {2: "paper.policies.PaperTuned", 1: "superseded.paper.PaperTuned"},
+    "resolve": {2: "paper.policies.Resolve", 1: "superseded.paper.Resolve"},
+}
+_PROPOSERS = {2: "proposer.PolicyProposer", 1: "superseded.proposer.InsertOnlyProposer"}
+POLICY_NAMES = tuple(_POLICIES)
 
 _ENGINE_PARAMETERS = {
     "epoch_length": Parameter(50_000, 1, 10**9, whole=True),
@@ -28,15 +38,19 @@ def policy_class(name: str, revision: int | None = None) -> type[Policy]:
     """The policy at a stored revision, or at its newest."""
     if name not in POLICY_NAMES:
         raise InputError(f"There is no policy {shown(name)}. Choose from {', '.join(POLICY_NAMES)}.")
-    newest_first: list[type[Policy]] = [LocalSearch, local_search.LocalSearch]
-    if name != "local-search":  # these load SciPy
-        from ckm_store.algorithm.paper.policies import POLICIES
-
-        newest_first = POLICIES[name]
-    for found in newest_first:
-        if revision in (None, found.revision):
-            return found
+    if path := _POLICIES[name].get(max(_POLICIES[name]) if revision is None else revision):
+        return cast(type[Policy], _imported(path))
     raise AlgorithmError(f"This ckm does not have revision {revision} of policy {name}. Upgrade ckm.")
+
+
+def new_proposer(settings: Settings, sketch: Sketch, center_ids: list[int]) -> Proposer:
+    kind = policy_class(settings.policy, settings.revision)
+    return cast(Proposer, _imported(_PROPOSERS[kind.revision])(kind, settings, sketch, center_ids))
+
+
+def _imported(path: str) -> Any:
+    module, name = path.rsplit(".", 1)
+    return getattr(import_module(f"ckm_store.algorithm.{module}"), name)
 
 
 def known_parameters(policy: type[Policy], k: int) -> dict[str, Parameter]:
@@ -128,7 +142,6 @@ def _checked(name: str, value: object, allowed: Parameter) -> float:
 
 
 ALTERABLE = ("k", "slack", "policy", "parameters", "revision")
-FIRST_REMOVAL = "a row left, which needs the newest revision"
 
 
 @dataclass(frozen=True)
@@ -166,4 +179,4 @@ class Alteration:
 
 def for_first_removal(stored: Settings) -> Intervention:
     """Revision 1 of each policy takes only inserts."""
-    return Intervention(FIRST_REMOVAL, Alteration().applied(stored, newest=True), publish=False)
+    return Intervention(reasons.FIRST_REMOVAL, Alteration().applied(stored, newest=True), publish=False)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+from ckm_store.algorithm import reasons
 from ckm_store.algorithm.damper import Damper, LiveDamper
 from ckm_store.algorithm.rows import LiveRows, Updates
 from ckm_store.algorithm.settings import Settings
@@ -93,7 +94,7 @@ class DynamicPolicy(Policy):
     """A policy for rows that also leave, as each is from its revision 2.
 
     It need know nothing of pins, deleted centers, warm-up or the outlier distance. The sketch's space caps
-    distances, the damper mends any proposal, and `Steering` takes the updates that call for more.
+    distances, the damper mends any proposal, and `PolicyProposer` takes the updates that call for more.
     """
 
     revision = 2
@@ -123,8 +124,10 @@ class DynamicPolicy(Policy):
 
         `hand_over` came first, and the sketch is as for `begin`. The outcome's `taken` is ignored.
         """
-        ended, reason = self.epoch_report(), "summary full" if shrunk else "the rows changed"
-        return Outcome(0, f"new phase: {reason}", ended, NewPhase(reason, self.begin(seq).opt_estimate))
+        ended, reason = self.epoch_report(), reasons.SUMMARY_FULL if shrunk else reasons.ROWS_CHANGED
+        return Outcome(
+            0, reasons.NEW_PHASE.format(reason), ended, NewPhase(reason, self.begin(seq).opt_estimate)
+        )
 
     def held(self) -> list[int]:
         """The ids of the points that a smaller summary should keep, besides the published centers."""

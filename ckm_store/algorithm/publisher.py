@@ -1,15 +1,78 @@
-"""Lasting cluster ids."""
+"""When proposed centers become a version, and which cluster id each of them gets."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from ckm_store.algorithm.events import Center, Change
+from ckm_store.algorithm.events import Change, VersionPublished
+from ckm_store.algorithm.proposer import Proposer
 from ckm_store.algorithm.sketch import Sketch
+from ckm_store.algorithm.state import Center
 from ckm_store.spaces.base import Floats, Points, Space
 
 
-def carry_ids(
+class Publisher:
+    """Holds the newest version."""
+
+    def __init__(self, sketch: Sketch) -> None:
+        self._sketch = sketch
+        self.version = self.total_changes = 0
+        self.version_seq, self.fresh_cluster_id = -1, 1
+        self.centers: tuple[Center, ...] = ()  # by cluster id
+        self.points: Points = sketch.points[:0]  # of the centers
+        self._listed: dict[Center, list[int]] = {}
+
+    def state(self) -> dict[str, Any]:
+        # With a large k, new lists for every epoch would keep the garbage collector busy.
+        self._listed = {center: self._listed.get(center) or list(center) for center in self.centers}
+        return {
+            "version": self.version,
+            "total_changes": self.total_changes,
+            "fresh_cluster_id": self.fresh_cluster_id,
+            "version_seq": self.version_seq,
+            "centers": list(self._listed.values()),
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.version, self.total_changes = state["version"], state["total_changes"]
+        self.fresh_cluster_id, self.version_seq = state["fresh_cluster_id"], state.get("version_seq", -1)
+        self._adopt(tuple(Center(*center) for center in state["centers"]))
+
+    def differs_from(self, proposer: Proposer) -> bool:
+        return set(proposer.damper.ids) != {center.point_id for center in self.centers}
+
+    def publish(self, proposer: Proposer, seq: int, epoch: int, reason: str) -> VersionPublished:
+        proposer.refuse(proposer.closed_to_opening() - {center.point_id for center in self.centers}, seq)
+        self.version, self.version_seq = self.version + 1, seq
+        centers, changes = _carry_ids(
+            self._sketch, self._sketch.uncapped, self.centers, self.points, proposer.damper.ids,
+            self.version, self.fresh_cluster_id, proposer.heirs,
+        )  # fmt: skip
+        self._adopt(centers)
+        self.fresh_cluster_id += sum(change.kind == "opened" for change in changes)
+        opened = sum(change.kind != "closed" for change in changes)
+        closed = sum(change.kind != "opened" for change in changes)
+        self.total_changes += opened - (self.version == 1)  # the very first center is no change
+        return VersionPublished(
+            seq,
+            self.version,
+            epoch,
+            reason,
+            opened,
+            closed,
+            self.total_changes,
+            proposer.cost(),
+            centers,
+            changes,
+        )
+
+    def _adopt(self, centers: tuple[Center, ...]) -> None:
+        self.centers = centers
+        self.points = self._sketch.points[self._sketch.slots([center.point_id for center in centers])]
+
+
+def _carry_ids(
     sketch: Sketch,
     space: Space,
     old: Sequence[Center],

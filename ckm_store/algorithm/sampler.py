@@ -28,7 +28,7 @@ class Reservoir:
             better = better[np.argsort(-priorities[better], kind="stable")[: self._size]]
             priorities = np.concatenate([self.priorities, priorities[better]])
             order = np.argsort(-priorities, kind="stable")[: self._size]
-            self.rows, self.priorities = joined(self.rows, rows[better])[order], priorities[order]
+            self.rows, self.priorities = Rows.joined([self.rows, rows[better]])[order], priorities[order]
 
 
 class Closest:
@@ -54,12 +54,5 @@ class Closest:
         last = order[ranks == self._size - 1]
         self._worst[groups[last]] = costs[last]
         order = order[ranks < self._size]
-        self.rows = joined(self.rows, rows[better])[order]
+        self.rows = Rows.joined([self.rows, rows[better]])[order]
         self.groups, self._costs, self._priorities = groups[order], costs[order], priorities[order]
-
-
-def joined(first: Rows | None, second: Rows) -> Rows:
-    if first is None:
-        return second
-    names = "ids", "points", "weights", "seqs", "pins"
-    return Rows(*(np.concatenate([getattr(first, name), getattr(second, name)]) for name in names))

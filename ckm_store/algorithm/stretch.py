@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ckm_store.algorithm.rows import NO_LIMIT, NOBODY, UNPINNED, Batch, Members, Roster, Updates
+from ckm_store.algorithm.rows import NO_LIMIT, NOBODY, Roster, Rows, Updates
 from ckm_store.algorithm.window import Window
 from ckm_store.spaces.base import Ints
 
@@ -17,17 +17,15 @@ class Entries:
     """Some entries of a stream, numbered from 0. Each inserts a row, deletes one, or does both."""
 
     count: int
-    arrivals: Batch  # the good rows
+    arrivals: Rows  # the good ones. Under a window of time, their stamps are set
     arrived_in: Ints  # each one's entry
-    times: Ints | None = None  # in microseconds, under a window of time
-    pins: Ints | None = None
     # The deletion of a row that was never accepted is no update.
     deleted_ids: Ints = field(default_factory=lambda: NOBODY.ids)
     deleted_in: Ints = field(default_factory=lambda: NOBODY.ids)
 
     @classmethod
-    def inserting(cls, batch: Batch, times: Ints | None = None, pins: Ints | None = None) -> "Entries":
-        return cls(len(batch), batch, np.arange(len(batch)), times, pins)
+    def inserting(cls, rows: Rows) -> "Entries":
+        return cls(len(rows), rows, np.arange(len(rows)))
 
     def after(self, used: int) -> "Entries":
         rows, deleted = (slice(int(it.searchsorted(used)), None) for it in (self.arrived_in, self.deleted_in))
@@ -35,8 +33,6 @@ class Entries:
             self.count - used,
             self.arrivals[rows],
             self.arrived_in[rows] - used,
-            None if self.times is None else self.times[rows],
-            None if self.pins is None else self.pins[rows],
             self.deleted_ids[deleted],
             self.deleted_in[deleted] - used,
         )
@@ -61,11 +57,10 @@ class Stretch:
             + 1
             + (self._entries.searchsorted(entries.arrived_in) if len(ids) else np.arange(len(batch)))
         )
-        stamps = seen + 1 + np.arange(len(batch)) if window.rows else entries.times
-        pins = np.full(len(batch), UNPINNED) if entries.pins is None else entries.pins
-        self._arrivals = Members(
-            batch.ids, batch.points, batch.weights, seqs, pins, seqs if stamps is None else stamps
+        stamps = (
+            seen + 1 + np.arange(len(batch)) if window.rows else batch.stamps if window.microseconds else seqs
         )
+        self._arrivals = replace(batch, seqs=seqs, stamps=stamps)
         self._horizons = replace(window).advance(self._arrivals.stamps)
         self.updates = Updates(
             after,
@@ -82,10 +77,10 @@ class Stretch:
         done = seq - self.updates.after
         return int(self._entries[done]) if done < len(self._entries) else self._count
 
-    def arrivals(self, after: int, last: int) -> Members:
+    def arrivals(self, after: int, last: int) -> Rows:
         return self._arrivals[slice(*self._arrivals.seqs.searchsorted([after, last], "right").tolist())]
 
-    def live_rows(self, seq: int) -> Iterator[Members]:
+    def live_rows(self, seq: int) -> Iterator[Rows]:
         """The roster's rows, amended by the updates up to `seq`, by stamp and then seq."""
         updates, own = self.updates, self.arrivals(0, seq)
         horizon = int(self._horizons[len(own) - 1]) if len(own) else self._horizon
@@ -94,20 +89,18 @@ class Stretch:
         own = own[int(own.stamps.searchsorted(horizon)) :]
         for older in self._roster.stamped(horizon, NO_LIMIT):
             earlier = int(own.stamps.searchsorted(older.stamps[-1]))
-            if len(rows := Members.joined([older.without(deleted), own[:earlier]]).by_stamp()):
+            if len(rows := Rows.joined([older.without(deleted), own[:earlier]]).by_stamp()):
                 yield rows
             own = own[earlier:]
         if len(own):
             yield own
 
-    def _list_departures(self, deleted_older: Members) -> None:
+    def _list_departures(self, deleted_older: Rows) -> None:
         updates, arrivals = self.updates, self._arrivals
         horizon = int(self._horizons[-1]) if len(arrivals) else self._horizon
         expiring, listed_below = self._expiring(horizon)
         own = (arrivals.stamps < horizon) | np.isin(arrivals.ids, updates.deleted_ids)
-        rows = Members.joined(
-            [deleted_older, expiring.without(deleted_older.ids), arrivals[own.nonzero()[0]]]
-        )
+        rows = Rows.joined([deleted_older, expiring.without(deleted_older.ids), arrivals[own.nonzero()[0]]])
         if not len(rows):
             return
         never = updates.last + 1
@@ -131,12 +124,12 @@ class Stretch:
                 updates.after, unlisted - 1
             )
 
-    def _expiring(self, horizon: int) -> tuple[Members, int]:
+    def _expiring(self, horizon: int) -> tuple[Rows, int]:
         """The roster's rows that fall below `horizon`, and the stamp below which none is missing."""
-        parts: list[Members] = []
+        parts: list[Rows] = []
         if horizon > self._horizon:
             for part in self._roster.stamped(self._horizon, horizon):
                 parts.append(part)
                 if sum(map(len, parts)) > MOST_EXPIRIES + self._count:
-                    return Members.joined(parts), int(part.stamps[-1])
-        return Members.joined(parts), horizon
+                    return Rows.joined(parts), int(part.stamps[-1])
+        return Rows.joined(parts), horizon

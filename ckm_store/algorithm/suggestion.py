@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ckm_store.algorithm.cost import powered
 from ckm_store.algorithm.randomness import uniforms
-from ckm_store.algorithm.rows import Batch
+from ckm_store.algorithm.rows import Rows
 from ckm_store.algorithm.solver import swap_search
 from ckm_store.errors import InputError, shown
 from ckm_store.spaces.base import Floats, Ints, Points, Space
@@ -40,9 +40,9 @@ class Objective:
         return powered(capped, self.power)
 
 
-def coreset(objective: Objective, batches: Iterable[Batch]) -> tuple[Batch | None, int]:
+def coreset(objective: Objective, batches: Iterable[Rows]) -> tuple[Rows | None, int]:
     """The sample, which is all the rows if they are few, and how many rows there were."""
-    held: list[Batch] = []
+    held: list[Rows] = []
     rows = waiting = held_bytes = 0
     for batch in filter(len, batches):
         held.append(batch)
@@ -61,16 +61,16 @@ def _bytes(points: Points) -> int:
     return points.nbytes + (sum(map(sys.getsizeof, points.flat)) if points.dtype == object else 0)
 
 
-def _thinned(objective: Objective, parts: list[Batch], size: int, lane: int) -> Batch:
+def _thinned(objective: Objective, parts: list[Rows], size: int, lane: int) -> Rows:
     columns = zip(*((part.ids, part.points, part.weights) for part in parts), strict=True)
-    rows = Batch(*map(np.concatenate, columns))
+    rows = Rows.of(*map(np.concatenate, columns))
     if len(rows) <= size:
         return rows
     kept, chances = draw(objective, rows, size, lane)
-    return Batch(rows.ids[kept], rows.points[kept], rows.weights[kept] / chances)
+    return Rows.of(rows.ids[kept], rows.points[kept], rows.weights[kept] / chances)
 
 
-def draw(objective: Objective, rows: Batch, size: int, lane: int) -> tuple[Ints, Floats]:
+def draw(objective: Objective, rows: Rows, size: int, lane: int) -> tuple[Ints, Floats]:
     """About `size` of more rows than that, each with the chance that it had.
 
     Heavy rows, far rows and those of small groups are favoured. The draw is systematic, group by group, so
@@ -88,7 +88,7 @@ def draw(objective: Objective, rows: Batch, size: int, lane: int) -> tuple[Ints,
     return kept, chances[kept]
 
 
-def _rough_groups(objective: Objective, rows: Batch, randoms: Floats) -> tuple[Ints, Floats]:
+def _rough_groups(objective: Objective, rows: Rows, randoms: Floats) -> tuple[Ints, Floats]:
     """Each row's nearest pivot and its cost there. Pivots are drawn by cost, as in k-means++."""
     groups, costs = np.zeros(len(rows), np.int64), np.full(len(rows), np.inf)
     for group, random in enumerate(randoms):
@@ -124,7 +124,7 @@ class Table:
     distances: Floats
 
     @classmethod
-    def of(cls, objective: Objective, rows: Batch, up_to: int) -> "Table":
+    def of(cls, objective: Objective, rows: Rows, up_to: int) -> "Table":
         wanted = max(_MOST_DISTANCES // len(rows), _CANDIDATES_PER_CENTER * up_to)
         candidates = np.arange(len(rows)) if len(rows) <= wanted else draw(objective, rows, wanted, 0)[0]
         # In sorted rows, each candidate would be a little better than the last, and cost a swap.
@@ -338,7 +338,7 @@ def check_up_to(up_to: object) -> None:
         raise InputError(f"The largest k to try is {shown(up_to)}. Give --up-to from 2 to {MAX_UP_TO}.")
 
 
-def suggest(objective: Objective, batches: Iterable[Batch], up_to: int) -> Suggestion | None:
+def suggest(objective: Objective, batches: Iterable[Rows], up_to: int) -> Suggestion | None:
     """None if there are no rows."""
     check_up_to(up_to)
     sample, rows = coreset(objective, batches)
@@ -366,7 +366,7 @@ def suggest(objective: Objective, batches: Iterable[Batch], up_to: int) -> Sugge
     return Suggestion(k, bool(clear), reason, fence, candidates, rows, len(sample))
 
 
-def _candidate(solution: Solution, sample: Batch, clear: list[int]) -> Candidate:
+def _candidate(solution: Solution, sample: Rows, clear: list[int]) -> Candidate:
     k, distances = len(solution.medoids), solution.distances
     mean = float(np.average(distances.min(axis=0), weights=sample.weights))
     silhouette = medoid_silhouette(distances, sample.weights) if k > 1 else None

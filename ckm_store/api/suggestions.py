@@ -23,7 +23,7 @@ from ckm_store.store.record import catalog
 from ckm_store.store.record.catalog import Record
 
 if TYPE_CHECKING:
-    from ckm_store.algorithm.rows import Batch
+    from ckm_store.algorithm.rows import Rows
     from ckm_store.algorithm.suggestion import Suggestion
     from ckm_store.inputs.loads import Staged
 
@@ -165,7 +165,7 @@ def _suggest(
     )
     rejected, first_problem = 0, ""
 
-    def batches() -> Iterator["Batch"]:
+    def batches() -> Iterator["Rows"]:
         nonlocal rejected, first_problem
         like = None
         for chunk in rows():

@@ -131,7 +131,7 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
             self.cluster_centers_ = data.as_given(run.values_of(self.medoid_indices_), self._kind)
         self.inertia_ = self._cost(distances, weights)
         self.outliers_ = distances > (run.settings.outlier_distance or np.inf)
-        self.n_changes_ = run.engine.total_changes
+        self.n_changes_ = run.engine.publisher.total_changes
         self._n_features_out = len(run.slots)
         return self
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import sqlalchemy as sa
 
-from ckm_store.algorithm.rows import NO_LIMIT, Members
+from ckm_store.algorithm.rows import NO_LIMIT, Rows
 from ckm_store.algorithm.stretch import Entries
 from ckm_store.history.findings import Finding, Found
 from ckm_store.service import engines, stored_rows
@@ -33,7 +33,7 @@ class Chunk:
 
     after_seq: int
     last_seq: int
-    members: Members  # the rows that arrived
+    members: Rows  # the rows that arrived
     logged: Sequence[Row]  # the same, as `update_log.arrivals` gives them
     links: Links
     progress: Progress  # at the moment that `logged` was read
@@ -53,8 +53,6 @@ class Chunk:
             self.last_seq - self.after_seq,
             members,
             members.seqs - first,
-            links.times,
-            members.pins,
             links.deleted_ids,
             links.deleted_at - first,
         ).after(after_seq - self.after_seq)
@@ -165,7 +163,7 @@ def _chunk(
         what = f"Point {point_id}, at seq {seq}, no longer has the time at which it was accepted."
         found = Finding(None, what, CHANGED_POINT, seq, point_id)
     gone = np.array([row for row in deleted if row[0] <= reach], np.int64).reshape(-1, 2)
-    members = Members(batch.ids, batch.points, batch.weights, seqs, good.pins[:count], stamps)
+    members = Rows(batch.ids, batch.points, batch.weights, seqs, batch.pins, stamps)
     progress = (catalog.by_id(connection, record.id) or record).progress
     links = Links(rows[:count], seqs, times, gone[:, 1], gone[:, 0])
     return Chunk(after_seq, reach, members, logged, links, progress), found

@@ -2,8 +2,9 @@
 
 from functools import partial
 
+from ckm_store.algorithm import reasons
+from ckm_store.algorithm.events import Intervention
 from ckm_store.algorithm.policies import Alteration
-from ckm_store.algorithm.rows import Intervention
 from ckm_store.algorithm.settings import Settings
 from ckm_store.errors import InputError
 from ckm_store.history import OnProgress
@@ -17,7 +18,7 @@ def request(database: Database, record: Record, alteration: Alteration) -> bool:
 
     def wanted(settings: Settings) -> Intervention | None:
         altered = alteration.applied(settings, newest=True)
-        return None if altered == settings else Intervention("the settings were altered", altered)
+        return None if altered == settings else Intervention(reasons.ALTERED, altered)
 
     with database.write() as connection:
         return interventions.add_last(connection, record.id, wanted)

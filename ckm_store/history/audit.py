@@ -2,11 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 from ckm_store.algorithm.events import VersionPublished
 from ckm_store.errors import AlgorithmError, InputError, shown
@@ -167,8 +166,11 @@ def _check_stretch(
             with blaming(number):
                 epoch = reader.epoch(number)
                 settings_of(head, epoch)
-                state = epoch.started.snapshot.state
-                centers, total = {center[1] for center in state["centers"]}, state["total_changes"]
+                snapshot = epoch.started.snapshot
+                centers, total = (
+                    {center.point_id for center in snapshot.centers},
+                    snapshot.counts.total_changes,
+                )
                 miscounted = None
                 for version in folder.fold(reader, epoch):
                     before, centers = centers, {center.point_id for center in version.centers}
@@ -242,7 +244,8 @@ def _checked(
 
     if start:
         with noting():
-            ledger = _ledger_at(database, head, space, start.started.snapshot.state)
+            counts = start.started.snapshot.counts
+            ledger = Ledger(database, head, space, counts.seq, counts.seen, counts.width)
     for chunk in source:
         if result.astray is None:
             with noting():
@@ -253,11 +256,6 @@ def _checked(
                 if ledger and chunk.last_seq == record.progress.seq:
                     ledger.finish()
         yield chunk
-
-
-def _ledger_at(database: Database, head: Head, space: Space, state: Mapping[str, Any]) -> Ledger:
-    tracker = state.get("tracker") or {"seen": state["seq"], "width": 0}
-    return Ledger(database, head, space, state["seq"], tracker["seen"], tracker["width"])
 
 
 def _miscounted(version: VersionPublished, before: set[int], centers: set[int], total: int) -> Finding | None:
@@ -294,22 +292,20 @@ def _check_head(database: Database, head: Head, space: Space) -> str | None:
         return "The head state could not be confirmed, since the fork has taken no step yet."
     with blaming(head.epoch):
         newest = Reader(database, head).epoch(head.epoch)
-        state = check_tail(head, newest.ended.seq, newest.digest).state
+        state = check_tail(head, newest.ended.seq, newest.digest)
         with database.read() as connection:
-            centers = [
-                list(center) for center in history_reader.centers(connection, head.record, progress.version)
-            ]
+            centers = tuple(history_reader.centers(connection, head.record, progress.version))
         known = {
             "seq": progress.seq,
             "epoch": head.epoch,
             "version": progress.version,
             "centers": centers,
-        }
-        if "tracker" in state:
-            known |= {"seen": progress.points_seen, "live": progress.points_live}
-            known |= {"horizon": progress.horizon} if head.record.settings.has_window else {}
+            "seen": progress.points_seen,
+            "live": progress.points_live,
+        } | ({"horizon": progress.horizon} if head.record.settings.has_window else {})
+        stated = state.counts._asdict() | {"centers": state.centers}
         for key, value in known.items():
-            if {**state, **state.get("tracker", {})}[key] != value:
+            if stated[key] != value:
                 raise Found(Finding(head.epoch, f"The head state and the history disagree on the {key}."))
     try:
         rerun = Rerun(database, head, space, head.epoch)

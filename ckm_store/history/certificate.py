@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ckm_store.algorithm.lower_bound import Problem, lower_bound
-from ckm_store.algorithm.rows import NOBODY, UNPINNED, Members
+from ckm_store.algorithm.rows import NOBODY, UNPINNED, Rows
 from ckm_store.errors import InputError, shown
 from ckm_store.history.checks.assignment_check import Assessor
 from ckm_store.service.stored_rows import live_rows
@@ -56,7 +56,7 @@ def certificate(
     for rows in live_rows(database, record, space):
         points.append(rows.points)
         weights.append(rows.weights)
-        pinned = Members.joined([pinned, rows[np.flatnonzero(rows.pins != UNPINNED)]])
+        pinned = Rows.joined([pinned, rows[np.flatnonzero(rows.pins != UNPINNED)]])
         if time_left() <= 0:
             break
     centers = Assessor(database, record, space).centers(record.progress.version).points
@@ -74,7 +74,7 @@ def certificate(
     return Certificate(bound, ratio, _rounded_up(max(reading + needed, 2 * seconds)) if needed else None)
 
 
-def _held(pinned: Members, centers: Points, space: Space) -> Points:
+def _held(pinned: Rows, centers: Points, space: Space) -> Points:
     """Of the live rows with a pinned ref, those that hold their pins."""
     if not len(pinned):
         return centers[:0]

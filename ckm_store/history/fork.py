@@ -8,10 +8,11 @@ from functools import partial
 import numpy as np
 import sqlalchemy as sa
 
-from ckm_store.algorithm.events import Snapshot
-from ckm_store.algorithm.policies import FIRST_REMOVAL, Alteration
-from ckm_store.algorithm.rows import Intervention
+from ckm_store.algorithm import reasons
+from ckm_store.algorithm.events import Intervention
+from ckm_store.algorithm.policies import Alteration
 from ckm_store.algorithm.settings import Settings
+from ckm_store.algorithm.state import Snapshot
 from ckm_store.errors import InputError, shown
 from ckm_store.history import OnProgress
 from ckm_store.history.accepted_points import chunks, survivors
@@ -37,8 +38,6 @@ from ckm_store.store.queries.history_reader import Head, Reader
 from ckm_store.store.record import assignments, catalog, fork_copy, interventions, snapshots, update_log
 from ckm_store.store.record.catalog import Progress, Record
 
-_OTHER_K = "the fork has another k"
-
 
 @dataclass(frozen=True)
 class Start:
@@ -50,7 +49,7 @@ class Start:
     def leads_to(self, settings: Settings, is_started: bool) -> bool:
         """Whether a fork that started here can have come to these settings by itself."""
         planned = [request.settings for _, request in self.requests if request.settings]
-        if not (self.requests and self.requests[0][1].reason == _OTHER_K and is_started):
+        if not (self.requests and self.requests[0][1].reason == reasons.OTHER_K and is_started):
             planned.append(self.settings)
         return any(settings in (it, Alteration().applied(it, newest=True)) for it in planned)
 
@@ -63,7 +62,7 @@ def starting_point(
     base = record.settings
     if head.altered_epoch >= number:
         own = Reader(database, head).epoch(max(number, record.fork_epoch or 1))
-        base = Settings.from_json(own.started.snapshot.state["settings"])
+        base = own.started.snapshot.settings
     settings = alteration.applied(base, newest=False)
     if not is_intact(database, head, space, number):
         raise Found(Finding(number, "It does not match its digest.", "Run `ckm audit`."))
@@ -73,7 +72,7 @@ def starting_point(
         later = [
             (live_rows.position_of_seq(connection, head, it["after_seq"]), Intervention.from_json(it))
             for epoch, it in recorded.items()
-            if number <= epoch <= head.epoch and it["reason"] != FIRST_REMOVAL
+            if number <= epoch <= head.epoch and it["reason"] != reasons.FIRST_REMOVAL
         ]
     requests = [
         (position, replace(it, settings=it.settings and alteration.applied(it.settings, newest=False)))
@@ -83,29 +82,29 @@ def starting_point(
         return Start(snapshot, Progress(), settings, requests)
 
     ended = recorded.get(number - 1) or {}
-    before = ended.get("settings")
+    before = Settings.from_json(ended["settings"]) if ended.get("settings") else None
     if not before and number - 1 > record.progress.sealed_epoch:
-        before = reader.epoch(number - 1).started.snapshot.state["settings"]
-    if before not in (None, snapshot.state["settings"]):
+        before = reader.epoch(number - 1).started.snapshot.settings
+    if before not in (None, snapshot.settings):
         # This snapshot already has an earlier fork's change in it, which the new fork does not share.
         rerun = Rerun(database, head, space, number - 1)
         rerun.through(number - 1)
-        snapshot = rerun.tracker.snapshot()
+        snapshot = rerun.engine.snapshot()
     with database.read() as connection:
-        tracker = engines.restore(database, connection, space, snapshot)
-        position = live_rows.position_of_seq(connection, head, tracker.engine.seq)
+        engine = engines.restore(database, connection, space, snapshot)
+        position = live_rows.position_of_seq(connection, head, engine.seq)
         rejected = live_rows.rejected_up_to(connection, record, position)
     progress = Progress(
-        **engines.counters(tracker),
+        **engines.counters(engine),
         position=position,
         rejected=rejected,
         digest=reader.digest_before(number).hex(),
-        assigned_version=tracker.engine.version,
+        assigned_version=engine.version,
         sealed_epoch=record.progress.sealed_epoch,
     )
-    if settings.k != tracker.engine.settings.k:
-        first = Intervention(_OTHER_K, Alteration().applied(settings, newest=True))
-        return Start(snapshot, progress, tracker.engine.settings, [(position, first), *requests])
+    if settings.k != engine.settings.k:
+        first = Intervention(reasons.OTHER_K, Alteration().applied(settings, newest=True))
+        return Start(snapshot, progress, engine.settings, [(position, first), *requests])
     return Start(snapshot, progress, settings, requests)
 
 
@@ -204,7 +203,7 @@ def _copy(
                 )
 
     try:
-        for table, wanted in fork_copy.inherited(snapshot.state, progress.position).items():
+        for table, wanted in fork_copy.inherited(snapshot.counts, progress.position).items():
             more = True
             while more:
                 with step() as connection:

@@ -11,7 +11,8 @@ from functools import partial
 
 import sqlalchemy as sa
 
-from ckm_store.algorithm.rows import Intervention
+from ckm_store.algorithm import reasons
+from ckm_store.algorithm.events import Intervention
 from ckm_store.errors import DamageError, InputError, shown
 from ckm_store.history import OnProgress
 from ckm_store.history.accepted_points import survivors
@@ -103,23 +104,23 @@ class StreamPurge:
             self._number = erasure.begin(connection, self.stream)
 
     def _start_afresh(self, records: Sequence[Record]) -> dict[int, _FreshStart]:
-        self._ask({record.id: Intervention("purge", publish=False, rebuild=True) for record in records})
+        self._ask({record.id: Intervention(reasons.PURGE, publish=False, rebuild=True) for record in records})
         starts = {}
         for record in records:
             head = read_head(self.database, record.name)
             with self.database.read() as connection:
                 epoch = max(history_reader.interventions(connection, record, "rebuild", newest=True))
             snapshot = Reader(self.database, head).epoch(epoch + 1).started.snapshot
-            state = snapshot.state
+            counts = snapshot.counts
             with self.database.read() as connection:
-                position = live_rows.position_of_seq(connection, head, state["seq"])
-            counters = {name: state[name] for name in ("epoch", "phase", "version", "seq", "total_changes")}
+                position = live_rows.position_of_seq(connection, head, counts.seq)
+            counters = {
+                name: getattr(counts, name) for name in ("epoch", "phase", "version", "seq", "total_changes")
+            }
             seal = Seal(
                 purge=self._number, position=position, intact_epoch=0, intact_seq=0, digest="", **counters
             )
-            starts[record.id] = _FreshStart(
-                seal, state["tracker"]["horizon"], frozenset(snapshot.sketch.ids.tolist())
-            )
+            starts[record.id] = _FreshStart(seal, counts.horizon, frozenset(snapshot.point_ids))
         return starts
 
     def _mark_expired(
@@ -161,7 +162,7 @@ class StreamPurge:
             seal = replace(starts[record.id].seal, intact_epoch=intact, intact_seq=intact_seq)
             rows = survivors(database, record, space_of(database, head), intact_seq, seal.seq, seal.purge)
             seal = replace(seal, digest=chain_check.digest_of(database, record, seal, rows))
-            requests[record.id] = Intervention("purge", publish=False, seal=vars(seal))
+            requests[record.id] = Intervention(reasons.PURGE, publish=False, seal=vars(seal))
         self._ask(requests)
 
     def _erase(self) -> int:

@@ -9,10 +9,9 @@ import numpy as np
 import sqlalchemy as sa
 
 from ckm_store.algorithm.engine import Engine
-from ckm_store.algorithm.events import Snapshot
-from ckm_store.algorithm.rows import Batch, accept
+from ckm_store.algorithm.rows import Rows, accept
 from ckm_store.algorithm.settings import Settings
-from ckm_store.algorithm.tracker import Tracker
+from ckm_store.algorithm.state import Snapshot
 from ckm_store.errors import DamageError
 from ckm_store.spaces.base import Points, Space
 from ckm_store.spaces.registry import make_space
@@ -44,12 +43,12 @@ def stored_space(connection: sa.Connection, record: Record) -> Space:
     return space_for(record.settings, edges)
 
 
-def accept_rows(space: Space, rows: Sequence[PointRow], like: Points | None) -> tuple[Batch, dict[int, str]]:
+def accept_rows(space: Space, rows: Sequence[PointRow], like: Points | None) -> tuple[Rows, dict[int, str]]:
     ids = np.array([row[0] for row in rows], np.int64)
     return accept(space, ids, [row[1] for row in rows], [row[2] for row in rows], like)
 
 
-def accepted_before(space: Space, rows: Sequence[PointRow], like: Points | None = None) -> Batch:
+def accepted_before(space: Space, rows: Sequence[PointRow], like: Points | None = None) -> Rows:
     """Rows that the clustering has accepted, which must therefore still be good."""
     batch, problems = accept_rows(space, rows, like)
     if problems:
@@ -61,18 +60,17 @@ def accepted_before(space: Space, rows: Sequence[PointRow], like: Points | None 
     return batch
 
 
-def restore(database: Database, connection: sa.Connection, space: Space, snapshot: Snapshot) -> Tracker:
-    rows = point_rows.read_points(database, connection, snapshot.sketch.ids.tolist())
-    return Tracker(Engine.restore(snapshot, space, accepted_before(space, rows).points), snapshot.state)
+def restore(database: Database, connection: sa.Connection, space: Space, snapshot: Snapshot) -> Engine:
+    rows = point_rows.read_points(database, connection, snapshot.point_ids)
+    return Engine.restore(snapshot, space, accepted_before(space, rows).points)
 
 
-def counters(tracker: Tracker) -> dict[str, Any]:
-    """The fields of `Progress` that repeat what the tracker knows."""
-    engine = tracker.engine
+def counters(engine: Engine) -> dict[str, Any]:
+    """The fields of `Progress` that repeat what the engine knows."""
     return {
         "seq": engine.seq,
-        "points_seen": tracker.seen,
-        "points_live": tracker.live,
-        "horizon": tracker.window.horizon if engine.settings.has_window else 0,
+        "points_seen": engine.seen,
+        "points_live": engine.live,
+        "horizon": engine.window.horizon if engine.settings.has_window else 0,
         "version": engine.version,
     }

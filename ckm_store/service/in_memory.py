@@ -1,7 +1,10 @@
 """A clustering with no database: the service's engine, fed the same points as the service would read."""
 
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
+from dataclasses import replace
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -9,10 +12,10 @@ import numpy as np
 from ckm_store.algorithm.assigner import Centers
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import Change, VersionPublished
+from ckm_store.algorithm.memory import MemoryRoster, MemoryRun
 from ckm_store.algorithm.policies import policy_class
-from ckm_store.algorithm.rows import NO_LIMIT, UNPINNED, Batch, MemoryRoster, weight_problem
+from ckm_store.algorithm.rows import NO_LIMIT, UNPINNED, Rows, weight_problem
 from ckm_store.algorithm.settings import Settings
-from ckm_store.algorithm.tracker import MemoryRun, Tracker
 from ckm_store.errors import InputError
 from ckm_store.limits import MAX_WEIGHT
 from ckm_store.service import engines
@@ -21,6 +24,10 @@ from ckm_store.store.record.catalog import Edge
 
 # A dense or sparse matrix of finite numbers, or a flat array of whatever the space parses, such as texts.
 Values = Any
+
+# Version 0.2 pickled these under other names.
+_RELEASED = sys.modules["ckm_store.algorithm.live_rows.roster"] = ModuleType("roster")
+vars(_RELEASED).update(MemoryRoster=MemoryRoster, Members=Rows)
 
 _CHUNK_ROWS = 32_768
 _CHUNK_NUMBERS = 1 << 20
@@ -38,7 +45,7 @@ class InMemory:
     ) -> None:
         """A `named` space is one that the settings describe, so it need not be pickled."""
         self.settings, self._edges, self._own_space = settings, edges, None if named else space
-        self._live: Tracker | None = Tracker(Engine(settings, space))
+        self._live: Engine | None = Engine(settings, space)
         self._snapshot, self._roster = self._live.snapshot(), MemoryRoster(deletable=False)
         self.rows = 0
         self.slots: list[int] = []  # the live cluster ids, each in a place that it keeps
@@ -58,14 +65,10 @@ class InMemory:
 
     @property
     def engine(self) -> Engine:
-        return self._tracker.engine
-
-    @property
-    def _tracker(self) -> Tracker:
         if self._live is None:
             space = self._own_space or engines.space_for(self.settings, self._edges)
-            points = _points(space, self.values_of(self._snapshot.sketch.ids), None, 0)
-            self._live = Tracker(Engine.restore(self._snapshot, space, points), self._snapshot.state)
+            points = _points(space, self.values_of(np.array(self._snapshot.point_ids)), None, 0)
+            self._live = Engine.restore(self._snapshot, space, points)
         return self._live
 
     def values_of(self, ids: Ints) -> Points:
@@ -76,30 +79,39 @@ class InMemory:
         """Take all rows or none, and return their points. A row of weight 0 is passed over."""
         if weights.max() > MAX_WEIGHT:
             raise InputError(f"Row {weights.argmax()} can't be used: {weight_problem(float(weights.max()))}.")
-        tracker, slots, parsed = self._tracker, self.slots, []
-        run, engine, like = MemoryRun(tracker, copy(self._roster)), tracker.engine, tracker.like
+        engine, slots, parsed = self.engine, self.slots, []
+        run, like = MemoryRun(engine, copy(self._roster)), engine.like
         self._live = None
         for start, chunk in _chunks(values):
             points = like = _points(engine.space, chunk, like, start)
             if chunk.ndim == 1:  # numbers are quicker to read again than to keep
                 parsed.append(points)
-            batch = Batch(np.arange(len(points)) + self.rows + start, points, weights[start:][: len(points)])
+            batch = Rows.of(
+                np.arange(len(points)) + self.rows + start, points, weights[start:][: len(points)]
+            )
             if not batch.weights.all():
                 batch = batch[np.flatnonzero(batch.weights)]
-            stamps = None if times is None else times[batch.ids - self.rows]
-            for event in run.insert(batch, stamps, self._pins_among(batch.ids)):
+            if times is not None:
+                batch = replace(batch, stamps=times[batch.ids - self.rows])
+            for event in run.insert(replace(batch, pins=self._pins_among(batch.ids))):
                 if isinstance(event, VersionPublished):
                     slots = _after(slots, event.changes)
             if not self._reads_rows(engine):
                 run.roster = MemoryRoster(deletable=False)
-        snapshot = tracker.snapshot()
-        self._keep(values, [engine.sketch.ids, *(it.ids for it in run.roster.stamped(-NO_LIMIT, NO_LIMIT))])
-        self._snapshot, self._roster, self.slots, self._live = snapshot, run.roster, slots, tracker
+        snapshot = engine.snapshot()
+        self._keep(
+            values,
+            [
+                np.array(snapshot.point_ids, np.int64),
+                *(it.ids for it in run.roster.stamped(-NO_LIMIT, NO_LIMIT)),
+            ],
+        )
+        self._snapshot, self._roster, self.slots, self._live = snapshot, run.roster, slots, engine
         self.rows += len(weights)
         return parsed or self.parse(values)
 
     def parse(self, values: Values) -> Iterator[Points]:
-        space, like = self.engine.space, self._tracker.like
+        space, like = self.engine.space, self.engine.like
         return (_points(space, chunk, like, start) for start, chunk in _chunks(values))
 
     def nearest(self, chunks: Iterable[Points]) -> tuple[Ints, Floats]:
@@ -115,10 +127,10 @@ class InMemory:
         by_slot = centers.points[np.searchsorted(centers.cluster_ids, self.slots)]
         return np.concatenate([centers.space.distances(points, by_slot) for points in chunks])
 
-    def _pins_among(self, ids: Ints) -> Ints | None:
-        if not self.settings.pins:
-            return None
+    def _pins_among(self, ids: Ints) -> Ints:
         pins = np.full(len(ids), UNPINNED)
+        if not self.settings.pins:
+            return pins
         pinned = np.array(list(map(int, self.settings.pins)))
         _, rows, places = np.intersect1d(ids, pinned, True, return_indices=True)
         pins[rows] = places

@@ -9,11 +9,9 @@ import sqlalchemy as sa
 
 from ckm_store.algorithm.assigner import Centers
 from ckm_store.algorithm.engine import Engine
-from ckm_store.algorithm.events import Event
-from ckm_store.algorithm.policies import for_first_removal
-from ckm_store.algorithm.rows import Intervention, Members
+from ckm_store.algorithm.events import Event, Intervention
+from ckm_store.algorithm.rows import Rows
 from ckm_store.algorithm.settings import Settings
-from ckm_store.algorithm.tracker import Tracker
 from ckm_store.errors import CkmError, DamageError, DatabaseError
 from ckm_store.service import engines, read_ahead, stored_rows
 from ckm_store.service.read_ahead import ReadAhead
@@ -36,7 +34,7 @@ _FIRST_POSITIONS = 2048
 class Live:
     """It is good while the stored digest matches."""
 
-    tracker: Tracker
+    engine: Engine
     sketch_log: SketchLog
     digest: str
     batch_rows: int = _FIRST_POSITIONS  # adapts to the size of the values and to the policy's speed
@@ -45,25 +43,20 @@ class Live:
     next_reading: ReadAhead[Reading] = field(default_factory=ReadAhead)
     next_renewal: ReadAhead[Renewal] = field(default_factory=ReadAhead)
 
-    @property
-    def engine(self) -> Engine:
-        return self.tracker.engine
-
     @classmethod
     def load(cls, database: Database, connection: sa.Connection, record: Record) -> "Live":
         space = engines.stored_space(connection, record)
         snapshot = snapshots.read_newest(connection, record.id)
-        tracker = (
+        engine = (
             engines.restore(database, connection, space, snapshot)
             if snapshot
-            else Tracker(Engine(record.settings, space))
+            else Engine(record.settings, space)
         )
-        engine = tracker.engine
         if engine.seq != record.progress.seq:
             raise DamageError("The stored state does not match the stored progress. Run `ckm audit`.")
         if engine.settings != record.settings:  # a fork's first step
             engine.reconfigure(record.settings)
-        return cls(tracker, SketchLog.read(connection, record.id, engine.epoch), record.progress.digest)
+        return cls(engine, SketchLog.read(connection, record.id, engine.epoch), record.progress.digest)
 
     def fits(self, record: Record) -> bool:
         return self.digest == record.progress.digest and self.engine.settings == record.settings
@@ -76,7 +69,7 @@ class Writes:
     progress: Progress
     settings: Settings
     snapshot: str | None = None
-    assigned: tuple[Members, Ints, Floats] | None = None
+    assigned: tuple[Rows, Ints, Floats] | None = None
     departed: tuple[Ints, Ints] | None = None  # as `update_log.depart` takes them
     relabelled: Relabelled | None = None
     done_intervention: int | None = None
@@ -158,7 +151,7 @@ class Step:
         writes = Writes(record, Journal(record.id, live.sketch_log), record.progress, record.settings)
         try:
             if fetched:
-                read = fetched.parsed(live.engine.space, live.tracker.like)
+                read = fetched.parsed(live.engine.space, live.engine.like)
             if read and position < end:
                 after = position + read.span.count
                 # Read ahead while Python is least busy: as a server commits, or else as the engine's loops run.
@@ -190,14 +183,14 @@ class Step:
         return StepResult(record.name, record.progress, writes.progress, live)
 
     def _read_ahead(self, live: Live, record: Record, after: int, last: int) -> None:
-        database, space, like = self.database, live.engine.space, live.tracker.like
+        database, space, like = self.database, live.engine.space, live.engine.like
 
         def read() -> Reading:
             with database.read() as connection:
                 fetched = stored_rows.fetch(database, connection, record, after, last)
             return fetched.parsed(space, like)
 
-        if live.keeps_up and live.tracker.seen and self._may_read_ahead(live, last - after):
+        if live.keeps_up and live.engine.seen and self._may_read_ahead(live, last - after):
             live.next_reading.start((after, self.batch_size), read)
 
     def _may_read_ahead(self, live: Live, rows: int) -> bool:
@@ -224,15 +217,12 @@ class Step:
             live.next_renewal.start(following.key, lambda: following.renew(database, database.read))
 
     def _take(self, turn: Turn, live: Live, read: Reading, writes: Writes) -> None:
-        tracker, engine, span, good = live.tracker, live.engine, read.span, read.good
+        engine, span, good = live.engine, read.span, read.good
         seq, position = engine.seq, writes.progress.position
         roster = self._roster(turn, writes.record, engine)
-        stretch = tracker.stretch(read.entries, roster)
-        updates, events = stretch.updates, []
-        if engine.needs_revision and seq + 1 in updates.deleted_at:
-            events = tracker.intervene(for_first_removal(engine.settings), roster)
-        deadline = time.monotonic() + _COMPUTE_SECONDS
-        events += tracker.run(stretch, lambda: time.monotonic() > deadline or self.stopping())
+        stretch = engine.stretch(read.entries, roster)
+        updates, deadline = stretch.updates, time.monotonic() + _COMPUTE_SECONDS
+        events = engine.run(stretch, lambda: time.monotonic() > deadline or self.stopping())
 
         used = stretch.used(engine.seq)
         live.keeps_up = used == span.count
@@ -262,14 +252,14 @@ class Step:
             writes.assigned = staying, *Centers.of(engine).assign(staying.points)
 
     def _intervene(self, turn: Turn, live: Live, request: Intervention, writes: Writes) -> None:
-        events = live.tracker.intervene(request, self._roster(turn, writes.record, live.engine))
+        events = live.engine.intervene(request, self._roster(turn, writes.record, live.engine))
         self._record(live, chain.NO_LINKS, events, writes)
         if request.seal:
             sealed = max(writes.progress.sealed_epoch, request.seal["epoch"])
             writes.progress = replace(writes.progress, sealed_epoch=sealed)
 
     def _record(self, live: Live, links: chain.Links, events: Sequence[Event], writes: Writes) -> None:
-        tracker, engine, before = live.tracker, live.engine, writes.progress
+        engine, before = live.engine, writes.progress
         digest = b""
         for event, digest in chain.extend(
             bytes.fromhex(before.digest), before.seq, engine.seq, links, events
@@ -279,10 +269,10 @@ class Step:
         if engine.epoch_start is not None:
             report = engine.epoch_report()
             writes.journal.report(engine.epoch, report.removed, report.details)
-        writes.snapshot, writes.settings = snapshots.encode(tracker.snapshot()), engine.settings
+        writes.snapshot, writes.settings = snapshots.encode(engine.snapshot()), engine.settings
         writes.progress = replace(
             before,
-            **engines.counters(tracker),
+            **engines.counters(engine),
             digest=digest.hex(),
             stale_seq=before.seq if engine.version > before.version else before.stale_seq,
         )

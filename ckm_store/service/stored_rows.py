@@ -1,12 +1,12 @@
 """Stored rows as the engine takes them: the next positions of a stream, and the rows that are live."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import sqlalchemy as sa
 
-from ckm_store.algorithm.rows import NO_LIMIT, UNPINNED, Batch, Members
+from ckm_store.algorithm.rows import NO_LIMIT, UNPINNED, Rows
 from ckm_store.algorithm.settings import Settings
 from ckm_store.algorithm.stretch import Entries
 from ckm_store.errors import shown
@@ -27,9 +27,8 @@ class Accepted:
     problems: dict[int, str]  # by index among the rows given
     indexes: Ints
     rows: Sequence[PointRow]
-    batch: Batch
+    batch: Rows
     times: Ints | None  # in microseconds, under a window of time
-    pins: Ints
 
 
 def read_times(
@@ -62,7 +61,8 @@ def accept(
     indexes = np.delete(np.arange(len(rows)), list(problems))
     good = [rows[index] for index in indexes.tolist()] if problems else rows
     stamps = None if times is None else np.array([times[index] for index in indexes.tolist()], np.int64)
-    return Accepted(problems, indexes, good, batch, stamps, pins_of(settings, good))
+    batch = replace(batch, pins=pins_of(settings, good), stamps=batch.stamps if stamps is None else stamps)
+    return Accepted(problems, indexes, good, batch, stamps)
 
 
 def pins_of(settings: Settings, rows: Sequence[PointRow]) -> Ints:
@@ -87,9 +87,7 @@ class Reading:
     def entries(self) -> Entries:
         span, good = self.span, self.good
         arrived_in = span.arrived_in[good.indexes]
-        return Entries(
-            span.count, good.batch, arrived_in, good.times, good.pins, span.removed_ids, span.removed_in
-        )
+        return Entries(span.count, good.batch, arrived_in, span.removed_ids, span.removed_in)
 
 
 @dataclass(frozen=True)
@@ -119,7 +117,7 @@ _MOST_ROWS = 16_384
 
 @dataclass
 class StoredRoster:
-    """See `algorithm.roster.Roster`. Each chunk has a short transaction, and later updates don't disturb it."""
+    """See `algorithm.rows.Roster`. Each chunk has a short transaction, and later updates don't disturb it."""
 
     database: Database
     record: Record
@@ -130,7 +128,7 @@ class StoredRoster:
     # By id, the (stamp, seq, id) of each row that `find` has found.
     found: dict[int, Sequence[int]] = field(default_factory=dict, init=False)
 
-    def find(self, ids: Ints, horizon: int) -> tuple[Members, Ints]:
+    def find(self, ids: Ints, horizon: int) -> tuple[Rows, Ints]:
         parts = []
         with self.read() as connection:
             rows = update_log.members_among(self.database, connection, self.record, self.seq, ids.tolist())
@@ -139,9 +137,9 @@ class StoredRoster:
             while len(live):
                 parts.append(self._members(connection, live))
                 live = live[len(parts[-1]) :]
-        return Members.joined(parts), np.array([row[2] for row in rows if row[0] < horizon], np.int64)
+        return Rows.joined(parts), np.array([row[2] for row in rows if row[0] < horizon], np.int64)
 
-    def stamped(self, low: int, high: int) -> Iterator[Members]:
+    def stamped(self, low: int, high: int) -> Iterator[Rows]:
         start, span = (low, 0), self.record.settings.window_rows
         if span and high == NO_LIMIT:  # rows beyond the window came later, and a replay need not look at them
             high = max(low, 1) + span
@@ -160,16 +158,16 @@ class StoredRoster:
             if is_last:
                 return
 
-    def _members(self, connection: sa.Connection, rows: Ints) -> Members:
+    def _members(self, connection: sa.Connection, rows: Ints) -> Rows:
         """As many of the first as fit in memory."""
         stamps, seqs, ids = rows.T
         points = point_rows.read_batch(self.database, connection, ids.tolist())
         batch, count = engines.accepted_before(self.space, points), len(points)
         pins = pins_of(self.record.settings, points)
-        return Members(batch.ids, batch.points, batch.weights, seqs[:count], pins, stamps[:count])
+        return Rows(batch.ids, batch.points, batch.weights, seqs[:count], pins, stamps[:count])
 
 
-def live_rows(database: Database, record: Record, space: Space) -> Iterator[Members]:
+def live_rows(database: Database, record: Record, space: Space) -> Iterator[Rows]:
     """The rows that were live when `record` was read."""
     progress = record.progress
     roster = StoredRoster(database, record, space, progress.seq, database.read)

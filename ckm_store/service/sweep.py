@@ -88,7 +88,7 @@ def safe_distances(engine: Engine, assigned_version: int) -> dict[int, float]:
     Every row has its nearest center in some version since `assigned_version`. If that center has stood
     all the while, only a younger one can take the row, and none can that is over twice as far away.
     """
-    space, points = engine.space, engine.center_points()
+    space, points = engine.space, engine.publisher.points
     is_old = np.array([center.since_version <= assigned_version for center in engine.centers], bool)
     old_ids = [center.cluster_id for center, old in zip(engine.centers, is_old, strict=True) if old]
     if is_old.all():

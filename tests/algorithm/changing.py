@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ckm_store.algorithm.engine import Engine
+from ckm_store.algorithm.memory import MemoryRun
 from ckm_store.algorithm.policies import policy_class
-from ckm_store.algorithm.rows import Batch
+from ckm_store.algorithm.rows import Rows
 from ckm_store.algorithm.stretch import Entries
-from ckm_store.algorithm.tracker import MemoryRun, Tracker
 from tests.algorithm.running import new_engine
 
 NONE = -1
@@ -19,7 +19,7 @@ NONE = -1
 class Script:
     """Update i brings the row `comes[i]` and deletes the row `goes[i]`. Either may be NONE."""
 
-    rows: Batch
+    rows: Rows
     comes: np.ndarray
     goes: np.ndarray
     pins: np.ndarray | None = None
@@ -31,8 +31,8 @@ class Script:
         comes, goes = self.comes[start:stop], self.goes[start:stop]
         arrived_in, deleted_in = np.flatnonzero(comes != NONE), np.flatnonzero(goes != NONE)
         rows = comes[arrived_in]
-        pins = None if self.pins is None else self.pins[rows]
-        return Entries(len(comes), self.rows[rows], arrived_in, None, pins, goes[deleted_in], deleted_in)
+        arrivals = self.rows[rows] if self.pins is None else replace(self.rows[rows], pins=self.pins[rows])
+        return Entries(len(comes), arrivals, arrived_in, goes[deleted_in], deleted_in)
 
     def live(self, seq, window=None):
         came = self.comes[:seq][self.comes[:seq] != NONE]
@@ -58,7 +58,7 @@ def churning(rows, seed=0, pins=None):
 
 
 def new_run(k, **settings):
-    return MemoryRun(Tracker(new_engine(k, **settings)))
+    return MemoryRun(new_engine(k, **settings))
 
 
 def small_run(k, policy, **settings):
@@ -69,7 +69,7 @@ def small_run(k, policy, **settings):
 
 
 def restarted(run, rows):
-    snapshot = run.tracker.snapshot()
+    snapshot = run.engine.snapshot()
     snapshot = replace(snapshot, state=json.loads(json.dumps(snapshot.state, allow_nan=False)))
-    engine = Engine.restore(snapshot, run.tracker.engine.space, rows.points[snapshot.sketch.ids])
-    return MemoryRun(Tracker(engine, snapshot.state), run.roster)
+    engine = Engine.restore(snapshot, run.engine.space, rows.points[snapshot.point_ids])
+    return MemoryRun(engine, run.roster)

@@ -10,8 +10,9 @@ from scipy.spatial.distance import cdist
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import EpochStarted, VersionPublished
 from ckm_store.algorithm.policies import resolve_settings
-from ckm_store.algorithm.rows import Batch
+from ckm_store.algorithm.rows import Rows
 from ckm_store.algorithm.solver import swap_search
+from ckm_store.algorithm.stretch import Entries
 from ckm_store.spaces.registry import make_space
 
 
@@ -23,7 +24,7 @@ def batch_of(points, weights=None):
     """A point's id is its row."""
     points = np.asarray(points, float).reshape(len(points), -1)
     weights = np.ones(len(points)) if weights is None else np.asarray(weights, float)
-    return Batch(np.arange(len(points)), points, weights)
+    return Rows.of(np.arange(len(points)), points, weights)
 
 
 def drifting(rows, seed=0):
@@ -35,10 +36,15 @@ def drifting(rows, seed=0):
     return batch_of(np.round(points), random.integers(1, 5, rows))
 
 
+def feed(engine, rows, enough=lambda: False):
+    """Insert rows into an engine that never reads one again."""
+    return engine.run(engine.stretch(Entries.inserting(rows), roster=None), enough)
+
+
 def one_by_one(engine, batch):
     """Each insertion's events."""
     for row in range(len(batch)):
-        yield engine.feed(batch[row : row + 1])
+        yield feed(engine, batch[row : row + 1])
 
 
 def restored(snapshot, batch):

@@ -1,14 +1,16 @@
 """Pins, the outlier distance, warm-up and a change of k, against brute force."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
+from ckm_store.algorithm.events import Intervention
 from ckm_store.algorithm.lower_bound import Problem, lower_bound
 from ckm_store.algorithm.policies import resolve_settings
-from ckm_store.algorithm.rows import UNPINNED, Intervention
+from ckm_store.algorithm.rows import UNPINNED
 from ckm_store.spaces.registry import make_space
 from tests.algorithm.changing import new_run
 from tests.algorithm.running import batch_of, best_known, blobs, center_ids, cost_on, versions
@@ -38,7 +40,7 @@ def clustered(rows, pinned, cap, power, k=K, **settings):
     run = new_run(k, pins=[f"{row:05}" for row in pinned], outlier_distance=cap, power=power, **settings)
     pins = np.full(len(rows), UNPINNED)
     pins[list(pinned)] = range(len(pinned))
-    return run, versions(run.insert(rows, pins=pins))
+    return run, versions(run.insert(replace(rows, pins=pins)))
 
 
 @CONSTRAINTS
@@ -48,10 +50,10 @@ def test_the_cost_is_near_the_best_that_keeps_the_pins(pinned, cap, power, setti
     for seed in range(10):
         rows = small_rows(seed)
         run, published = clustered(rows, pinned, cap, power, **settings)
-        centers = center_ids(run.tracker.engine)
+        centers = center_ids(run.engine)
         assert set(pinned) <= set(centers)
         cost = all_costs(rows, cap, power)[centers].min(axis=0) @ rows.weights
-        assert run.tracker.engine.sketch.cost(run.tracker.engine.sketch.slots(centers)) == pytest.approx(cost)
+        assert run.engine.sketch.cost(run.engine.sketch.slots(centers)) == pytest.approx(cost)
         for version in published:
             assert {row for row in pinned if row < version.seq} <= {it.point_id for it in version.centers}
         ratios.append(cost / brute_force(rows, pinned, cap, power))
@@ -64,11 +66,11 @@ def test_the_cost_is_near_the_best_that_keeps_the_pins(pinned, cap, power, setti
 def test_a_certificate_is_below_brute_force_and_close(pinned, cap, power):
     for seed in range(3):
         rows = small_rows(seed)
-        engine = clustered(rows, pinned, cap, power)[0].tracker.engine
+        engine = clustered(rows, pinned, cap, power)[0].engine
         problem = Problem.of(
             engine.settings, engine.space, rows.points, rows.weights, rows.points[list(pinned)]
         )
-        bound, _ = lower_bound(problem, engine.center_points(), lambda: 1e6)
+        bound, _ = lower_bound(problem, engine.publisher.points, lambda: 1e6)
         best = brute_force(rows, pinned, cap, power)
         assert 0.95 * best <= bound <= best
 
@@ -95,9 +97,9 @@ def test_a_warm_up_beyond_the_sketch_matches_a_search_on_all_pairs(dimensions, s
     monkeypatch.setattr("ckm_store.algorithm.first_centers._MOST_ROWS", sample)
     rows = batch_of(blobs(1200, dimensions=dimensions), np.random.default_rng(0).integers(1, 4, 1200))
     run, (version,) = clustered(rows, (), None, 1, 6, warmup=1200, parameters={"sketch_size": 150})
-    engine = run.tracker.engine
+    engine = run.engine
     assert (version.seq, [center.cluster_id for center in version.centers]) == (1200, [1, 2, 3, 4, 5, 6])
-    assert cost_on(rows, engine.center_points()) <= (1.005 if sample > len(rows) else 1.01) * best_known(
+    assert cost_on(rows, engine.publisher.points) <= (1.005 if sample > len(rows) else 1.01) * best_known(
         rows, 6
     )
     assert engine.sketch.weights.sum() == rows.weights.sum()
@@ -109,12 +111,12 @@ def test_a_warm_up_on_a_sample_keeps_pins_and_ignores_where_chunks_are_cut(monke
     monkeypatch.setattr("ckm_store.algorithm.first_centers._MOST_ROWS", 200)
     rows, found = batch_of(blobs(700)), []
     for chunk in (61, 16_384):
-        monkeypatch.setattr("ckm_store.algorithm.rows._CHUNK_ROWS", chunk)
+        monkeypatch.setattr("ckm_store.algorithm.memory._CHUNK_ROWS", chunk)
         run = new_run(K, pins=["a"], outlier_distance=20, warmup=700, parameters={"sketch_size": 60})
         pins = np.where(rows.ids == 5, 0, UNPINNED)
-        run.insert(rows[:699], pins=pins[:699])
-        found.append(versions(run.insert(rows[699:], pins=pins[699:])))
-        assert 5 in center_ids(run.tracker.engine)
+        run.insert(replace(rows, pins=pins)[:699])
+        found.append(versions(run.insert(replace(rows, pins=pins)[699:])))
+        assert 5 in center_ids(run.engine)
     assert found[0] == found[1]
 
 
@@ -122,7 +124,7 @@ def test_a_warm_up_on_a_sample_keeps_pins_and_ignores_where_chunks_are_cut(monke
 def test_a_smaller_k_closes_the_least_missed_and_the_rest_keep_their_ids(seed):
     rows, run = batch_of(blobs(300, seed)), new_run(8)
     run.insert(rows)
-    left = list(run.tracker.engine.centers)
+    left = list(run.engine.centers)
     while len(left) > 5:
         left.remove(
             min(left, key=lambda out: cost_on(rows, rows.points[[c.point_id for c in left if c != out]]))
@@ -135,12 +137,12 @@ def test_a_smaller_k_closes_the_least_missed_and_the_rest_keep_their_ids(seed):
 def test_a_larger_k_only_adds_centers_and_the_next_update_restores_the_slack(seed):
     rows, run = batch_of(blobs(300, seed)), new_run(4)
     run.insert(rows[:299])
-    before = run.tracker.engine.centers
+    before = run.engine.centers
     (version,) = versions(run.intervene(Intervention("altered", resolve_settings(9))))
     assert version.centers[:4] == before
     assert [change.kind for change in version.changes] == ["opened"] * 5
     run.insert(rows[299:])
-    assert cost_on(rows, run.tracker.engine.center_points()) <= 1.07 * best_known(rows, 9)
+    assert cost_on(rows, run.engine.publisher.points) <= 1.07 * best_known(rows, 9)
 
 
 def test_a_much_larger_k_sketches_the_rows_anew():
@@ -148,4 +150,4 @@ def test_a_much_larger_k_sketches_the_rows_anew():
     run.insert(rows)
     (version,) = versions(run.intervene(Intervention("altered", resolve_settings(40))))
     assert len(version.centers) == 40
-    assert cost_on(rows, run.tracker.engine.center_points()) <= 1.05 * best_known(rows, 40)
+    assert cost_on(rows, run.engine.publisher.points) <= 1.05 * best_known(rows, 40)

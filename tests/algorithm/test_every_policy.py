@@ -7,7 +7,7 @@ import pytest
 
 from ckm_store.algorithm.events import EpochEnded, EpochStarted, PhaseStarted
 from ckm_store.algorithm.policies import POLICY_NAMES, policy_class, resolve_settings
-from ckm_store.algorithm.rows import Batch
+from ckm_store.algorithm.rows import Rows
 from tests.algorithm.running import (
     batch_of,
     center_history,
@@ -15,12 +15,13 @@ from tests.algorithm.running import (
     comparable,
     cost_on,
     drifting,
+    feed,
     new_engine,
     one_by_one,
     restored,
     versions,
 )
-from tests.paper.streams import feed
+from tests.paper import streams
 
 pytestmark = pytest.mark.parametrize("policy", POLICY_NAMES)
 K = 3
@@ -37,14 +38,14 @@ def small_engine(policy):
 
 @cache
 def reference(policy):
-    return small_engine(policy).feed(STREAM)
+    return feed(small_engine(policy), STREAM)
 
 
 def test_batch_cuts_and_freed_caches_change_nothing(policy):
     engine, events, random = small_engine(policy), [], np.random.default_rng(0)
     while engine.seq < len(STREAM):
         batch = STREAM[engine.seq : engine.seq + int(random.integers(1, 15))]
-        events += engine.feed(batch, enough=lambda: random.random() < 0.2)
+        events += feed(engine, batch, enough=lambda: random.random() < 0.2)
         engine.sketch.release()
     assert comparable(events) == comparable(reference(policy))
 
@@ -53,7 +54,7 @@ def test_a_restore_before_every_point_changes_nothing(policy):
     engine, events = small_engine(policy), []
     for row in range(len(STREAM)):
         engine = restored(engine.snapshot(), STREAM)
-        events += engine.feed(STREAM[row : row + 1])
+        events += feed(engine, STREAM[row : row + 1])
     assert comparable(events) == comparable(reference(policy))
 
 
@@ -61,19 +62,19 @@ def test_an_epochs_snapshot_replays_the_rest(policy):
     events = reference(policy)
     starts = [event for event in events if isinstance(event, EpochStarted)]
     for start in (starts[len(starts) // 2], starts[-1]):
-        replayed = restored(start.snapshot, STREAM).feed(STREAM[start.seq :])
+        replayed = feed(restored(start.snapshot, STREAM), STREAM[start.seq :])
         assert comparable(replayed) == comparable(events[-len(replayed) :])
         assert replayed[0].seq == start.seq
 
 
 @pytest.mark.parametrize("factor", [2.0**-200, 2.0**200])
 def test_the_unit_of_distance_changes_nothing(policy, factor):
-    events = small_engine(policy).feed(Batch(STREAM.ids, STREAM.points * factor, STREAM.weights))
+    events = feed(small_engine(policy), Rows.of(STREAM.ids, STREAM.points * factor, STREAM.weights))
     assert center_history(events) == center_history(reference(policy))
 
 
 def test_the_order_of_ids_changes_nothing(policy):
-    events = small_engine(policy).feed(Batch(-STREAM.ids, STREAM.points, STREAM.weights))
+    events = feed(small_engine(policy), Rows.of(-STREAM.ids, STREAM.points, STREAM.weights))
     assert center_history(events) == [
         (seq, tuple(center._replace(point_id=-center.point_id) for center in centers))
         for seq, centers in center_history(reference(policy))
@@ -116,25 +117,25 @@ def test_versions_and_cluster_ids_follow_the_contract(policy):
 
 def test_duplicates_of_one_point_give_one_version(policy):
     engine = new_engine(K, policy=policy)
-    assert len(versions(engine.feed(batch_of(np.ones((3000, 2)))))) == 1
+    assert len(versions(feed(engine, batch_of(np.ones((3000, 2)))))) == 1
     assert engine.sketch.weights.tolist() == [3000]
 
 
 def test_up_to_k_distinct_points_all_become_centers(policy):
     engine = new_engine(4, policy=policy)
-    events = engine.feed(batch_of([5] * 40 + [6, 5, 6] * 20 + [7, 8] * 30))
+    events = feed(engine, batch_of([5] * 40 + [6, 5, 6] * 20 + [7, 8] * 30))
     assert center_ids(engine) == [0, 40, 100, 101]
     assert [version.sketch_cost for version in versions(events)] == [0] * 4
 
 
 def test_k_of_one_has_one_center(policy):
-    events = new_engine(1, policy=policy).feed(STREAM[:30])
+    events = feed(new_engine(1, policy=policy), STREAM[:30])
     assert {len(version.centers) for version in versions(events)} == {1}
 
 
 def test_a_far_outlier_is_a_center_at_once(policy):
     engine = new_engine(K, policy=policy)
-    engine.feed(batch_of([*STREAM.points[:30], [1e12, 0]]))
+    feed(engine, batch_of([*STREAM.points[:30], [1e12, 0]]))
     assert 30 in center_ids(engine)
 
 
@@ -151,28 +152,28 @@ def test_wild_scales_and_weights_keep_the_state_finite(policy, power):
 @pytest.mark.parametrize("cut", [2, 40])
 def test_reconfiguring_to_the_same_settings_changes_nothing(policy, cut):
     engine = small_engine(policy)
-    events = engine.feed(STREAM[:cut])
+    events = feed(engine, STREAM[:cut])
     engine.reconfigure(engine.settings)
-    assert comparable(events + engine.feed(STREAM[cut:])) == comparable(reference(policy))
+    assert comparable(events + feed(engine, STREAM[cut:])) == comparable(reference(policy))
 
 
 def test_the_default_policy_takes_over_from_any(policy):
     engine = small_engine(policy)
-    engine.feed(STREAM[:50])
+    feed(engine, STREAM[:50])
     engine.reconfigure(resolve_settings(K, slack=0))
     twin = restored(engine.snapshot(), STREAM)
-    assert comparable(engine.feed(STREAM[50:])) == comparable(twin.feed(STREAM[50:]))
+    assert comparable(feed(engine, STREAM[50:])) == comparable(feed(twin, STREAM[50:]))
     assert engine.sketch.weights.sum() == pytest.approx(STREAM.weights.sum())
     direct = new_engine(K, slack=0)
-    direct.feed(STREAM)
+    feed(direct, STREAM)
     assert len(engine.centers) == K
-    assert cost_on(STREAM, engine.center_points()) <= 1.2 * cost_on(STREAM, direct.center_points())
+    assert cost_on(STREAM, engine.publisher.points) <= 1.2 * cost_on(STREAM, direct.publisher.points)
 
 
 def test_any_policy_takes_over_from_the_default(policy):
     engine = small_engine("local-search")
-    engine.feed(STREAM[:50])
+    feed(engine, STREAM[:50])
     engine.reconfigure(resolve_settings(K, policy=policy))
     twin = restored(engine.snapshot(), STREAM)
-    assert comparable(feed(engine, STREAM)) == comparable(feed(twin, STREAM))
+    assert comparable(streams.feed(engine, STREAM)) == comparable(streams.feed(twin, STREAM))
     assert engine.seq == len(STREAM)

@@ -6,10 +6,9 @@ from functools import cache
 import numpy as np
 import pytest
 
-from ckm_store.algorithm.events import PhaseStarted
-from ckm_store.algorithm.rows import Intervention
+from ckm_store.algorithm.events import Intervention, PhaseStarted
 from tests.algorithm.changing import new_run
-from tests.algorithm.running import batch_of, best_known, blobs, cost_on, new_engine, restored
+from tests.algorithm.running import batch_of, best_known, blobs, cost_on, feed, new_engine, restored
 
 K, SIZE = 5, 120
 CLEAN = batch_of(blobs(1500))
@@ -17,7 +16,7 @@ CLEAN = batch_of(blobs(1500))
 
 @cache
 def fillings(power):
-    events = new_engine(K, power=power, parameters={"sketch_size": SIZE}).feed(CLEAN)
+    events = feed(new_engine(K, power=power, parameters={"sketch_size": SIZE}), CLEAN)
     return [it.seq for it in events if isinstance(it, PhaseStarted) and it.reason == "sketch full"]
 
 
@@ -29,13 +28,13 @@ def test_one_row_around_any_filling_leaves_the_true_cost_near_the_best(power, po
     clean, ratios = new_engine(K, power=power, parameters={"sketch_size": SIZE}), []
     assert len(fillings(power)) >= 4
     for seq in (filling + offset for filling in fillings(power) for offset in range(-2, 3)):
-        clean.feed(CLEAN[clean.seq : seq - 1])
+        feed(clean, CLEAN[clean.seq : seq - 1])
         rows = batch_of(CLEAN.points.copy())
         rows.points[seq - 1], rows.weights[seq - 1] = point, weight
         engine = restored(clean.snapshot(), rows)
-        engine.feed(rows[seq - 1 :])
+        feed(engine, rows[seq - 1 :])
         assert len(engine.sketch) > SIZE // 2
-        ratios.append(cost_on(rows, engine.center_points(), power) / best)
+        ratios.append(cost_on(rows, engine.publisher.points, power) / best)
     assert max(ratios) <= 1.09**power
 
 
@@ -43,9 +42,9 @@ def test_a_far_row_just_as_the_default_sketch_fills():
     points = blobs(20_000)
     points[1499] = 999999999
     engine = new_engine(K)
-    engine.feed(rows := batch_of(points))
+    feed(engine, rows := batch_of(points))
     assert len(engine.sketch) > 750
-    others = cost_on(rows, engine.center_points()) / len(rows)
+    others = cost_on(rows, engine.publisher.points) / len(rows)
     assert others <= 1.08 * best_known(batch_of(points[:1499]), K - 1) / 1499
 
 
@@ -54,12 +53,12 @@ def test_the_sketch_is_fine_again_once_far_rows_are_deleted():
     run = new_run(K, parameters={"sketch_size": SIZE})
     run.insert(batch_of([*CLEAN.points, *far]))
     run.delete(np.arange(len(CLEAN), len(CLEAN) + len(far)))
-    assert cost_on(CLEAN, run.tracker.engine.center_points()) <= 1.1 * best_known(CLEAN, K)
+    assert cost_on(CLEAN, run.engine.publisher.points) <= 1.1 * best_known(CLEAN, K)
 
 
 def test_a_sketch_that_revision_1_lost_is_mended_by_moving_on():
     run = new_run(K, parameters={"sketch_size": SIZE})
-    engine, newest = run.tracker.engine, run.tracker.engine.settings
+    engine, newest = run.engine, run.engine.settings
     engine.reconfigure(replace(newest, revision=1))
     rows = batch_of(CLEAN.points.copy())
     rows.points[SIZE - 1] = 999999999
@@ -67,7 +66,7 @@ def test_a_sketch_that_revision_1_lost_is_mended_by_moving_on():
     assert len(engine.sketch) < SIZE // 4
     run.intervene(Intervention("altered", newest))
     assert len(engine.sketch) > SIZE // 2
-    assert cost_on(rows, engine.center_points()) <= 1.09 * best_known(CLEAN, K - 1)
+    assert cost_on(rows, engine.publisher.points) <= 1.09 * best_known(CLEAN, K - 1)
 
 
 @pytest.mark.parametrize("power", [1, 2])
@@ -83,7 +82,7 @@ def test_under_an_outlier_distance_far_noise_costs_the_clean_rows_under_two_perc
         )
         for costs, rows, cap in (plain, clean, None), (capped, noisy, 60), (uncapped, noisy, None):
             engine = new_engine(K, power=power, outlier_distance=cap, parameters={"sketch_size": 600})
-            engine.feed(rows)
-            costs.append(cost_on(clean, engine.center_points(), power))
+            feed(engine, rows)
+            costs.append(cost_on(clean, engine.publisher.points, power))
     assert np.mean(np.divide(capped, plain)) <= 1.02
     assert np.mean(np.divide(uncapped, plain)) > 1.5

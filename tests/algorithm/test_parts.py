@@ -7,10 +7,11 @@ from scipy.spatial.distance import cdist
 from ckm_store.algorithm.damper import Damper
 from ckm_store.algorithm.policies import resolve_settings
 from ckm_store.algorithm.sketch import Sketch
-from ckm_store.algorithm.sketching.rebuilding import route, shrink
+from ckm_store.algorithm.sketching.rebuilding import shrink
 from ckm_store.algorithm.solver import fill_greedily, swap_search
 from ckm_store.algorithm.superseded import local_search
 from ckm_store.algorithm.superseded.local_search import descend
+from ckm_store.algorithm.superseded.routing import route
 from ckm_store.spaces.registry import make_space
 from tests.algorithm.running import batch_of, cost_after_best_swap, cost_on, drifting
 

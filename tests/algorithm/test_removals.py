@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ckm_store.algorithm.events import EpochEnded, EpochStarted
+from ckm_store.algorithm.events import EpochEnded, EpochStarted, Intervention
 from ckm_store.algorithm.local_search.policy import LocalSearch
 from ckm_store.algorithm.policies import POLICY_NAMES, policy_class, resolve_settings
 from ckm_store.algorithm.policy import Outcome
-from ckm_store.algorithm.rows import UNPINNED, Intervention
+from ckm_store.algorithm.rows import UNPINNED
 from ckm_store.errors import AlgorithmError
 from tests.algorithm.changing import NONE, churning, new_run, restarted, script_of, small_run
 from tests.algorithm.running import batch_of, center_ids, comparable, cost_on, drifting, versions
@@ -42,9 +42,9 @@ def prepared(policy, name, seed=0):
 def test_history_is_the_same_for_any_batches_chunks_and_restarts(policy, name, monkeypatch):
     script, run = prepared(policy, name)
     whole = run.apply(script.entries())
-    monkeypatch.setattr("ckm_store.algorithm.rows._CHUNK_ROWS", 7)
+    monkeypatch.setattr("ckm_store.algorithm.memory._CHUNK_ROWS", 7)
     (_, run), events, random = prepared(policy, name), [], np.random.default_rng(0)
-    while (seq := run.tracker.engine.seq) < len(script):
+    while (seq := run.engine.seq) < len(script):
         run = restarted(run, script.rows)
         events += run.apply(script.entries(seq, seq + int(random.choice([1, 1, 2, 9]))))
     assert comparable(events) == comparable(whole)
@@ -54,7 +54,7 @@ def test_history_is_the_same_for_any_batches_chunks_and_restarts(policy, name, m
 @pytest.mark.parametrize("seed", range(3))
 def test_after_each_update_the_sketch_has_the_live_weight_and_no_center_is_deleted(name, seed):
     script, run = prepared("local-search", name, seed)
-    engine, window = run.tracker.engine, SETTINGS[name].get("window")
+    engine, window = run.engine, SETTINGS[name].get("window")
     for seq in range(1, len(script) + 1):
         before = set(center_ids(engine))
         run.apply(script.entries(seq - 1, seq))
@@ -82,13 +82,13 @@ def test_a_deleted_row_is_never_a_center_at_or_after_its_deletion(policy, window
     rows, run, random = drifting(50), small_run(K, policy, window=window), np.random.default_rng(0)
     updates, deleted, row = [], set(), 0
     while row < len(rows):
-        centers = center_ids(run.tracker.engine)
+        centers = center_ids(run.engine)
         goes = int(random.choice(centers)) if centers and len(updates) % 3 == 2 else NONE
         comes = row if goes == NONE or random.random() < 0.5 else NONE
         updates.append((comes, goes))
         row, deleted = row + (comes != NONE), deleted | {goes}
         run.apply(script_of(rows, updates[-1:]).entries())
-        assert not deleted & set(center_ids(run.tracker.engine))
+        assert not deleted & set(center_ids(run.engine))
     script = script_of(rows, updates)
     published = versions(small_run(K, policy, window=window).apply(script.entries()))
     ends = [version.seq for version in published[1:]] + [len(script) + 1]
@@ -100,7 +100,7 @@ def test_a_deleted_row_is_never_a_center_at_or_after_its_deletion(policy, window
 def test_the_engine_stops_a_policy_that_publishes_a_deleted_row(later, monkeypatch):
     rows, run = drifting(60), new_run(K)
     run.insert(rows[:30])
-    gone = run.tracker.engine.centers[0].point_id
+    gone = run.engine.centers[0].point_id
     if later:
         run.delete(np.array([gone]))
 
@@ -118,20 +118,20 @@ def test_deleting_every_row_publishes_no_centers_and_inserting_goes_on(policy):
     rows, run = drifting(60), small_run(K, policy)
     run.insert(rows[:30])
     assert versions(run.delete(np.arange(30)))[-1].centers == ()
-    used = run.tracker.engine.fresh_cluster_id
+    used = run.engine.publisher.fresh_cluster_id
     run.insert(rows[30:])
-    assert len(run.tracker.engine.centers) == K
-    assert min(center.cluster_id for center in run.tracker.engine.centers) >= used
+    assert len(run.engine.centers) == K
+    assert min(center.cluster_id for center in run.engine.centers) >= used
 
 
 @every_policy
 def test_a_change_of_a_centers_weight_keeps_its_cluster_id(policy):
     rows, run = drifting(40), small_run(K, policy)
     run.insert(rows)
-    old = run.tracker.engine.centers[1]
+    old = run.engine.centers[1]
     rows = batch_of([*rows.points, rows.points[old.point_id]], [*rows.weights, 5])
     run.apply(script_of(rows, [(40, old.point_id)]).entries())
-    assert (old.cluster_id, 40) in [center[:2] for center in run.tracker.engine.centers]
+    assert (old.cluster_id, 40) in [center[:2] for center in run.engine.centers]
 
 
 @every_policy
@@ -143,7 +143,7 @@ def test_a_change_of_k_is_published_at_once_and_recorded(policy, k):
     events = run.intervene(request)
     (version,) = versions(events)
     assert len(version.centers) == k
-    assert events[-1].seq == version.seq == run.tracker.engine.seq
+    assert events[-1].seq == version.seq == run.engine.seq
     assert isinstance(events[-1], EpochStarted)
     (ended,) = [event for event in events if isinstance(event, EpochEnded)]
     assert ended.details["intervention"] == request.to_json() | {"after_seq": 40}
@@ -153,7 +153,7 @@ def test_an_intervention_takes_a_seq_only_where_a_version_stands():
     run = new_run(5)
     run.insert(batch_of([0, 10, 20, 30, 40]))
     run.intervene(Intervention("sealed", seal="00"))
-    assert run.tracker.engine.seq == 5
+    assert run.engine.seq == 5
     assert [version.seq for version in versions(run.intervene(Intervention("", resolve_settings(2))))] == [6]
 
 
@@ -170,7 +170,7 @@ def test_a_rebuild_leaves_only_live_rows_and_centers(policy, publish):
     script, run = prepared(policy, "window")
     run.apply(script.entries(0, -5))
     run.intervene(Intervention("purged", publish=publish, rebuild=True))
-    engine, live = run.tracker.engine, script.live(len(script) - 5, 45)
+    engine, live = run.engine, script.live(len(script) - 5, 45)
     assert set(engine.sketch.ids.tolist()) <= {*live.ids.tolist(), *center_ids(engine)}
     assert engine.sketch.weights.sum() == live.weights.sum()
     restarted(run, script.rows).apply(script.entries(-5))
@@ -182,15 +182,15 @@ def test_revision_1_moves_on_with_its_centers_and_then_takes_removals(policy):
     known = policy_class(policy, 1).parameters(K)
     parameters = {"epoch_length": 50, "settle": 0.8} | {name: it.default for name, it in known.items()}
     run = new_run(K, policy=policy)
-    run.tracker.engine.reconfigure(replace(newest, revision=1, parameters=parameters))
+    run.engine.reconfigure(replace(newest, revision=1, parameters=parameters))
     run.insert(rows)
-    assert run.tracker.engine.needs_revision
-    before = center_ids(run.tracker.engine)
+    assert run.engine.settings.revision == 1
+    before = center_ids(run.engine)
     assert not versions(run.intervene(Intervention("first removal", newest, publish=False)))
     run = restarted(run, rows)
     run.delete(np.array(before[:1]))
-    assert not run.tracker.engine.needs_revision
-    assert len(set(center_ids(run.tracker.engine)) - {before[0]}) == K
+    assert run.engine.settings.revision == 2
+    assert len(set(center_ids(run.engine)) - {before[0]}) == K
 
 
 @pytest.mark.parametrize("order", ["oldest", "newest", "random"])
@@ -201,7 +201,7 @@ def test_deleting_repeats_takes_few_passes_and_costs_nothing(order, monkeypatch)
     monkeypatch.setattr(run.roster, "stamped", lambda *span: passes.append(span) or stamped(*span))
     ids = {"oldest": rows.ids, "newest": rows.ids[::-1], "random": np.random.default_rng(0).permutation(6000)}
     run.delete(ids[order][:3000])
-    assert cost_on(rows, run.tracker.engine.center_points()) == 0
+    assert cost_on(rows, run.engine.publisher.points) == 0
     assert len(passes) <= 12
 
 
@@ -211,22 +211,22 @@ def test_a_far_row_that_comes_and_goes_is_a_center_just_while_it_is_live():
     run.insert(rows[:300])
     for far in (300, 301, 302):
         run.apply(script_of(rows, [(far, NONE)]).entries())
-        assert far in center_ids(run.tracker.engine)
+        assert far in center_ids(run.engine)
         run.delete(np.array([far]))
-        assert np.abs(run.tracker.engine.center_points()).max() < 10
+        assert np.abs(run.engine.publisher.points).max() < 10
 
 
 def test_a_far_center_is_given_up_as_it_leaves_the_window():
     rows, run = batch_of([1e6, *np.random.default_rng(0).normal(size=200)]), new_run(K, window=200)
     run.insert(rows[:200])
-    assert 0 in center_ids(run.tracker.engine)
+    assert 0 in center_ids(run.engine)
     run.insert(rows[200:])
-    assert 0 not in center_ids(run.tracker.engine)
+    assert 0 not in center_ids(run.engine)
 
 
 def test_after_a_leap_in_time_the_centers_serve_the_rows_that_are_left(monkeypatch):
     monkeypatch.setattr("ckm_store.algorithm.stretch.MOST_EXPIRIES", 50)
     rows, run = drifting(403), small_run(K, "local-search", window="1s")
-    run.insert(rows, np.r_[np.arange(400), [10**8] * 3])
-    assert run.tracker.engine.sketch.weights.sum() == rows.weights[400:].sum()
-    assert cost_on(rows[400:], run.tracker.engine.center_points()) == 0
+    run.insert(replace(rows, stamps=np.r_[np.arange(400), [10**8] * 3]))
+    assert run.engine.sketch.weights.sum() == rows.weights[400:].sum()
+    assert cost_on(rows[400:], run.engine.publisher.points) == 0

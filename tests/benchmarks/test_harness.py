@@ -49,7 +49,7 @@ def test_a_creeping_mean_moves_only_when_the_creep_adds_up():
 def test_changes_are_counted_as_the_engine_counts_them(name, tmp_path):
     done = EngineRun(5).take(named(name, tmp_path, 300))
     assert done.engine.seq == 300
-    assert costs.changes(done.history) == done.engine.total_changes > 4
+    assert costs.changes(done.history) == done.engine.publisher.total_changes > 4
 
 
 def test_the_service_and_the_floor_take_every_loaded_row(url, database):

@@ -2,13 +2,16 @@
 
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 
 from ckm_store.algorithm.engine import Engine
-from ckm_store.algorithm.events import EpochStarted, Snapshot, VersionPublished
+from ckm_store.algorithm.events import EpochStarted, VersionPublished
 from ckm_store.algorithm.policies import resolve_settings
-from ckm_store.algorithm.rows import Batch, Updates
+from ckm_store.algorithm.rows import Rows
+from ckm_store.algorithm.state import Snapshot
+from ckm_store.algorithm.stretch import Entries
 from ckm_store.spaces.registry import make_space
 from tests.paper.metrics import Table
 
@@ -26,7 +29,7 @@ def settings_of(k, policy="paper", revision=2, **options):
 def on_table(matrix, arrivals, weights, k, policy="paper", **settings):
     """An engine, and a batch whose ids are positions in `arrivals`."""
     engine = Engine(settings_of(k, policy, **settings), Table(matrix))
-    return engine, Batch(np.arange(len(arrivals)), np.asarray(arrivals), weights)
+    return engine, Rows.of(np.arange(len(arrivals)), np.asarray(arrivals), weights)
 
 
 def on_vectors(vectors, weights, k, policy, metric="euclidean", **settings):
@@ -34,17 +37,18 @@ def on_vectors(vectors, weights, k, policy, metric="euclidean", **settings):
     space = make_space(metric, power=resolved.power)
     parsed = space.parse([json.dumps(vector) for vector in vectors.tolist()])
     assert not parsed.problems
-    return Engine(resolved, space), Batch(np.arange(len(vectors)), parsed.points, weights)
+    return Engine(resolved, space), Rows.of(np.arange(len(vectors)), parsed.points, weights)
 
 
 def feed(engine, batch, last=None, chunk=1000):
     """Go on through `batch`, the whole stream, up to its row `last`. The engine may read the rows again."""
 
-    def live_rows(seq):
-        rows = Updates.inserting(batch[:seq], 0).arrivals
-        return (rows[first : first + chunk] for first in range(0, seq, chunk))
-
-    return engine.take(Updates.inserting(batch[engine.seq : last], engine.seq), live_rows)
+    seqs = np.arange(engine.seq) + 1
+    taken = replace(batch[: engine.seq], seqs=seqs, stamps=seqs)
+    roster = SimpleNamespace(
+        stamped=lambda low, high: (taken[at : at + chunk] for at in range(0, len(taken), chunk))
+    )
+    return engine.run(engine.stretch(Entries.inserting(batch[engine.seq : last]), roster))
 
 
 def restarted(engine, batch):

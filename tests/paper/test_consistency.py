@@ -17,6 +17,7 @@ from ckm_store.algorithm.paper.removal_lp import remove_centers
 from ckm_store.algorithm.paper.robustify import robustify
 from ckm_store.algorithm.paper.swap_lp import CharikarLi
 from ckm_store.algorithm.superseded import paper as first_epoch_algorithm
+from tests.algorithm.running import feed
 from tests.paper.metrics import (
     all_costs,
     constants,
@@ -76,7 +77,7 @@ def test_an_epoch_changes_few_centers_when_one_insertion_moves_the_whole_optimum
     rows = [(it, 2) for it in these] + [(it, 1) for it in tips] + [(it, 1.98) for it in those]
     rows += [(it, 0.1) for it in those[:14]] + [(0, 1e-6)]
     engine, batch = start(way, matrix, rows, k, **TIGHT, rounding_swaps=rounding_swaps)
-    ends = assert_few_changes(engine.feed(batch), rounding_swaps)
+    ends = assert_few_changes(feed(engine, batch), rounding_swaps)
 
     def budget_binds(end):
         weights = np.bincount(batch.points[: end.seq], batch.weights[: end.seq], 4 * k)
@@ -93,7 +94,7 @@ def test_an_epoch_changes_few_centers_when_a_search_would_swap_them_all(way):
     rows = [(it, 1) for it in range(k)] + [(k + it, 0.9) for it in range(k)]
     rows += [(k + it % k, 0.2) for it in range(6 * k)]
     engine, batch = start(way, matrix, rows, k, **TIGHT, polish=1, patience=0.5)
-    ends = assert_few_changes(engine.feed(batch))
+    ends = assert_few_changes(feed(engine, batch))
     assert any(end.removed == 0 and end.details["swaps"] >= 5 for end in ends)
 
 
@@ -105,7 +106,7 @@ def test_an_epoch_changes_few_centers_under_the_papers_own_constants(way):
     matrix = on_a_line(1e9 * group + rng.permutation(72))
     rows = [(it, 1) for it in [*range(72), *rng.integers(72, size=60)]]
     engine, batch = start(way, matrix, rows, k)
-    ends = assert_few_changes(engine.feed(batch))
+    ends = assert_few_changes(feed(engine, batch))
     assert len(ends) > 15 and {end.removed for end in ends} == {2}
 
 
@@ -126,7 +127,7 @@ class Charges:
     def follow(self, engine, batch):
         inserted = np.zeros(len(self.matrix))
         for row in range(len(batch)):
-            events, last = engine.feed(batch[row : row + 1]), inserted
+            events, last = feed(engine, batch[row : row + 1]), inserted
             inserted = np.bincount(engine.sketch.points, engine.sketch.weights, len(self.matrix))
             state = engine.snapshot().state
             if state["policy"] is None:
@@ -196,7 +197,7 @@ def test_a_robust_center_stays_while_insertions_land_far_from_it(way, monkeypatc
     engine, batch = start(way, matrix, rows, k, **TIGHT, swap_budget=1)
     charges = Charges(monkeypatch, matrix)
     charges.follow(engine, batch)
-    assert sorted(engine.center_points()) == list(range(4 * k, 5 * k)) and charges.kinds["spared"] >= 10
+    assert sorted(engine.publisher.points) == list(range(4 * k, 5 * k)) and charges.kinds["spared"] >= 10
 
 
 @ways(FROZEN, SETTLED)
@@ -209,7 +210,7 @@ def test_one_call_of_make_robust_is_enough_though_it_moves_the_centers_apart(way
     charges = Charges(monkeypatch, on_a_line(places))
     charges.follow(engine, batch)
     robust = robust_points(on_a_line(places), np.bincount(batch.points, batch.weights), 1, 3)
-    assert set(engine.center_points()) <= robust and charges.kinds["grew"] >= 2
+    assert set(engine.publisher.points) <= robust and charges.kinds["grew"] >= 2
 
 
 def test_step_1_makes_room_for_a_quarter_of_the_centers_that_are_not_well_separated():
@@ -244,5 +245,5 @@ def test_rounding_opens_one_of_each_matched_pair_and_so_keeps_near_the_lp():
 def test_two_places_with_weights_that_triple_make_a_change_a_row():
     """So the theorem's n is the total weight over the least, not the number of rows."""
     engine, batch = on_table(on_a_line([0, 1]), np.arange(60) % 2, 3.0 ** np.arange(60), 1)
-    engine.feed(batch)
-    assert engine.total_changes == 59
+    feed(engine, batch)
+    assert engine.publisher.total_changes == 59

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from ckm_store.algorithm.events import EpochEnded, PhaseStarted
+from tests.algorithm.running import feed
 from tests.paper.metrics import (
     any_metric,
     cost,
@@ -32,7 +33,7 @@ def test_every_epoch_ends_bounded_robust_and_keeps_to_its_steps(revision, shortc
         inserted, first, steps = np.zeros(size), set(), 0
         for seq in range(1, 71):
             before, was_inserted = set(arrivals[published(engine)]), inserted
-            events = engine.feed(batch[seq - 1 : seq])
+            events = feed(engine, batch[seq - 1 : seq])
             centers = arrivals[published(engine)].tolist()
             inserted = np.bincount(engine.sketch.points, engine.sketch.weights, size)
             true_weights = np.bincount(arrivals[:seq], minlength=size)
@@ -87,12 +88,12 @@ def test_what_starts_a_phase(line, weights, reason, revision):
     engine, batch = on_vectors(
         np.array([*line, 0.0])[:, None], np.array([*weights, 1.0]), 2, "paper", revision=revision
     )
-    phases = [it.reason for it in engine.feed(batch) if isinstance(it, PhaseStarted)]
+    phases = [it.reason for it in feed(engine, batch) if isinstance(it, PhaseStarted)]
     assert phases == ["first point", "policy started", reason]
 
 
 def test_a_costly_incumbent_starts_no_phase_while_the_optimum_stays_low():
     line = np.array([0.0, 100, 10])
     engine, batch = on_table(np.abs(line - line[:, None]), [0, 1, 2, 2, 0], np.array([2.0, 9, 1, 99, 1]), 2)
-    engine.feed(batch)
+    feed(engine, batch)
     assert engine.phase == 2

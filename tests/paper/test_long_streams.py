@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from ckm_store.algorithm.events import EpochStarted, PhaseStarted
+from ckm_store.algorithm.events import EpochStarted, Intervention, PhaseStarted
 from ckm_store.algorithm.paper import ground
-from ckm_store.algorithm.rows import UNPINNED, Intervention
+from ckm_store.algorithm.rows import UNPINNED
 from ckm_store.errors import AlgorithmError
 from tests.algorithm import changing
 from tests.algorithm.running import batch_of, center_ids, drifting
@@ -77,7 +77,7 @@ def test_under_the_papers_constants_the_sketch_and_the_changes_grow_far_more_slo
     for last in (1_000, 8_000):
         events = feed(engine, batch, last)
         sizes.append(max(len(it.snapshot.sketch.ids) for it in events if isinstance(it, EpochStarted)))
-        changes.append(engine.total_changes)
+        changes.append(engine.publisher.total_changes)
     assert sizes[1] < 2 * sizes[0] and changes[1] < 4 * changes[0]
     assert sum(isinstance(it, PhaseStarted) for it in events) < 12
 
@@ -85,7 +85,7 @@ def test_under_the_papers_constants_the_sketch_and_the_changes_grow_far_more_slo
 def test_a_clustering_that_revision_1_stopped_goes_on_after_an_alter():
     rows, parameters = batch_of(late_clusters(0, 150)[0]), {"max_points": 20}
     run = changing.new_run(3)
-    run.tracker.engine.reconfigure(settings_of(3, revision=1, parameters=parameters))
+    run.engine.reconfigure(settings_of(3, revision=1, parameters=parameters))
     run.insert(rows[:20])
     with pytest.raises(AlgorithmError, match="ckm alter"):
         changing.restarted(run, rows).insert(rows[20:])
@@ -93,7 +93,7 @@ def test_a_clustering_that_revision_1_stopped_goes_on_after_an_alter():
     twin = changing.restarted(run, rows)
     twin.roster = copy(run.roster)
     assert comparable(run.insert(rows[20:])) == comparable(twin.insert(rows[20:]))
-    assert run.tracker.engine.seq >= 150 and max(center_ids(run.tracker.engine)) >= 100
+    assert run.engine.seq >= 150 and max(center_ids(run.engine)) >= 100
 
 
 @pytest.mark.parametrize(
@@ -109,7 +109,7 @@ def test_once_a_row_leaves_a_long_stream_goes_on_from_a_bounded_summary(options)
     for seq in range(1, 111):
         run = changing.restarted(run, rows)
         events += run.apply(script.entries(seq - 1, seq))
-        engine = run.tracker.engine
+        engine = run.engine
         assert not set(center_ids(engine)) & set(script.goes[:seq].tolist())
         assert pins is None or seq <= 50 or 50 in center_ids(engine)
         if seq in (60, 110):

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from ckm_store.algorithm.paper.multi_meyerson import COUNT, TRUE_WEIGHT, Guesses, MultiMeyerson, Shape
-from ckm_store.algorithm.rows import Batch
+from ckm_store.algorithm.rows import Rows
 from ckm_store.algorithm.superseded import paper
 from tests.paper.metrics import constants, sketch_of
 
@@ -88,7 +88,7 @@ def test_rows_read_in_blocks_are_sketched_as_revision_1_sketches_held_points(blo
     sketch, procedure = multi_meyerson(2, matrix, 800.0, sampling=0.3)
     sketch.keep(np.array([149]))
     for start in range(0, 400, block):
-        rows = Batch(1000 + np.arange(400), arrivals, weights)[start : start + block]
+        rows = Rows.of(1000 + np.arange(400), arrivals, weights)[start : start + block]
         hosting, opened = procedure.host_rows(rows, procedure.draws(1 + start, len(rows)))
         sketch.append(rows.ids[opened], rows.points[opened], np.zeros(len(opened)))
         procedure.count_all(hosting, rows.weights)

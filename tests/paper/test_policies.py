@@ -7,11 +7,12 @@ from scipy.spatial.distance import cdist, pdist
 from ckm_store.algorithm.events import EpochEnded, PhaseStarted
 from ckm_store.algorithm.policies import resolve_settings
 from ckm_store.errors import AlgorithmError
+from tests.algorithm.running import feed
+from tests.paper import streams
 from tests.paper.metrics import nested_points, optimum, set_cover_like
 from tests.paper.streams import (
     POLICIES,
     comparable,
-    feed,
     on_table,
     on_vectors,
     published,
@@ -43,11 +44,11 @@ def test_history_is_the_same_across_batches_and_a_restart_at_every_insertion(pol
         return on_vectors(*stream(), 4, policy, revision=revision, slack=slack, parameters=parameters)
 
     engine, batch = start()
-    expected = comparable(engine.feed(batch))
+    expected = comparable(feed(engine, batch))
     for step in (1, 13):
         engine, events = start()[0], []
         for first in range(0, len(batch), step):
-            events += engine.feed(batch[first : first + step])
+            events += feed(engine, batch[first : first + step])
             engine = restarted(engine, batch)
         assert comparable(events) == expected
     assert engine.phase > 3 and engine.version > 5
@@ -61,7 +62,7 @@ def test_scaling_by_a_power_of_two_changes_nothing(policy, power):
         engine, batch = on_vectors(
             points * scale, weights * weight_scale, 4, policy, power=power, parameters=small(policy)
         )
-        events, unit = engine.feed(batch), scale**power * weight_scale
+        events, unit = feed(engine, batch), scale**power * weight_scale
         epochs = [
             (
                 it.seq,
@@ -97,7 +98,7 @@ def test_odd_streams_give_distinct_centers_and_settle_near_the_optimum(policy, c
     _, vectors, weights, options = case
     options = {"k": 2, "revision": revision} | options
     engine, batch = on_vectors(vectors, weights, policy=policy, **options)
-    events = engine.feed(batch)
+    events = feed(engine, batch)
     matrix, power = engine.space.distances(batch.points, batch.points), options.get("power", 1)
     settled = {it.seq for it in events if isinstance(it, EpochEnded)}
     for version in versions(events):
@@ -118,15 +119,15 @@ def test_the_damper_keeps_its_bound_after_every_insertion_and_saves_changes(poli
     vectors, weights = np.random.default_rng(0).normal(size=(150, 2)), np.ones(150)
     matrix = cdist(vectors, vectors)
     undamped, batch = on_vectors(vectors, weights, 4, policy, slack=0)
-    undamped.feed(batch)
+    feed(undamped, batch)
     engine, _ = on_vectors(vectors, weights, 4, policy, slack=0.2)
-    engine.feed(batch[:5])
+    feed(engine, batch[:5])
     for seq in range(5, 150):
-        engine.feed(batch[seq : seq + 1])
+        feed(engine, batch[seq : seq + 1])
         costs = matrix[:, engine.sketch.ids] * engine.sketch.weights
         proposal = engine.snapshot().state["policy"]["proposal"]
         assert costs[published(engine)].min(axis=0).sum() <= 1.2000001 * costs[proposal].min(axis=0).sum()
-    assert engine.total_changes < undamped.total_changes
+    assert engine.publisher.total_changes < undamped.publisher.total_changes
 
 
 @pytest.mark.parametrize("policy", ["paper-tuned", "resolve"])
@@ -136,7 +137,7 @@ def test_a_summary_stays_bounded(policy):
     reasons = set()
     for first in range(0, 1500, 10):
         reasons |= {
-            it.reason for it in engine.feed(batch[first : first + 10]) if isinstance(it, PhaseStarted)
+            it.reason for it in feed(engine, batch[first : first + 10]) if isinstance(it, PhaseStarted)
         }
         assert len(engine.sketch) < 60
     assert "summary full" in reasons
@@ -147,11 +148,11 @@ def test_a_summary_stays_bounded(policy):
 def test_a_fork_hands_over_the_true_weights(old, new):
     vectors, weights = stream(2, 60)
     engine, batch = on_vectors(vectors, weights, 3, old, parameters=small(old) if old in POLICIES else {})
-    engine.feed(batch[:40])
+    feed(engine, batch[:40])
     engine.reconfigure(resolve_settings(3, policy=new, parameters={"epoch_length": 9}))
     assert engine.sketch.weights.sum() == pytest.approx(weights[:40].sum())
     engine = restarted(engine, batch)
-    feed(engine, batch)
+    streams.feed(engine, batch)
     engine.reconfigure(resolve_settings(3))
     assert engine.sketch.weights.sum() == pytest.approx(weights.sum())
     assert pdist(vectors[published(engine)]).all()
@@ -160,11 +161,11 @@ def test_a_fork_hands_over_the_true_weights(old, new):
 def test_revision_1_of_paper_refuses_more_distinct_points_than_its_limit_but_not_repeats():
     vectors = np.random.default_rng(0).normal(size=(21, 2))[[*range(20), *range(20), 20]]
     engine, batch = on_vectors(vectors, np.ones(41), 3, "paper", revision=1, parameters={"max_points": 20})
-    engine.feed(batch[:40])
+    feed(engine, batch[:40])
     with pytest.raises(AlgorithmError, match=r"scales to 20 distinct.*--policy local-search.*max_points"):
-        restarted(engine, batch).feed(batch[40:])
+        feed(restarted(engine, batch), batch[40:])
     engine.reconfigure(settings_of(3, revision=1, parameters={"max_points": 21}))
-    engine.feed(batch[40:])
+    feed(engine, batch[40:])
     assert engine.seq == 41
 
 
@@ -174,4 +175,4 @@ def test_a_solver_failure_stops_the_policy(revision):
     parameters = {"lp_iterations": 1, "shortcuts": 0}
     engine, batch = on_table(matrix, np.arange(40), np.ones(40), 4, revision=revision, parameters=parameters)
     with pytest.raises(AlgorithmError, match="LP solver failed"):
-        engine.feed(batch)
+        feed(engine, batch)

@@ -8,6 +8,7 @@ from ckm_store.algorithm.events import EpochEnded
 from ckm_store.algorithm.paper import shortcuts
 from ckm_store.algorithm.paper.median_lp import MedianLp
 from ckm_store.algorithm.paper.shortcuts import Problem
+from tests.algorithm.running import feed
 from tests.paper.metrics import (
     all_costs,
     any_metric,
@@ -77,13 +78,13 @@ def test_an_approximation_is_within_its_factor_by_the_bound_or_by_the_lp():
 def test_once_points_outnumber_centers_no_step_needs_the_solver_or_the_cache(policy, monkeypatch):
     vectors, weights = np.random.default_rng(0).normal(size=(250, 3)), np.ones(250)
     engine, batch = on_vectors(vectors, weights, 4, policy)
-    events = engine.feed(batch)
+    events = feed(engine, batch)
     ends = [
         it.details for it in events if isinstance(it, EpochEnded) and it.seq > 30 and "swaps" in it.details
     ]
     assert len(ends) > 30 and not any(it["roundings"] for it in ends)
     monkeypatch.setattr(shortcuts, "MOST_CACHED", 0)
-    assert comparable(on_vectors(vectors, weights, 4, policy)[0].feed(batch)) == comparable(events)
+    assert comparable(feed(on_vectors(vectors, weights, 4, policy)[0], batch)) == comparable(events)
 
 
 def test_step_3_solves_afresh_when_the_optimum_leaps_within_an_epoch():
@@ -91,5 +92,5 @@ def test_step_3_solves_afresh_when_the_optimum_leaps_within_an_epoch():
     matrix, weights = on_a_line([0, 100, 1, 50]), np.array([1, 1, 1, 1e3])
     parameters = {"phase_growth": 1e6, "guess_growth": 100, "removal_cost": 1}
     engine, batch = on_table(matrix, np.arange(4), weights, 2, parameters=parameters)
-    assert engine.feed(batch)[-1].details["afresh"]
+    assert feed(engine, batch)[-1].details["afresh"]
     assert cost(matrix, weights, published(engine)) == optimum(matrix, weights, 2) > 18

@@ -29,7 +29,6 @@ def test_they_open_replay_and_go_on_as_under_the_release(url):
                 assert (replay := store.clustering(name).replay()).ok, (name, replay)
 
 
-@pytest.mark.xfail(strict=True, raises=ModuleNotFoundError, reason="the modules that they name have moved")
 @pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")  # under another scikit-learn
 @pytest.mark.parametrize("name", models.SETTINGS)
 def test_a_pickled_estimator_goes_on_as_under_the_release(name):

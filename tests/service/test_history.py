@@ -10,11 +10,12 @@ from scipy.spatial.distance import cdist
 
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import EpochStarted
-from ckm_store.algorithm.rows import Batch
+from ckm_store.algorithm.rows import Rows
 from ckm_store.service.worker import Worker
 from ckm_store.spaces.registry import make_space
 from ckm_store.store.connect import open_database
 from ckm_store.store.ledger import point_rows
+from tests.algorithm.running import feed
 from tests.support import ckm, drain, growing_blobs, history, insert, new_clustering, sql
 
 POINTS = growing_blobs(900)
@@ -137,8 +138,8 @@ def test_sketch_weights_are_the_engines_at_each_epochs_start(database, url):
     record = new_clustering(database, 5, parameters={"epoch_length": 20, "sketch_size": 60})
     insert(url, POINTS)
     drain(database, batch_size=130)
-    events = Engine(record.settings, make_space("euclidean")).feed(
-        Batch(np.arange(1, 901), POINTS, np.ones(900))
+    events = feed(
+        Engine(record.settings, make_space("euclidean")), Rows.of(np.arange(1, 901), POINTS, np.ones(900))
     )
     expected = [
         (event.epoch, point_id, weight)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ckm_store.algorithm import reasons
 from ckm_store.algorithm.cost import total
 from ckm_store.algorithm.damper import LiveDamper
 from ckm_store.algorithm.local_search.descent import Search, Serving
@@ -70,7 +71,7 @@ class LocalSearch(DynamicPolicy):
     def begin(self, seq: int) -> NewPhase:
         self.proposal = self.damper.ids
         self._review(seq)
-        return self._start_phase("policy started")
+        return self._start_phase(reasons.POLICY_STARTED)
 
     def absorb(self, updates: Updates) -> Outcome:
         sketch = self.sketch
@@ -85,12 +86,12 @@ class LocalSearch(DynamicPolicy):
     def review(self, seq: int, shrunk: bool) -> Outcome:
         changed, phase = self._review(seq), None
         if shrunk:
-            phase = self._start_phase("sketch full")
+            phase = self._start_phase(reasons.SKETCH_FULL)
         elif self._watch.proposal_cost > _PHASE_GROWTH * self.phase_cost:
-            phase = self._start_phase("cost grew sixfold")
+            phase = self._start_phase(reasons.COST_GREW)
         elif _PHASE_GROWTH * self._watch.proposal_cost < self.phase_cost:
-            phase = self._start_phase("cost fell sixfold")
-        return Outcome(0, "cost passed the slack", EpochReport() if changed else None, phase)
+            phase = self._start_phase(reasons.COST_FELL)
+        return Outcome(0, reasons.PAST_SLACK, EpochReport() if changed else None, phase)
 
     def _prices(self, opened: Points) -> tuple[Floats, Floats, Ints]:
         """Each slot's cost to the published centers and to the proposal, and its cluster in that.
@@ -136,7 +137,7 @@ class LocalSearch(DynamicPolicy):
         sketch, search, damper = self.sketch, self._search, self.damper
         start = sketch.find(np.array(self.proposal, np.int64))
         start = start[(start >= 0) & search.allowed[start]]
-        if damper.pinned_ids or not len(start):
+        if len(damper.pinned) or not len(start):
             start = damper.admissible(start if len(start) else damper.slots)
         proposal = self._filled(self._proposed.move_to(start), Outlook(sketch.weights))
         before = proposal.cost

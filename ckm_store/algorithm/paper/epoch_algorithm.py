@@ -1,11 +1,11 @@
 """EpochAlgorithm (Section 5): remove ℓ centers, open the next ℓ insertions, then swap and robustify."""
 
 from collections.abc import Mapping, Sequence
-from copy import copy
 from typing import Any
 
 import numpy as np
 
+from ckm_store.algorithm import reasons
 from ckm_store.algorithm.paper.instance import Instance
 from ckm_store.algorithm.paper.phases import Phased
 from ckm_store.algorithm.paper.removal_lp import remove_centers
@@ -15,8 +15,6 @@ from ckm_store.algorithm.paper.swap_lp import Swap, swap_centers
 from ckm_store.algorithm.policy import EpochReport, Outcome
 from ckm_store.spaces.base import Ints
 
-_PLAIN = ("first_cost", "floor", "removed", "steps", "details")
-_SLOTS = ("kept", "inserted")
 _MOST_GROWTH = 18  # of the optimum within an epoch, which Section 5 assumes and its c is made of
 
 
@@ -32,16 +30,22 @@ class EpochAlgorithm(Phased):
 
     def state(self) -> dict[str, Any]:
         ids = self.sketch.ids
-        plain = {name: copy(getattr(self, name)) for name in _PLAIN}
-        slots = {name: ids[list(getattr(self, name))].tolist() for name in _SLOTS}
-        return super().state() | plain | slots | {"witnesses": [ids[it].tolist() for it in self.witnesses]}
+        return super().state() | {
+            "first_cost": self.first_cost,
+            "floor": self.floor,
+            "removed": self.removed,
+            "steps": self.steps,
+            "details": dict(self.details),
+            "kept": ids[list(self.kept)].tolist(),
+            "inserted": ids[list(self.inserted)].tolist(),
+            "witnesses": [ids[it].tolist() for it in self.witnesses],
+        }
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
-        for name in _PLAIN:
-            setattr(self, name, copy(state[name]))
-        for name in _SLOTS:
-            setattr(self, name, self.sketch.slots(state[name]).tolist())
+        self.first_cost, self.floor = state["first_cost"], state["floor"]
+        self.removed, self.steps, self.details = state["removed"], state["steps"], dict(state["details"])
+        self.kept, self.inserted = (self.sketch.slots(state[key]).tolist() for key in ("kept", "inserted"))
         self.witnesses = [self.sketch.slots(ids).tolist() for ids in state["witnesses"]]
 
     def epoch_report(self) -> EpochReport:
@@ -88,8 +92,8 @@ class EpochAlgorithm(Phased):
         """Step 2. A point that is already a center uses up its step, and so does weight that leaves."""
         first = self.steps == 1
         self.propose(np.unique([*(self.kept if first else self.proposal.tolist()), *slots]))
-        opened = f"step 2: opened insertion {self.steps} of {self.removed}"
-        return Outcome(0, f"step 1: made room for {self.removed}; {opened}" if first else opened)
+        opened = reasons.OPENED_INSERTION.format(self.steps, self.removed)
+        return Outcome(0, reasons.MADE_ROOM.format(self.removed, opened) if first else opened)
 
     def _swap_and_robustify(self, seq: int) -> Outcome:
         """Step 3. Swaps count from U(0)."""
@@ -105,12 +109,10 @@ class EpochAlgorithm(Phased):
         if (fresh := self._after_a_leap(problem, swap.centers, seq)) is not None:
             self.details = {**self.details, "afresh": True}
             self._robustify([[slot] for slot in fresh.tolist()])
-            return Outcome(
-                0, f"step 3: solved afresh, as the cost grew {_MOST_GROWTH}-fold", self.close_epoch()
-            )
+            return Outcome(0, reasons.SOLVED_AFTER_LEAP.format(_MOST_GROWTH), self.close_epoch())
         known = {witness[0]: witness for witness in self.witnesses}
         self._robustify([known.get(slot, [slot]) for slot in swap.centers.tolist()])
-        reason = f"step 3: swapped {swap.swaps}, robustified {self.details['robustified']}"
+        reason = reasons.SWAPPED.format(swap.swaps, self.details["robustified"])
         return Outcome(0, reason, self.close_epoch())
 
     def _settle(self, problem: Problem, centers: Ints, budget: int) -> Swap | None:

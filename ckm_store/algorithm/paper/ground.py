@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -117,7 +117,7 @@ class Ground:
         elif not weights[start].all():
             instance = Instance.of(sketch, weights)
             start = instance.slots[instance.rows_near(start)]
-        if damper.pinned_ids or sketch.gone[start].any():
+        if damper.pinned.size or sketch.gone[start].any():
             start = admissible if len(admissible := damper.admissible(start)) else start
         # Where rows have left, a point without weight may be the nearest live one to much of it.
         candidates = np.flatnonzero(damper.candidates() if sketch.gone.any() else weights)
@@ -222,7 +222,7 @@ class StoredRows(Ground):
         """
         size = max(_LEAST_PART, math.isqrt(seq * self.damper.k))
         return self._centers(
-            _gathered([self._centers(part, seq) for part in _in_parts(live_rows(seq), size)]), seq
+            Rows.joined([self._centers(part, seq) for part in _in_parts(live_rows(seq), size)]), seq
         )
 
     def _centers(self, rows: Rows, seq: int) -> Rows:
@@ -237,7 +237,7 @@ class StoredRows(Ground):
             np.float64
         )
         centers = rows[slots]
-        return Rows(centers.ids, centers.points, weights, centers.seqs, centers.pins)[np.flatnonzero(weights)]
+        return replace(centers, weights=weights)[np.flatnonzero(weights)]
 
 
 def _in_parts(chunks: Iterator[Rows], size: int) -> Iterator[Rows]:
@@ -248,13 +248,8 @@ def _in_parts(chunks: Iterator[Rows], size: int) -> Iterator[Rows]:
         waiting.append(chunk)
         count += len(chunk)
         if count >= size:
-            rows, whole = _gathered(waiting), count - count % size
+            rows, whole = Rows.joined(waiting), count - count % size
             yield from (rows[start : start + size] for start in range(0, whole, size))
             waiting, count = [rows[whole:]] if whole < count else [], count - whole
     if count:
-        yield _gathered(waiting)
-
-
-def _gathered(parts: list[Rows]) -> Rows:
-    names = ("ids", "points", "weights", "seqs", "pins")
-    return Rows(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+        yield Rows.joined(waiting)

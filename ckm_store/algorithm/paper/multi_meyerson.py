@@ -14,7 +14,7 @@ import numpy as np
 from ckm_store.algorithm.cost import powered
 from ckm_store.algorithm.paper.constants import Constants
 from ckm_store.algorithm.randomness import uniforms
-from ckm_store.algorithm.rows import Batch
+from ckm_store.algorithm.rows import Rows
 from ckm_store.algorithm.sketch import Mask, Sketch
 from ckm_store.compiled import compiled
 from ckm_store.spaces.base import Floats, Ints, Points
@@ -122,7 +122,7 @@ class MultiMeyerson:
         rows = np.where(np.isin(slots, sought), sought.searchsorted(slots), -1)
         return Hosting(*_host_at(costs, rows, slots, weights, thresholds, members, self.shape.cap))
 
-    def host_rows(self, rows: Batch, thresholds: Floats) -> tuple[Hosting, Ints]:
+    def host_rows(self, rows: Rows, thresholds: Floats) -> tuple[Hosting, Ints]:
         """Rows that are held only if a copy opens them. Returns those too, as indexes."""
         sketch, members = self._sketch, self._members(len(rows))
         distances = sketch.space.distances(rows.points, joined(sketch.points, rows.points))

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ckm_store.algorithm import reasons
 from ckm_store.algorithm.cost import powered
 from ckm_store.algorithm.damper import LiveDamper
 from ckm_store.algorithm.paper.constants import Constants
@@ -22,9 +23,6 @@ from ckm_store.algorithm.settings import Settings
 from ckm_store.algorithm.sketch import Sketch
 from ckm_store.algorithm.sketching.summary import Summary
 from ckm_store.spaces.base import Ints, Points
-
-_NUMBERS = ("gopt", "incumbent_cost", "recheck_cost", "published_cost", "proposal_cost", "churn")
-_ASPECT_PASSED = "guess of the aspect ratio passed"
 
 
 class Phased(DynamicPolicy):
@@ -69,7 +67,13 @@ class Phased(DynamicPolicy):
         return EpochReport()
 
     def state(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _NUMBERS} | {
+        return {
+            "gopt": self.gopt,
+            "incumbent_cost": self.incumbent_cost,
+            "recheck_cost": self.recheck_cost,
+            "published_cost": self.published_cost,
+            "proposal_cost": self.proposal_cost,
+            "churn": self.churn,
             "guesses": list(self.guesses),
             "meyerson": list(self._meyerson.shape),
             "stored_rows": self.ground.state(),
@@ -78,8 +82,9 @@ class Phased(DynamicPolicy):
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        for name in _NUMBERS:
-            setattr(self, name, state[name])
+        self.gopt, self.incumbent_cost = state["gopt"], state["incumbent_cost"]
+        self.recheck_cost, self.published_cost = state["recheck_cost"], state["published_cost"]
+        self.proposal_cost, self.churn = state["proposal_cost"], state["churn"]
         self.guesses = Guesses(*state["guesses"])
         self.incumbent = self.sketch.slots(state["incumbent"])
         self.proposal = self.sketch.slots(state["proposal"])
@@ -119,7 +124,7 @@ class Phased(DynamicPolicy):
         self._solve_ground(self.damper.slots, 0.0, seq)
         self._restart(seq)
         self.close_epoch()
-        return NewPhase("policy started", self.gopt)
+        return NewPhase(reasons.POLICY_STARTED, self.gopt)
 
     def absorb(self, updates: Updates) -> Outcome:
         after = updates.after
@@ -154,7 +159,7 @@ class Phased(DynamicPolicy):
         for move, (seq, weight) in enumerate(zip(seqs, moves.weights.tolist(), strict=False)):
             if weight > 0 and seq in openings:
                 moves.open(seq)
-                reason = None if self.guesses.admit(sketch, len(sketch) - 1) else _ASPECT_PASSED
+                reason = None if self.guesses.admit(sketch, len(sketch) - 1) else reasons.ASPECT_PASSED
             self.incumbent_cost += weight * to_incumbent[move]
             if change := self._meyerson.count(hosting, move, weight):
                 self.published_cost += change * to_published[move]
@@ -165,7 +170,7 @@ class Phased(DynamicPolicy):
             if seqs[move + 1] == seq:
                 continue
             if route.lengths[move] > self.guesses.length:
-                reason = "guess of the stream's length passed"
+                reason = reasons.LENGTH_PASSED
             if lost and (self.incumbent_cost <= least_cost or (fell and not sketch.weights.any())):
                 return seq, Outcome(0, review=True)
             is_step = inserted is not None or fell
@@ -179,7 +184,7 @@ class Phased(DynamicPolicy):
                 if is_due:
                     return seq, self.answer(inserted, seq)
                 return seq, Outcome(
-                    0, "cost passed the slack" if is_behind and self.propose(self.proposal) else ""
+                    0, reasons.PAST_SLACK if is_behind and self.propose(self.proposal) else ""
                 )
             inserted, fell, lost = None, False, False
         return None
@@ -191,16 +196,16 @@ class Phased(DynamicPolicy):
             return Outcome(0, review=True)
         self._solve_ground(self.settled(), 0.0 if reason else growth * self.gopt, seq)
         if self.incumbent_cost > growth * self.gopt:
-            reason = f"cost grew {growth:g}-fold"
+            reason = reasons.COST_GREW_BY.format(growth)
         elif not all(self.guesses.admit(self.sketch, slot) for slot in range(known, len(self.sketch))):
-            reason = reason or _ASPECT_PASSED
+            reason = reason or reasons.ASPECT_PASSED
         if not reason:
             self.recheck_cost = max(growth * self.gopt, self.ground.recheck_growth * self.incumbent_cost)
             return None
         ended = self.close_epoch()
         self._restart(seq)
         self.close_epoch()
-        return Outcome(0, f"new phase: {reason}", ended, NewPhase(reason, self.gopt))
+        return Outcome(0, reasons.NEW_PHASE.format(reason), ended, NewPhase(reason, self.gopt))
 
     def _solve_ground(self, start: Ints, enough: float, seq: int) -> None:
         self.incumbent, self.incumbent_cost = self.ground.solve(start, enough, seq, self.live_rows)

@@ -23,18 +23,6 @@ _TURNOVER = 0.5  # the share of the rows that may leave between rebuilds
 _LEAST_TURNOVER = 64
 _ROWS_PER_POINT_FOR_CELLS = 4
 _ORPHAN_SHARE = 0.02
-_STATE = (
-    "facility_cost",
-    "is_marked",
-    "base",
-    "may_leave",
-    "has_lost",
-    "ever_lost",
-    "is_exact",
-    "last_left",
-    "pivots",
-    "deleted_rank",
-)
 
 
 @dataclass
@@ -93,11 +81,25 @@ class Summary:
         self._routed_under: tuple[object, ...] = ()
 
     def state(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _STATE}
+        return {
+            "facility_cost": self.facility_cost,
+            "is_marked": self.is_marked,
+            "base": self.base,
+            "may_leave": self.may_leave,
+            "has_lost": self.has_lost,
+            "ever_lost": self.ever_lost,
+            "is_exact": self.is_exact,
+            "last_left": self.last_left,
+            "pivots": self.pivots,
+            "deleted_rank": self.deleted_rank,
+        }
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        for name in _STATE:
-            setattr(self, name, state[name])
+        self.facility_cost, self.is_marked = state["facility_cost"], state["is_marked"]
+        self.base, self.may_leave = state["base"], state["may_leave"]
+        self.has_lost, self.ever_lost = state["has_lost"], state["ever_lost"]
+        self.is_exact, self.last_left = state["is_exact"], state["last_left"]
+        self.pivots, self.deleted_rank = state["pivots"], state["deleted_rank"]
 
     def rows(self) -> SketchRows:
         """The sketch as it is stored. The marks are one more column of notes, negative if gone."""

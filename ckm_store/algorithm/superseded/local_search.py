@@ -8,9 +8,10 @@ import numpy as np
 from ckm_store.algorithm.cost import powered
 from ckm_store.algorithm.policy import EpochReport, NewPhase, Outcome, Parameter, Policy
 from ckm_store.algorithm.randomness import uniforms
-from ckm_store.algorithm.rows import Batch
-from ckm_store.algorithm.sketching.rebuilding import route, shrink
+from ckm_store.algorithm.rows import Rows
+from ckm_store.algorithm.sketching.rebuilding import shrink
 from ckm_store.algorithm.solver import nearest_two, price_swaps
+from ckm_store.algorithm.superseded.routing import route
 from ckm_store.compiled import compiled
 from ckm_store.spaces.base import Floats, Ints, Points
 
@@ -150,7 +151,7 @@ class LocalSearch(Policy):
         self._review(seq)
         return self._start_phase("policy started")
 
-    def absorb(self, batch: Batch, first_seq: int) -> Outcome:
+    def absorb(self, batch: Rows, first_seq: int) -> Outcome:
         sketch = self.sketch
         batch = batch[: self._lookahead(first_seq)]
         draws = uniforms(self.settings.seed, "sketch", first_seq, len(batch))

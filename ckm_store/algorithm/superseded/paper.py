@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ckm_store.algorithm.damper import Damper
+from ckm_store.algorithm.paper import policies
 from ckm_store.algorithm.paper.approximation import approximate
-from ckm_store.algorithm.paper.constants import EPOCH_PARAMETERS, SKETCH_PARAMETERS, Constants, with_defaults
+from ckm_store.algorithm.paper.constants import Constants
 from ckm_store.algorithm.paper.ground import seed_centers
 from ckm_store.algorithm.paper.instance import Instance
 from ckm_store.algorithm.paper.multi_meyerson import Guesses, whole_log
@@ -20,11 +21,12 @@ from ckm_store.algorithm.paper.robustify import Radii, robustify
 from ckm_store.algorithm.paper.swap_lp import swap_centers
 from ckm_store.algorithm.policy import EpochReport, NewPhase, Outcome, Parameter, Policy
 from ckm_store.algorithm.randomness import uniforms
-from ckm_store.algorithm.rows import Batch
+from ckm_store.algorithm.rows import Rows
 from ckm_store.algorithm.settings import Settings
 from ckm_store.algorithm.sketch import Sketch
-from ckm_store.algorithm.sketching.rebuilding import route, shrink
+from ckm_store.algorithm.sketching.rebuilding import shrink
 from ckm_store.algorithm.solver import swap_search
+from ckm_store.algorithm.superseded.routing import route
 from ckm_store.compiled import compiled
 from ckm_store.errors import AlgorithmError
 from ckm_store.spaces.base import Floats, Ints
@@ -190,7 +192,7 @@ class Phased(Policy):
         self.close_epoch()
         return NewPhase("policy started", self.gopt)
 
-    def absorb(self, batch: Batch, first_seq: int) -> Outcome:
+    def absorb(self, batch: Rows, first_seq: int) -> Outcome:
         sketch, before = self.sketch, self.damper.ids
         batch = batch[: min(max(16, first_seq // 32), _MOST_ARRIVALS)]
         thresholds = self.facility_cost * uniforms(self.settings.seed, "summary", first_seq, len(batch))
@@ -228,7 +230,7 @@ class Phased(Policy):
     def _cost_at(self, slot: int, centers: Ints) -> float:
         return float(min(self.sketch.all_costs()[slot].take(centers).tolist()))
 
-    def _hold(self, batch: Batch, row: int, slot: int, weight: float, seq: int) -> str | None:
+    def _hold(self, batch: Rows, row: int, slot: int, weight: float, seq: int) -> str | None:
         """Add an arrival to the ground set. Returns why a new phase is due, if one is."""
         sketch, reason = self.sketch, None
         if slot == len(sketch):
@@ -410,16 +412,14 @@ class EpochAlgorithm(Phased):
         return Instance.of(self.sketch, self.sketch.weights)
 
 
-def _summary_size(k: int, least: int, per_center: int) -> dict[str, Parameter]:
-    default = max(least, min(per_center * k, 2500), 3 * k)
-    return {"summary_size": Parameter(default, 2 * k, 10_000, whole=True)}
+def _without_shortcuts(parameters: dict[str, Parameter]) -> dict[str, Parameter]:
+    return {name: it for name, it in parameters.items() if name != "shortcuts"}
 
 
 class Paper(EpochAlgorithm):
     @classmethod
     def parameters(cls, k: int) -> dict[str, Parameter]:
-        limit = Parameter(max(2000, 2 * k), k + 1, 20_000, whole=True)
-        return SKETCH_PARAMETERS | EPOCH_PARAMETERS | {"max_points": limit}
+        return _without_shortcuts(policies.Paper.parameters(k))
 
 
 class PaperTuned(EpochAlgorithm):
@@ -427,23 +427,10 @@ class PaperTuned(EpochAlgorithm):
 
     @classmethod
     def parameters(cls, k: int) -> dict[str, Parameter]:
-        tuned = with_defaults(
-            SKETCH_PARAMETERS | EPOCH_PARAMETERS,
-            guess_growth=1000,
-            copies=0,
-            sampling=1e6,
-            copy_cap=1e6,
-            weight_growth=1,
-            removal_cost=1,
-            swap_budget=k,
-            patience=0.025,
-            polish=1,
-            lp_gap=0.05,
-        )
-        return tuned | _summary_size(k, 1000, 25)
+        return _without_shortcuts(policies.PaperTuned.parameters(k))
 
 
 class Resolve(FreshSolutions):
     @classmethod
     def parameters(cls, k: int) -> dict[str, Parameter]:
-        return SKETCH_PARAMETERS | _summary_size(k, 200, 6)
+        return policies.Resolve.parameters(k)

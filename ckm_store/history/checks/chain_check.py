@@ -91,7 +91,7 @@ def is_intact(database: Database, head: Head, space: Space, number: int, start: 
 def settings_of(head: Head, epoch: Epoch) -> Settings:
     """The settings that an epoch ran under. They may be others than today's before a fork or an alteration."""
     record = head.record
-    theirs, ours = epoch.started.snapshot.state["settings"], record.settings.to_json()
+    theirs, ours = epoch.started.snapshot.settings.to_json(), record.settings.to_json()
     free = ALTERABLE if epoch.number < max(record.fork_epoch or 1, head.altered_epoch + 1) else ()
     for key in ours | theirs:
         if key not in free and theirs.get(key) != ours.get(key):

@@ -24,7 +24,7 @@ class Ledger:
     """Walks the stream's order beside the logged updates, from just after `seq`."""
 
     def __init__(self, database: Database, head: Head, space: Space, seq: int, seen: int, width: int) -> None:
-        """By then `seen` rows had been accepted. `width` is the tracker's, or 0 if that is not known."""
+        """By then `seen` rows had been accepted. `width` is the engine's, or 0 if that is not known."""
         self._database, self._record, self._space = database, head.record, space
         self._seen, self._like = seen, space.like(width)
         self._expected: deque[_Update] = deque()

@@ -12,15 +12,14 @@ from ckm_store.algorithm.events import (
     EpochEnded,
     EpochStarted,
     Event,
+    Intervention,
     PhaseStarted,
-    Snapshot,
     VersionPublished,
 )
-from ckm_store.algorithm.rows import Intervention
 from ckm_store.algorithm.settings import Settings
 from ckm_store.algorithm.sketch import SketchRows
+from ckm_store.algorithm.state import Snapshot
 from ckm_store.algorithm.stretch import Stretch
-from ckm_store.algorithm.tracker import Tracker
 from ckm_store.errors import shown
 from ckm_store.history.accepted_points import CHANGED_POINT, Cursor, chunks
 from ckm_store.history.checks.assignment_check import suspect
@@ -57,7 +56,7 @@ def between_events(epoch: int, recorded: Event | None, recomputed: Event | None)
 
 
 def between_snapshots(epoch: int, when: str, recorded: Snapshot, recomputed: Snapshot) -> Finding | None:
-    seq = recomputed.state["seq"]
+    seq = recomputed.counts.seq
     if found := _between_sketches(recorded.sketch, recomputed.sketch):
         point_id, how = found
         return Finding(epoch, f"The sketch at {when} differs: {how}.", seq=seq, point_id=point_id)
@@ -149,14 +148,10 @@ class Rerun:
         with blaming(first):
             self._digest = self._reader.digest_before(first)
             epoch = self._reader.epoch(first)
-            self.tracker = Tracker(Engine(self._vouched(settings_of(head, epoch), first), space))
+            self.engine = Engine(self._vouched(settings_of(head, epoch), first), space)
             if first > 1:
                 self._restore(epoch.started.snapshot)
         self._cursor = Cursor(chunks(database, head.record, space, self.engine.seq, head.record.progress.seq))
-
-    @property
-    def engine(self) -> Engine:
-        return self.tracker.engine
 
     def through(self, last: int) -> None:
         while self._next <= last:
@@ -176,7 +171,7 @@ class Rerun:
         if engine.version != head.record.progress.version:
             raise Found(Finding(head.epoch, "The stored version is not the history's last."))
         with blaming(head.epoch, "The head state"):
-            if found := between_snapshots(head.epoch, "the head", state, self.tracker.snapshot()):
+            if found := between_snapshots(head.epoch, "the head", state, self.engine.snapshot()):
                 raise Found(replace(found, cause=self._unhashed_cause()))
 
     def _compare(self, epoch: Epoch, *, whole: bool) -> None:
@@ -220,14 +215,14 @@ class Rerun:
 
     def _events(self, epoch: Epoch) -> Iterator[Event]:
         """The epoch's, for as long as the engine itself keeps it open, or until its recorded intervention."""
-        tracker, engine, recorded = self.tracker, self.engine, epoch.intervention
-        yield from self._chained(engine.seq, chain.NO_LINKS, tracker.open_epoch())
+        engine, recorded = self.engine, epoch.intervention
+        yield from self._chained(engine.seq, chain.NO_LINKS, engine.open_epoch())
         last = recorded["after_seq"] if recorded else self._head.record.progress.seq
         while engine.epoch_start is not None and engine.seq < last:
             seq, chunk = engine.seq, self._cursor.after(engine.seq)
             if self._stretch is None or self._stretch.updates.last <= seq:
-                self._stretch = tracker.stretch(chunk.entries(seq), self._roster())
-            yield from self._chained(seq, chunk.links, tracker.run(self._stretch, lambda: True, last))
+                self._stretch = engine.stretch(chunk.entries(seq), self._roster())
+            yield from self._chained(seq, chunk.links, engine.run(self._stretch, lambda: True, last))
             if engine.seq == seq:
                 raise Found(
                     Finding(epoch.number, f"Seq {seq + 1} is no update that it can take.", seq=seq + 1)
@@ -237,7 +232,7 @@ class Rerun:
             request, seq = Intervention.from_json(recorded), engine.seq
             if request.settings:
                 self._vouched(request.settings, epoch.number)
-            *events, opened = tracker.intervene(request, self._roster())
+            *events, opened = engine.intervene(request, self._roster())
             assert isinstance(opened, EpochStarted)
             yield from self._chained(
                 seq, chain.NO_LINKS, [it for it in events if not isinstance(it, PhaseStarted)]
@@ -255,7 +250,7 @@ class Rerun:
 
     def _restore(self, snapshot: Snapshot) -> None:
         with self._database.read() as connection:
-            self.tracker = engines.restore(self._database, connection, self._space, snapshot)
+            self.engine = engines.restore(self._database, connection, self._space, snapshot)
 
     def _explained(self, epoch: Epoch, found: Finding | None) -> Finding:
         if found and self._digest.hex() == epoch.digest:

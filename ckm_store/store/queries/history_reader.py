@@ -13,16 +13,9 @@ from typing import Any
 import orjson
 import sqlalchemy as sa
 
-from ckm_store.algorithm.events import (
-    Center,
-    Change,
-    EpochEnded,
-    EpochStarted,
-    PhaseStarted,
-    Snapshot,
-    VersionPublished,
-)
+from ckm_store.algorithm.events import Change, EpochEnded, EpochStarted, PhaseStarted, VersionPublished
 from ckm_store.algorithm.sketch import SketchRows
+from ckm_store.algorithm.state import Center, Snapshot
 from ckm_store.errors import DamageError
 from ckm_store.store import tables
 from ckm_store.store.dialects.database import Database

@@ -3,12 +3,11 @@
 Each step goes on from what the copy already holds, so an interrupted copy needs no other bookmark.
 """
 
-from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
 
 import sqlalchemy as sa
 
+from ckm_store.algorithm.state import Counts
 from ckm_store.store import tables
 from ckm_store.store.record.catalog import Progress, Record
 from ckm_store.store.tables import assignments, clusterings
@@ -17,16 +16,15 @@ ROWS_PER_STEP = 10_000
 _EPOCHS_PER_STEP = 200  # each holds a state
 
 
-def inherited(state: Mapping[str, Any], position: int) -> dict[sa.Table, sa.ColumnElement[bool]]:
+def inherited(counts: Counts, position: int) -> dict[sa.Table, sa.ColumnElement[bool]]:
     """By table, the rows that come before an engine's state."""
     return {
         tables.edges: sa.true(),
-        tables.phases: tables.phases.c.phase <= state["phase"],
-        tables.epochs: tables.epochs.c.epoch <= state["epoch"],
-        tables.sketch: (tables.sketch.c.base_epoch <= state["epoch"])
-        & (tables.sketch.c.epoch <= state["epoch"]),
-        **{t: t.c.version <= state["version"] for t in (tables.versions, tables.centers, tables.changes)},
-        tables.departures: tables.departures.c.seq <= state["seq"],
+        tables.phases: tables.phases.c.phase <= counts.phase,
+        tables.epochs: tables.epochs.c.epoch <= counts.epoch,
+        tables.sketch: (tables.sketch.c.base_epoch <= counts.epoch) & (tables.sketch.c.epoch <= counts.epoch),
+        **{t: t.c.version <= counts.version for t in (tables.versions, tables.centers, tables.changes)},
+        tables.departures: tables.departures.c.seq <= counts.seq,
         tables.rejections: tables.rejections.c.position <= position,
     }
 

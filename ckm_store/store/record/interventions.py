@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from ckm_store.algorithm.rows import Intervention
+from ckm_store.algorithm.events import Intervention
 from ckm_store.algorithm.settings import Settings
 from ckm_store.errors import DamageError, InputError
 from ckm_store.store.record import catalog

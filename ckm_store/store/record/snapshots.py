@@ -8,8 +8,8 @@ import numpy as np
 import orjson
 import sqlalchemy as sa
 
-from ckm_store.algorithm.events import Snapshot
 from ckm_store.algorithm.sketch import SketchRows
+from ckm_store.algorithm.state import Snapshot
 from ckm_store.store.tables import epochs, sketch, states
 
 _ROWS_PER_SLOT = 4  # a new base begins when reading an epoch would take more stored rows than this

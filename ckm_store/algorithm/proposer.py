@@ -1,56 +1,106 @@
-"""How the engine runs a `DynamicPolicy`.
+"""From updates to the centers that would be good for them.
 
-The policy takes the ordinary updates. Those that call for more are taken here, alike for every policy: a
+A policy takes the ordinary updates. Those that call for more are taken here, alike for every policy: a
 pinned row, a deleted center, one that needs a pass, the warm-up, and all while k points can serve every row.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from ckm_store.algorithm.candidates import Pins
-from ckm_store.algorithm.damper import LiveDamper
+from ckm_store.algorithm import reasons
+from ckm_store.algorithm.candidates import Candidates
+from ckm_store.algorithm.damper import Damper, LiveDamper
+from ckm_store.algorithm.events import Intervention
 from ckm_store.algorithm.first_centers import solve_for_all
 from ckm_store.algorithm.local_search.descent import Search, Serving
-from ckm_store.algorithm.policies import policy_class
-from ckm_store.algorithm.policy import DynamicPolicy, EpochReport, NewPhase, Outcome
-from ckm_store.algorithm.rows import UNPINNED, Intervention, LiveRows, Rows, Updates
+from ckm_store.algorithm.policy import DynamicPolicy, EpochReport, NewPhase, Outcome, Policy
+from ckm_store.algorithm.rows import UNPINNED, LiveRows, Rows, Updates
 from ckm_store.algorithm.settings import Settings
-from ckm_store.algorithm.sketch import Sketch, SketchRows
+from ckm_store.algorithm.sketch import Sketch
 from ckm_store.algorithm.sketching.routing import add_weights
 from ckm_store.algorithm.sketching.summary import Summary
+from ckm_store.algorithm.state import Snapshot
+from ckm_store.errors import AlgorithmError
 from ckm_store.spaces.base import Ints
 
 _MOST_UPDATES = 4096  # in one step. No result depends on it
 
 
-class Steering:
-    def __init__(self, settings: Settings, sketch: Sketch, center_ids: list[int]) -> None:
-        self.settings, self._sketch = settings, sketch
-        self._kind = cast(type[DynamicPolicy], policy_class(settings.policy, settings.revision))
-        self.damper = LiveDamper(sketch, settings.k, settings.slack, settings.parameters["settle"])
-        self.damper.ids = center_ids
-        self.summary = Summary(sketch, settings.seed, self._kind.capacity(settings))
-        self.policy: DynamicPolicy | None = None  # None while k points can serve every row
-        self.heirs: dict[int, int] = {}  # for `carry_ids`, from the last step
-        self._pins = Pins(settings.pins)
+class Proposer(ABC):
+    """Alone writes to the sketch. What it proposes is `damper.ids`."""
+
+    takes_removals = True
+    settings: Settings
+    damper: Damper
+    policy: Policy | None  # None while k points can serve every row
+    heirs: dict[int, int]  # by a center that the last step closed, the row that took its very place
+
+    @abstractmethod
+    def snapshot(self, state: dict[str, Any]) -> Snapshot:
+        """`state` is that of the engine's other parts."""
+
+    @abstractmethod
+    def restore(self, state: Mapping[str, Any]) -> None: ...
+
+    @abstractmethod
+    def handed_over(self) -> Mapping[str, Any]:
+        """What a successor adopts, laid out as the newest revision stores it."""
+
+    @abstractmethod
+    def succeed(self, old: "Proposer") -> None:
+        """Take over from the proposer under other settings."""
+
+    @abstractmethod
+    def step(self, updates: Updates, live_rows: LiveRows) -> Outcome:
+        """Take one update or more, and none past the first that changes the proposal."""
+
+    @abstractmethod
+    def intervene(
+        self, request: Intervention, old: Settings, seq: int, live_rows: LiveRows
+    ) -> NewPhase | None:
+        """The settings have already been taken over. Returns the phase that starts, if one does."""
+
+    @abstractmethod
+    def cost(self) -> float:
+        """Of the proposal, on the sketch."""
+
+    def closed_to_opening(self) -> set[int]:
+        """The points of the sketch that may not become centers."""
+        return set()
+
+    def refuse(self, left: set[int], seq: int) -> None:
+        """No policy may propose these, which have left. Stopping is better than a false history."""
+        if wrong := left.intersection(self.damper.ids):
+            raise AlgorithmError(
+                f"Policy {self.settings.policy} chose point {min(wrong)} as a center at seq {seq},"
+                " though it is no longer live. This is a bug in ckm; nothing was recorded. Go on under another"
+                " policy with `ckm replay --into`."
+            )
+
+
+class PolicyProposer(Proposer):
+    damper: LiveDamper
+    policy: DynamicPolicy | None
+
+    def __init__(
+        self, kind: type[DynamicPolicy], settings: Settings, sketch: Sketch, center_ids: list[int]
+    ) -> None:
+        self._kind, self.settings, self._sketch = kind, settings, sketch
+        self._candidates = Candidates(sketch, settings.pins)
+        self.damper = LiveDamper(sketch, settings, self._candidates)
+        self.damper.ids, self.policy, self.heirs = center_ids, None, {}
+        self.summary = Summary(sketch, settings.seed, kind.capacity(settings))
         self._is_warming = bool(settings.warmup)
         self._is_due = False  # whether the next update sets off a review, whatever it is
         self._exact_run = 1  # how far the last step without a policy got. No result depends on it
 
-    def state(self) -> dict[str, Any]:
-        return {
-            "policy": self.policy and self.policy.state(),
-            "summary": self.summary.state(),
-            "pins": self._pins.state(),
-            "is_warming": self._is_warming,
-            "is_due": self._is_due,
-        }
-
-    def rows(self) -> SketchRows:
-        return self.summary.rows()
+    def snapshot(self, state: dict[str, Any]) -> Snapshot:
+        own = {"policy": self.policy and self.policy.state(), **self.handed_over()}
+        return Snapshot(state | own, self.summary.rows())
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self._adopt(state)
@@ -58,12 +108,16 @@ class Steering:
         if state["policy"] is not None:
             self._new_policy().restore(state["policy"])
 
-    def succeed(self, old: Any) -> None:
-        """Take over from the steering under other settings."""
-        if isinstance(old, Steering):
-            self._adopt(old.state())
-        else:
-            self._is_warming, self.summary.is_exact = False, not old.policy
+    def handed_over(self) -> Mapping[str, Any]:
+        return {
+            "summary": self.summary.state(),
+            "pins": self._candidates.state(),
+            "is_warming": self._is_warming,
+            "is_due": self._is_due,
+        }
+
+    def succeed(self, old: Proposer) -> None:
+        self._adopt(old.handed_over())
         if old.policy and replace(self.settings, slack=old.settings.slack) == old.settings:
             self._new_policy().restore(old.policy.state())
         elif old.policy:
@@ -71,10 +125,13 @@ class Steering:
             self._sketch.reset_notes(0)
         self._is_due |= self.settings != old.settings
 
-    def published_cost(self) -> float:
+    def cost(self) -> float:
         if not self.damper.ids:
             return 0.0
         return self.policy.cost_of_published() if self.policy else self._sketch.cost(self.damper.slots)
+
+    def closed_to_opening(self) -> set[int]:
+        return set(self._sketch.ids[self._sketch.gone].tolist()).difference(self._candidates.pinned_ids)
 
     def step(self, updates: Updates, live_rows: LiveRows) -> Outcome:
         updates, self.heirs = updates.between(updates.after, updates.after + _MOST_UPDATES), {}
@@ -100,7 +157,6 @@ class Steering:
     def intervene(
         self, request: Intervention, old: Settings, seq: int, live_rows: LiveRows
     ) -> NewPhase | None:
-        """The settings have already been taken over. Returns the phase that starts, if one does."""
         self.heirs, phase = {}, None
         if set(self.settings.pins) - set(old.pins):
             self._search_pins(seq, live_rows)
@@ -140,7 +196,7 @@ class Steering:
         else:
             last = updates.after if self._is_due else self.summary.can_route(updates)
         if len(updates.deleted_ids):
-            is_center = np.isin(updates.deleted_ids, [*self.damper.ids, *self.damper.pinned_ids])
+            is_center = np.isin(updates.deleted_ids, [*self.damper.ids, *self._candidates.pinned_ids])
             last = int(updates.deleted_at[is_center].min(initial=last + 1)) - 1
         if self.settings.pins:
             arrivals = updates.arrivals
@@ -156,7 +212,7 @@ class Steering:
             moves = self.summary.route(update)
             moves.open(seq)
         deleted = [point_id for point_id in update.deleted_ids.tolist() if point_id in damper.ids]
-        self.heirs, needs_search = self._pins.take(arrival, update.deleted_ids)
+        self.heirs, needs_search = self._candidates.take(arrival, update.deleted_ids)
         is_pinned = bool((arrival.pins != UNPINNED).any())
         if is_pinned or deleted:
             self._hold(arrival)
@@ -166,7 +222,6 @@ class Steering:
             former = sketch.points[sketch.slots(deleted[:1])]
             if sketch.space.distances(former, arrival.points)[0, 0] == 0:
                 self.heirs.setdefault(deleted[0], int(arrival.ids[0]))
-        self._note_pins()
         if needs_search:
             self._search_pins(seq, live_rows)
         if self._is_warming:
@@ -184,9 +239,9 @@ class Steering:
         outcome = self._review(seq, live_rows, sketch.slots(deleted))
         if set(damper.ids) == before:
             return outcome
-        reason = "a pinned row arrived" if is_pinned else "a center was deleted" if deleted else ""
+        reason = reasons.PIN_ARRIVED if is_pinned else reasons.CENTER_DELETED if deleted else ""
         ended = outcome.ended or (self.policy.epoch_report() if self.policy else None)
-        return replace(outcome, reason=reason or outcome.reason or "the settings changed", ended=ended)
+        return replace(outcome, reason=reason or outcome.reason or reasons.SETTINGS_CHANGED, ended=ended)
 
     def _warm_up(self, seq: int, live_rows: LiveRows) -> Outcome:
         self._sketch.keep(self.damper.pinned)
@@ -194,7 +249,7 @@ class Steering:
             return Outcome(0)
         solve_for_all(self.summary, self.damper, self.settings.seed, seq, live_rows)
         self._is_warming, self._is_due = False, True
-        return Outcome(0, "warm-up ended", EpochReport())
+        return Outcome(0, reasons.WARMED_UP, EpochReport())
 
     def _absorb_exactly(self, updates: Updates) -> Outcome:
         """Every distinct point is a center, so stop where one comes or goes."""
@@ -231,17 +286,21 @@ class Steering:
             ended = self.policy.epoch_report() if self.policy else None
             self.policy, summary.facility_cost = None, 0.0
             damper.publish(needed)
-            phase = NewPhase("at most k distinct points", 0.0) if ended else None
-            return Outcome(0, "at most k distinct points", ended, phase)
+            phase = NewPhase(reasons.FEW_POINTS, 0.0) if ended else None
+            return Outcome(0, reasons.FEW_POINTS, ended, phase)
         has_vacancy = deleted is not None and len(deleted) and not self._kind.fills_vacancies
-        if has_vacancy or not (self.policy and damper.ids) or not set(damper.pinned_ids) <= set(damper.ids):
+        if (
+            has_vacancy
+            or not (self.policy and damper.ids)
+            or not set(self._candidates.pinned_ids) <= set(damper.ids)
+        ):
             damper.publish(damper.completed(damper.slots))
         if self.policy:
             self.policy.live_rows = live_rows
             return self.policy.review(seq, shrunk)
         policy = self._new_policy()
         policy.live_rows = live_rows
-        return Outcome(0, "policy started", EpochReport(), policy.begin(seq))
+        return Outcome(0, reasons.POLICY_STARTED, EpochReport(), policy.begin(seq))
 
     def _needed(self) -> Ints | None:
         """The pinned rows and a center on every point that has weight, unless that makes more than k."""
@@ -266,12 +325,8 @@ class Steering:
         self.summary.hold(rows[np.flatnonzero(self._sketch.find(rows.ids) < 0)], hosts_itself=False)
 
     def _search_pins(self, seq: int, live_rows: LiveRows) -> None:
-        for row in self._pins.search(live_rows(seq)):
+        for row in self._candidates.search(live_rows(seq)):
             self._hold(replace(row, seqs=np.array([seq])))  # it hosts only the rows still to come
-        self._note_pins()
-
-    def _note_pins(self) -> None:
-        self.damper.pinned_ids = tuple(self._pins.holders.values())
 
     def _hand_over(self) -> None:
         if self.policy:
@@ -280,8 +335,7 @@ class Steering:
 
     def _adopt(self, state: Mapping[str, Any]) -> None:
         self.summary.restore(state["summary"])
-        self._pins.restore(state["pins"])
-        self._note_pins()
+        self._candidates.restore(state["pins"])
         self._is_warming, self._is_due = state["is_warming"], state["is_due"]
 
     def _new_policy(self) -> DynamicPolicy:

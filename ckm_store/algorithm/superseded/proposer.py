@@ -6,35 +6,46 @@ from typing import Any, cast
 
 import numpy as np
 
+from ckm_store.algorithm.candidates import Candidates
 from ckm_store.algorithm.damper import Damper
-from ckm_store.algorithm.policies import policy_class
+from ckm_store.algorithm.events import Intervention
 from ckm_store.algorithm.policy import EpochReport, Outcome, Policy
+from ckm_store.algorithm.proposer import Proposer
 from ckm_store.algorithm.rows import LiveRows, Rows, Updates
 from ckm_store.algorithm.settings import Settings
-from ckm_store.algorithm.sketch import Sketch, SketchRows
+from ckm_store.algorithm.sketch import Sketch
+from ckm_store.algorithm.sketching.summary import Summary
+from ckm_store.algorithm.state import Snapshot
 from ckm_store.errors import AlgorithmError
 
 
-class InsertOnlySteering:
-    def __init__(self, settings: Settings, sketch: Sketch, center_ids: list[int]) -> None:
-        self.settings, self._sketch = settings, sketch
+class InsertOnlyProposer(Proposer):
+    takes_removals = False
+
+    def __init__(self, kind: type[Policy], settings: Settings, sketch: Sketch, center_ids: list[int]) -> None:
+        self._kind, self.settings, self._sketch = kind, settings, sketch
         self.damper = Damper(sketch, settings.k, settings.slack, settings.parameters["settle"])
-        self.damper.ids = center_ids
-        self.policy: Policy | None = None  # None until there are more than k distinct points
-        self.heirs: dict[int, int] = {}
+        self.damper.ids, self.policy, self.heirs = center_ids, None, {}
 
-    def state(self) -> dict[str, Any]:
-        return {"policy": self.policy and self.policy.state()}
+    def snapshot(self, state: dict[str, Any]) -> Snapshot:
+        del state["tracker"], state["version_seq"]
+        return Snapshot(state | {"policy": self.policy and self.policy.state()}, self._sketch.rows())
 
-    def rows(self) -> SketchRows:
-        return self._sketch.rows()
+    def handed_over(self) -> Mapping[str, Any]:
+        summary = Summary(self._sketch, self.settings.seed, (0, 0))
+        summary.is_exact = not self.policy
+        pins = Candidates(self._sketch, ()).state()
+        return {"summary": summary.state(), "pins": pins, "is_warming": False, "is_due": False}
+
+    def intervene(self, request: Intervention, old: Settings, seq: int, live_rows: LiveRows) -> None:
+        if request.rebuild or self.settings.k != old.k:
+            raise AlgorithmError(f"This needs a newer revision of policy {self.settings.policy}.")
 
     def restore(self, state: Mapping[str, Any]) -> None:
         if state["policy"] is not None:
             self._new_policy().restore(state["policy"])
 
-    def succeed(self, old: Any) -> None:
-        """Take over from the steering under other settings."""
+    def succeed(self, old: Proposer) -> None:
         if old.policy and replace(self.settings, slack=old.settings.slack) == old.settings:
             self._new_policy().restore(old.policy.state())
         elif old.policy:
@@ -66,10 +77,9 @@ class InsertOnlySteering:
         self.damper.ids = sketch.ids.tolist()
         return Outcome(repeats or 1, "one of the first k distinct points")
 
-    def published_cost(self) -> float:
+    def cost(self) -> float:
         return self._sketch.cost(self.damper.slots) if self.policy else 0.0  # else every point is a center
 
     def _new_policy(self) -> Policy:
-        chosen = policy_class(self.settings.policy, self.settings.revision)
-        self.policy = chosen(self.settings, self._sketch, self.damper)
+        self.policy = self._kind(self.settings, self._sketch, self.damper)
         return self.policy

@@ -1,0 +1,73 @@
+"""An engine whose rows are kept in memory, and not in a database."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ckm_store.algorithm.engine import Engine
+from ckm_store.algorithm.events import Event, Intervention
+from ckm_store.algorithm.rows import NO_LIMIT, NOBODY, Rows
+from ckm_store.algorithm.stretch import Entries
+from ckm_store.spaces.base import Ints
+
+_CHUNK_ROWS = 16_384
+
+
+class MemoryRoster:
+    """Arrays are never changed in place, so a shallow copy is a checkpoint."""
+
+    def __init__(self, *, deletable: bool) -> None:
+        self._parts: tuple[Rows, ...] = ()
+        self._in_order = True
+        self._expired = NOBODY.ids if deletable else None
+
+    def record(self, arrivals: Rows, deleted_ids: Ints, horizon: int) -> None:
+        self._parts, self._in_order = (*self._parts, arrivals), False
+        if len(deleted_ids):
+            self._parts = (self._all().without(deleted_ids),)
+        if horizon > -NO_LIMIT:
+            rows = self._all()
+            gone = int(rows.stamps.searchsorted(horizon))
+            self._parts = (rows[gone:],)
+            if self._expired is not None:
+                self._expired = np.concatenate([self._expired, rows.ids[:gone]])
+
+    def find(self, ids: Ints, horizon: int) -> tuple[Rows, Ints]:
+        rows = self._all()
+        expired = NOBODY.ids if self._expired is None else ids[np.isin(ids, self._expired)]
+        return rows[np.flatnonzero(np.isin(rows.ids, ids))], expired
+
+    def stamped(self, low: int, high: int) -> Iterator[Rows]:
+        rows = self._all()
+        first, end = rows.stamps.searchsorted([low, high]).tolist()
+        for start in range(first, end, _CHUNK_ROWS):
+            yield rows[start : min(start + _CHUNK_ROWS, end)]
+
+    def _all(self) -> Rows:
+        rows = Rows.joined(self._parts)
+        self._parts, self._in_order = (rows if self._in_order else rows.by_stamp(),), True
+        return self._parts[0]
+
+
+class MemoryRun:
+    def __init__(self, engine: Engine, roster: MemoryRoster | None = None) -> None:
+        self.engine, self.roster = engine, roster or MemoryRoster(deletable=True)
+
+    def apply(self, entries: Entries) -> list[Event]:
+        engine, events = self.engine, []
+        while entries.count:
+            stretch = engine.stretch(entries, self.roster)
+            events += engine.run(stretch)
+            updates = stretch.updates
+            self.roster.record(stretch.arrivals(0, updates.last), updates.deleted_ids, engine.window.horizon)
+            entries = entries.after(stretch.used(updates.last))
+        return events
+
+    def insert(self, rows: Rows) -> list[Event]:
+        return self.apply(Entries.inserting(rows))
+
+    def delete(self, ids: Ints) -> list[Event]:
+        return self.apply(Entries(len(ids), NOBODY, NOBODY.ids, ids, np.arange(len(ids))))
+
+    def intervene(self, request: Intervention) -> list[Event]:
+        return self.engine.intervene(request, self.roster)

@@ -1,0 +1,52 @@
+"""Why a version was published or a phase began.
+
+The codes are stored, hashed and shown in SQL, so they never change. What people read is `worded`, which may.
+"""
+
+FIRST_POINT = "first point"
+POLICY_STARTED = "policy started"
+FEW_POINTS = "at most k distinct points"
+WARMED_UP = "warm-up ended"
+PAST_SLACK = "cost passed the slack"
+PIN_ARRIVED = "a pinned row arrived"
+CENTER_DELETED = "a center was deleted"
+SETTINGS_CHANGED = "the settings changed"
+ROWS_CHANGED = "the rows changed"
+SKETCH_FULL = "sketch full"
+SUMMARY_FULL = "summary full"
+COST_GREW = "cost grew sixfold"
+COST_FELL = "cost fell sixfold"
+
+# Of interventions.
+ALTERED = "the settings were altered"
+OTHER_K = "the fork has another k"
+FIRST_REMOVAL = "a row left, which needs the newest revision"
+PURGE = "purge"
+
+# Of the paper's policies. Braces take a number or another code.
+NEW_PHASE = "new phase: {}"
+ASPECT_PASSED = "guess of the aspect ratio passed"
+LENGTH_PASSED = "guess of the stream's length passed"
+COST_GREW_BY = "cost grew {:g}-fold"
+SOLVED_FOR_INSERTION = "solved afresh for an insertion"
+SOLVED_FOR_LOSS = "solved afresh for weight that left"
+MADE_ROOM = "step 1: made room for {}; {}"
+OPENED_INSERTION = "step 2: opened insertion {} of {}"
+SWAPPED = "step 3: swapped {}, robustified {}"
+SOLVED_AFTER_LEAP = "step 3: solved afresh, as the cost grew {}-fold"
+
+_WORDING = {
+    POLICY_STARTED: "the rows came to need more than k centers",
+    FEW_POINTS: "there were so few distinct rows that each became a center",
+    WARMED_UP: "the warm-up ended, and the first centers were chosen",
+    PAST_SLACK: "better centers would have saved more than the slack allows",
+    PIN_ARRIVED: "a pinned row arrived",
+    CENTER_DELETED: "the row that was a center was deleted",
+    FIRST_REMOVAL: "a row left for the first time",
+    PURGE: "deleted rows were erased",
+}
+
+
+def worded(code: str) -> str:
+    """A clause for people. A code that says enough by itself is returned as it is."""
+    return _WORDING.get(code, code)

@@ -1,0 +1,64 @@
+"""The engine's state, as it is stored and hashed.
+
+It is plain JSON, laid out by the revisions in its settings. Each part of the engine writes its own keys out in
+its `state`, so no attribute's name is stored. Outside `algorithm/`, only the properties here may be read.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ckm_store.algorithm.settings import Settings
+from ckm_store.algorithm.sketch import SketchRows
+from ckm_store.algorithm.window import NO_HORIZON
+
+
+class Center(NamedTuple):
+    cluster_id: int
+    point_id: int
+    since_version: int
+
+
+class Counts(NamedTuple):
+    """How far a clustering has got."""
+
+    seq: int
+    phase: int
+    epoch: int
+    version: int
+    total_changes: int
+    seen: int  # rows accepted
+    live: int
+    width: int  # see `Space.width`; 0 if it is not known
+    horizon: int
+
+
+_COUNTS = ("seq", "phase", "epoch", "version", "total_changes", "seen", "live", "width", "horizon")
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """All that an engine needs to go on, besides the values of `point_ids`."""
+
+    state: Mapping[str, Any]
+    sketch: SketchRows
+
+    @property
+    def settings(self) -> Settings:
+        return Settings.from_json(self.state["settings"])
+
+    @property
+    def centers(self) -> tuple[Center, ...]:
+        return tuple(Center(*center) for center in self.state["centers"])
+
+    @property
+    def counts(self) -> Counts:
+        state = self.state
+        rows = state.get("tracker") or {"seen": state["seq"], "live": state["seq"]}  # where no row can leave
+        known = {"width": 0, "horizon": NO_HORIZON, **state, **rows}
+        return Counts._make(known[key] for key in _COUNTS)
+
+    @property
+    def point_ids(self) -> list[int]:
+        """The points whose values the engine holds."""
+        return list(self.sketch.ids.tolist())
