@@ -16,6 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # No fastmath and no threads: either would make sums differ between machines.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _LOOP_OPTIONS = {"_nrt": False, "no_rewrites": True}
+IS_OFF = bool(numba.config.DISABLE_JIT)  # then NumPy's stand-ins run, and the other loops as plain Python
 
 
 def compiled(function: Function) -> Function:
@@ -41,9 +42,10 @@ def deferred(seconds: Callable[..., float], stand_in: Any = None) -> Callable[[F
     """
 
     def decorate(kernel: Any) -> Any:
-        patience, plain = Patience(kernel), stand_in or kernel.py_func
+        function = getattr(kernel, "py_func", kernel)
+        patience, plain = Patience(kernel), stand_in or function
 
-        @wraps(kernel.py_func)
+        @wraps(function)
         def call(*arguments: Any) -> Any:
             if patience.has_run_out(seconds(*arguments)):
                 return kernel(*arguments)
@@ -56,6 +58,8 @@ def deferred(seconds: Callable[..., float], stand_in: Any = None) -> Callable[[F
 
 
 def _kernel(function: Function, **options: bool) -> Function:
+    if IS_OFF:
+        return np.errstate(all="ignore")(function)
     kernel = numba.njit(**_OPTIONS, **options)(function)
     kernel._cache = KernelCache(function, makes_arrays=options["_nrt"])
     return cast(Function, kernel)
@@ -75,7 +79,7 @@ def _choice(comparison: str) -> Any:
 
 
 # For compiled code, `min` and `max` of two numbers. Numba's own take far longer to compile.
-lesser, greater = _choice("<"), _choice(">")
+lesser, greater = (min, max) if IS_OFF else (_choice("<"), _choice(">"))
 
 
 class Patience:
@@ -98,6 +102,8 @@ class Patience:
 
     def has_run_out(self, seconds: float) -> bool:
         """`seconds` is about what the job in hand would take without the kernel."""
+        if IS_OFF:
+            return False
         if self._is_stored is None:
             self._is_stored = self._kernel._cache.holds_any()
         if not self._is_stored:

@@ -109,11 +109,19 @@ def resolve_settings(
 
 
 def _outlier_distance(distance: object) -> float:
-    if not (isinstance(distance, Real) and 1e-30 <= distance <= 1e300):  # type: ignore[operator]
+    if not 1e-30 <= (number := _number(distance)) <= 1e300:
         raise InputError(
             f"The outlier distance is {shown(distance)}. Give a positive number, in the metric's own unit."
         )
-    return float(distance)
+    return number
+
+
+def _number(value: object) -> float:
+    """NaN if it is none. Compare this, since NumPy would round a limit to the type of a float32."""
+    try:
+        return float(value) if isinstance(value, Real) else math.nan
+    except OverflowError:
+        return math.nan
 
 
 def _pins(refs: Iterable[object] | None, k: int) -> tuple[str, ...]:
@@ -132,7 +140,7 @@ def _floats(scales: Sequence[float]) -> tuple[float, ...]:
 
 
 def _checked(name: str, value: object, allowed: Parameter) -> float:
-    number = float(value) if isinstance(value, Real) and abs(value) < 1e300 else math.nan  # type: ignore[operator]
+    number = _number(value)
     if not allowed.least <= number <= allowed.most or (allowed.whole and not number.is_integer()):
         kind = "a whole number" if allowed.whole else "a number"
         raise InputError(

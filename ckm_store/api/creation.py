@@ -237,8 +237,9 @@ def _measured(plan: "Plan", staged: "Staged", standardize: bool, namesake: Recor
     from ckm_store.service.engines import space_for
 
     if namesake and plan.needs_measuring:
-        settings = replace(plan.settings, metric_options=namesake.settings.metric_options)
-        return replace(plan, settings=settings, space=space_for(settings, None))
+        settings = plan.settings if plan.mismatch(namesake) else namesake.settings
+        settings = replace(plan.settings, metric_options=settings.metric_options)
+        return replace(plan, settings=settings, space=space_for(namesake.settings, None))
     return standardized(plan, staged.values()) if standardize else plan.measured(staged.values())
 
 

@@ -84,7 +84,17 @@ class Objective(TypedDict, total=False):
     power: Annotated[float | None, Flag("P", "Sum distance^P. 2 gives the k-means objective. Default: 1.")]
     seed: Annotated[int | None, Flag("N", "The same seed and rows give the same result. Default: 0.")]
     scales: Annotated[Sequence[float] | None, Flag("A,B", "Divide each column by its scale.", read=numbers)]
-    ranges: Annotated[Any, Flag("A,B", "For gower: each column's range, or `category`. Default: measured.")]
+    ranges: Annotated[
+        Any,
+        Flag(
+            "A,B",
+            "For gower: each column's range, `category`, an order such as 'low<high', or `auto`.",
+            read=listed,
+        ),
+    ]
+    column_weights: Annotated[
+        Sequence[float] | None, Flag("A,B", "For gower: how much each column counts.", read=numbers)
+    ]
     edges: Annotated[Any, Flag("EDGES.csv", "For --metric graph: columns source, target, length.", "--graph")]
     outlier_distance: Annotated[
         float | None, Flag("D", "A row further than D from every center is an outlier, and costs D.")

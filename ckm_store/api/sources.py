@@ -52,7 +52,7 @@ class Expected:
             settings.metric,
             point_rows.names(connection, record.stream),
             len(cells_of(settings.metric, center) or settings.scales or ()),
-            ranges and [width is None for width in ranges],
+            ranges and [not isinstance(width, float) for width in ranges],
         )
         return cls(target, center)
 

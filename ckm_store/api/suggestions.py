@@ -113,6 +113,7 @@ def _inherited(
         return given
     stored = record.settings
     kept: dict[str, Any] = {"metric": stored.metric, "power": stored.power, "seed": stored.seed}
+    kept["column_weights"] = (stored.metric_options or {}).get("column_weights")
     if not standardize and not given.keys() & {"scales", "ranges", "edges"}:  # these set the unit of distance
         kept |= {
             "scales": stored.scales,

@@ -1,7 +1,7 @@
 """The arguments of the estimator's calls, checked."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set, Sized
 from numbers import Number
 from typing import Any
 
@@ -93,6 +93,25 @@ def places_in(X: Any) -> Any:
             raise InputError(f"Row {row} is {shown(text)}. Give a point, or its latitude and longitude.")
         places.append(place)
     return places
+
+
+def rows_in(X: Any) -> Any:
+    """A column of vectors as a list of them. Refuses the rows of which NumPy could make no table."""
+    if getattr(X, "ndim", 0) == 1 and X.dtype == object:
+        X = list(X)
+    if isinstance(X, list | tuple) and X and isinstance(X[0], Sized) and not isinstance(X[0], str):
+        if isinstance(X[0], Mapping | Set):
+            raise InputError(
+                f"Row 0 is a {type(X[0]).__name__}, but this metric reads vectors. Make a table of dicts with"
+                ' scikit-learn\'s DictVectorizer, or give sets with metric="jaccard".'
+            )
+        for row, item in enumerate(X):
+            if not isinstance(item, Sized) or len(item) != len(X[0]):
+                raise InputError(
+                    f"Row {row} is {shown(item)}, but row 0 has length {len(X[0]):,}. Give every row the same"
+                    ' length, or metric="jaccard" if they are sets, or a function as the metric.'
+                )
+    return X
 
 
 def warn_of_radians(places: Any) -> None:

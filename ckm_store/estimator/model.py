@@ -17,7 +17,7 @@ from ckm_store.algorithm.cost import powered, total
 from ckm_store.compiled import Patience
 from ckm_store.errors import CkmError, InputError, shown
 from ckm_store.estimator import data, metrics
-from ckm_store.inputs.objects import python_kind, to_edges, to_values
+from ckm_store.inputs.objects import orders_in, python_kind, to_edges, to_values
 from ckm_store.inputs.values import chunked
 from ckm_store.remedies import in_python_terms
 from ckm_store.service.creation import Plan
@@ -27,7 +27,15 @@ from ckm_store.spaces.custom import CustomSpace
 from ckm_store.store.record.catalog import DEFAULT
 
 _PASSED_ON = ("policy", "slack", "power", "parameters", "window", "warmup", "outlier_distance")
-_NOT_IN_FIRST_PICKLES = ("metric_params", "ranges", "window", "warmup", "outlier_distance", "pins")
+_NOT_IN_FIRST_PICKLES = (
+    "metric_params",
+    "ranges",
+    "column_weights",
+    "window",
+    "warmup",
+    "outlier_distance",
+    "pins",
+)
 _KINDS = {metrics.Matrix: "matrix", metrics.Function: "objects", metrics.Borrowed: "vector"}
 
 
@@ -77,6 +85,7 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         warmup: int | str | None = None,
         outlier_distance: float | None = None,
         pins: Iterable[int] | None = None,
+        column_weights: Sequence[float] | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.metric = metric
@@ -93,6 +102,7 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         self.warmup = warmup
         self.outlier_distance = outlier_distance
         self.pins = pins
+        self.column_weights = column_weights
 
     def fit(self, X: Any, y: object = None, sample_weight: Any = None, *, times: Any = None) -> Self:
         """Start afresh, and take the rows in order. A window of time needs their `times`."""
@@ -188,7 +198,7 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
             space.measure(values)
         elif self._kind == "place":
             data.warn_of_radians(values)
-        plan = plan.measured(chunked(values))
+        plan = plan.measured(chunked(values), orders_in(X))
         settings = plan.settings
         if plan.warms_up_on_all:
             settings = replace(settings, warmup=int(np.count_nonzero(weights)))
@@ -207,7 +217,7 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         ):
             raise InputError(f"The pins are {shown(self.pins)}. Give row numbers, counted from 0.")
         options: dict[str, Any] = {name: getattr(self, name) for name in _PASSED_ON}
-        options |= {"seed": seed, "pins": pins}
+        options |= {"seed": seed, "pins": pins, "column_weights": self.column_weights}
         if isinstance(metric, str):
             options |= {"metric": metric, "scales": self.scales, "ranges": self.ranges}
             return Plan.of(DEFAULT, DEFAULT, self.n_clusters, to_edges(self.edges), **options), None
@@ -221,7 +231,7 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         if self._kind in ("vector", "place", "matrix"):
             X = validate_data(
                 self,
-                data.places_in(X) if self._kind == "place" else X,
+                data.rows_in(data.places_in(X) if self._kind == "place" else X),
                 reset=reset,
                 dtype=[np.float64, np.float32],
                 accept_sparse=self._kind != "matrix" and "csr",

@@ -14,7 +14,7 @@ from ckm_store.inputs.cells import folded, to_number, to_text
 from ckm_store.inputs.samples import file_kind
 from ckm_store.inputs.source import storage_problem
 from ckm_store.inputs.values import items_text, vector_text
-from ckm_store.spaces.mixed import category_name, mixed_text
+from ckm_store.spaces.mixed import Orders, category_name, mixed_text
 from ckm_store.store.ledger.point_rows import NewRow
 from ckm_store.store.ledger.times import read_time
 
@@ -190,6 +190,12 @@ def with_codes_as_text(rows: Iterable[Any], data: Any) -> Iterator[Any]:
             if isinstance(row[at], Real) and math.isfinite(row[at]):
                 row[at] = category_name(row[at])
         yield row
+
+
+def orders_in(data: Any) -> Orders:
+    """Of a DataFrame's ordered categories."""
+    kinds = data.dtypes if hasattr(data, "iloc") and hasattr(data, "columns") else ()
+    return {at: list(kind.categories) for at, kind in enumerate(kinds) if getattr(kind, "ordered", False)}
 
 
 def as_members(rows: Iterable[Any], names: Sequence[str] | None, is_sparse: bool) -> Iterator[Any]:

@@ -133,8 +133,8 @@ def _profile(source: Source, counted: Census) -> dict[str, Any]:
     if metric == "jaccard" or sum(map(len, terms)) >= _PROSE_WORDS * len(terms):
         found["terms"] = profile.telling_terms(terms, clusters, weights)
     if width:
-        ranges = (source.record.settings.metric_options or {}).get("ranges") or [1] * width
-        categorical = [metric == "hamming" or it is None for it in ranges]
+        ranges = (source.record.settings.metric_options or {}).get("ranges") or [1.0] * width
+        categorical = [metric == "hamming" or not isinstance(it, float) for it in ranges]
         titles = projection.column_titles(source.names, width)
         found["profile"] = {
             "columns": profile.columns(titles, categorical, cells, clusters, weights),

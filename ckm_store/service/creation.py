@@ -9,12 +9,12 @@ import sqlalchemy as sa
 from ckm_store.algorithm.policies import policy_class, resolve_settings
 from ckm_store.algorithm.settings import Settings
 from ckm_store.errors import InputError, shown
-from ckm_store.inputs.objects import to_values
+from ckm_store.inputs.objects import orders_in, to_values
 from ckm_store.inputs.values import chunked
 from ckm_store.remedies import dropping, option
 from ckm_store.service import engines, stored_rows
 from ckm_store.spaces.base import Space
-from ckm_store.spaces.mixed import checked_ranges, measure_ranges
+from ckm_store.spaces.mixed import AUTO, Orders, checked_ranges, checked_weights, measure_ranges
 from ckm_store.spaces.values import READING
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import order
@@ -51,7 +51,7 @@ class Mismatch:
 
     def __str__(self) -> str:
         stored, wanted = (_spelled(self.setting, value) for value in (self.stored, self.wanted))
-        name = self.setting.replace("outlier_distance", "outlier distance")
+        name = self.setting.replace("outlier_distance", "outlier distance").replace("column_", "column ")
         if self.stored is None:
             return f"exists with no {name}, not {wanted}"
         return (
@@ -64,6 +64,10 @@ def mismatches(
 ) -> Iterator[Mismatch]:
     """A `defaulted` setting may hold any revision's default, and a `measured` one whatever was measured then."""
     old, new = _flat(stored), _flat(wanted)
+    if old["ranges"] and new["ranges"] and len(old["ranges"]) == len(new["ranges"]):
+        new["ranges"] = [
+            had if it == AUTO else it for had, it in zip(old["ranges"], new["ranges"], strict=True)
+        ]
     for name in new:
         if old.get(name) == new[name] or (name in measured and (old.get(name) or name == "warmup")):
             continue
@@ -86,7 +90,7 @@ def _flat(settings: Settings) -> dict[str, Any]:
     seconds = settings.window_seconds
     flat["window"] = f"{seconds:.16g}s" if seconds else settings.window_rows
     flat["pins"] = settings.pins or None
-    flat["ranges"] = (settings.metric_options or {}).get("ranges")
+    flat |= {name: (settings.metric_options or {}).get(name) for name in ("ranges", "column_weights")}
     for name in ("parameters", "revision", "metric_options", "window_rows", "window_seconds"):
         del flat[name]
     return flat
@@ -119,6 +123,7 @@ class Plan:
         k: int,
         edges: Sequence[Edge] | None = None,
         ranges: object = None,
+        column_weights: object = None,
         **options: Any,
     ) -> "Plan":
         """`options` are those of `resolve_settings`. `ranges` are gower's, or a table of rows to measure."""
@@ -127,9 +132,11 @@ class Plan:
         metric_options: dict[str, Any] = {"reading": READING}
         is_data = getattr(ranges, "ndim", 1) == 2 or hasattr(ranges, "columns")
         if is_data:
-            ranges = measure_ranges(chunked(to_values(ranges, "mixed")))
+            ranges = measure_ranges(chunked(to_values(ranges, "mixed")), orders=orders_in(ranges))
         if ranges is not None:
             metric_options["ranges"] = list(checked_ranges(ranges))
+        if column_weights is not None:
+            metric_options["column_weights"] = checked_weights(column_weights)
         graph = None if edges is None else engines.graph_digest(edges)
         from_data = {"ranges"} if options.get("metric") == "gower" and (is_data or ranges is None) else set()
         if isinstance(options.get("warmup"), str) and options["warmup"] == "all":
@@ -168,15 +175,19 @@ class Plan:
 
     @property
     def needs_measuring(self) -> bool:
-        return self.settings.metric == "gower" and "ranges" not in (self.settings.metric_options or {})
+        return self.settings.metric == "gower" and AUTO in (self.settings.metric_options or {}).get(
+            "ranges", [AUTO]
+        )
 
-    def measured(self, chunks: Iterable[Sequence[object]]) -> "Plan":
+    def measured(self, chunks: Iterable[Sequence[object]], orders: Orders | None = None) -> "Plan":
         """With gower's ranges taken from these values. Any other plan is returned as it is, and reads none."""
         if not self.needs_measuring:
             return self
-        options = {**(self.settings.metric_options or {}), "ranges": list(measure_ranges(chunks))}
+        options = dict(self.settings.metric_options or {})
+        options["ranges"] = list(measure_ranges(chunks, options.get("ranges"), orders))
         settings = replace(self.settings, metric_options=options)
-        return replace(self, settings=settings, space=engines.space_for(settings, self.edges))
+        space = engines.space_for(settings, self.edges)
+        return replace(self, settings=settings, space=space, from_data=self.from_data | {"ranges"})
 
 
 def existing(database: Database, plan: Plan) -> Record | None:

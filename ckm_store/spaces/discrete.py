@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 from rapidfuzz.distance.Levenshtein import distance
 from rapidfuzz.process import cdist
 
-from ckm_store.compiled import compiled_loop
+from ckm_store.compiled import IS_OFF, compiled_loop
 from ckm_store.errors import shown
 from ckm_store.limits import MAX_DIMENSION, MAX_STRING_CHARS
 from ckm_store.spaces.base import Floats, Ints, Parsed, Points, Space
@@ -75,7 +75,7 @@ def _count_ones(_: Any, word: Any) -> Any:
     return types.int64(types.uint64), lambda context, builder, signature, arguments: builder.ctpop(*arguments)
 
 
-_ones = intrinsic(_count_ones)
+_ones = np.bitwise_count if IS_OFF else intrinsic(_count_ones)
 
 
 @compiled_loop

@@ -7,7 +7,7 @@ import hashlib
 import json
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
@@ -17,14 +17,17 @@ from typing import Any
 
 import orjson
 
-from ckm_store.errors import InputError, shown
+from ckm_store.errors import InputError, counted, shown
 from ckm_store.limits import MAX_DIMENSION
 from ckm_store.spaces.values import DECIMAL, read_text, too_many_dimensions
 
 Cell = str | float | bool | None
-Ranges = tuple[float | None, ...]  # for each column, its range, or None if it holds categories
+Range = (
+    float | list[str] | str | None
+)  # of numbers, categories in their order, AUTO, or None for other categories
+Orders = Mapping[int, Sequence[object]]  # by column, the categories that the data itself puts in order
 
-CATEGORY = "category"
+CATEGORY, AUTO = "category", "auto"
 NEEDS_RANGES = (
     "Metric 'gower' needs each column's range, and there are no rows to measure. Add the rows first, or"
     " name some with `ckm init --standardize FILE`, or give --ranges, such as 60,category,1000. In Python,"
@@ -144,28 +147,49 @@ def category_code(name: str) -> int:
     return _hashed(name) if len(name) < 200 else _hashed.__wrapped__(name)
 
 
-def checked_ranges(ranges: object) -> Ranges:
-    """Ranges as a user gives them: a list, or text such as `60,category,1000`."""
-    given: Any = ranges.split(",") if isinstance(ranges, str) else ranges
-    if not hasattr(given, "__len__") or not 0 < len(given) <= MAX_DIMENSION:
-        raise InputError(f"The ranges are {shown(ranges)}. Give one per column, {MAX_DIMENSION:,} at most.")
-    return tuple(_checked_range(column, it) for column, it in enumerate(given, 1))
+def _one_per_column(what: str, given: Any) -> Any:
+    items = given.split(",") if isinstance(given, str) else given
+    if not hasattr(items, "__len__") or isinstance(items, Mapping) or not 0 < len(items) <= MAX_DIMENSION:
+        raise InputError(f"The {what} are {shown(given)}. Give one per column, {MAX_DIMENSION:,} at most.")
+    return items
 
 
-def _checked_range(column: int, given: Any) -> float | None:
-    if given is None or (isinstance(given, str) and given.strip().lower() == CATEGORY):
-        return None
+def checked_weights(given: object) -> list[float]:
+    """Column weights as a user gives them: a list, or text such as `1,0.2,3`."""
+    items = _one_per_column("column weights", given)
+    with suppress(TypeError, ValueError, OverflowError):
+        weights = [float(it) + 0.0 for it in items]
+        if any(weights) and all(it == 0 or 1e-100 <= it <= 1e100 for it in weights):
+            return weights
+    raise InputError(f"The column weights are {shown(given)}. Give numbers, each 0 or more, and not all 0.")
+
+
+def checked_ranges(ranges: object) -> tuple[Range, ...]:
+    """Ranges as a user gives them: a list, or text such as `60,category,auto,low<high`."""
+    return tuple(_checked_range(column, it) for column, it in enumerate(_one_per_column("ranges", ranges), 1))
+
+
+def _checked_range(column: int, given: Any) -> Range:
+    if given is None or (isinstance(given, str) and given.strip().lower() in (CATEGORY, AUTO)):
+        return AUTO if str(given).strip().lower() == AUTO else None
+    order = given.split(" < " if " < " in given else "<") if isinstance(given, str) else given
+    if isinstance(order, list | tuple) and len(order) > 1:
+        names = list(map(category_name, order))
+        if len(set(names)) == len(names) and None not in map(_cell, order):
+            return names
     with suppress(TypeError, ValueError, OverflowError):
         if 0 < float(given) < math.inf:
             return float(given)
     raise InputError(
         f"Range {column} is {shown(given)}. Give the column's largest value less its smallest, which must be"
-        f" positive, or the word {CATEGORY}."
+        f" positive, or {AUTO}, or {CATEGORY}, or each category once and in order, as in low<medium<high."
     )
 
 
-def measure_ranges(chunks: Iterable[Sequence[object]]) -> Ranges:
-    """The ranges of the rows as long as the first. A column that is mostly text, dates aside, holds categories."""
+def measure_ranges(
+    chunks: Iterable[Sequence[object]], given: Sequence[Range] | None = None, orders: Orders | None = None
+) -> tuple[Range, ...]:
+    """The ranges that are not `given`, by the rows as long as the first. Mostly text, dates aside, is categories."""
     leads: list[int] = []  # of numbers over categories
     lowest: list[float] = []
     highest: list[float] = []
@@ -185,9 +209,15 @@ def measure_ranges(chunks: Iterable[Sequence[object]]) -> Ranges:
             highest[column] = max([highest[column], *numbers])
     if not leads:
         raise InputError(NEEDS_RANGES)
-    return checked_ranges(
-        [
-            (float(high) - float(low) or 1.0) if lead > 0 else None
-            for lead, low, high in zip(leads, lowest, highest, strict=True)
-        ]
-    )
+    if given and len(given) != len(leads):
+        raise InputError(
+            f"--ranges has {counted(len(given), 'item')}, but the rows have {counted(len(leads), 'column')}."
+            f" Give one for each column, with {AUTO} for those that are to be measured."
+        )
+    found: list[object] = [
+        (float(high) - float(low) or 1.0) if lead > 0 else None
+        for lead, low, high in zip(leads, lowest, highest, strict=True)
+    ]
+    for column, order in (orders or {}).items():
+        found[column] = order if len(order) > 1 else None
+    return checked_ranges([own if own != AUTO else it for own, it in zip(given or found, found, strict=True)])

@@ -76,7 +76,8 @@ def make_space(
     options: Mapping[str, Any] | None = None,
 ) -> Space:
     """The space of a metric. `power` only sets how large a value may be. `options` are as stored."""
-    reading, ranges = (options or {}).get("reading", 1), (options or {}).get("ranges")
+    options = options or {}
+    reading, ranges = options.get("reading", 1), options.get("ranges")
     if reading not in range(1, READING + 1):
         raise AlgorithmError(f"This ckm does not have reading {shown(reading)} of values. Upgrade ckm.")
     custom = None if metric in _KINDS else _custom_metric(metric)
@@ -86,8 +87,12 @@ def make_space(
         _check_scales(metric, scales)
     if edges is not None and metric != "graph":
         raise InputError(f"Metric {metric!r} takes no edges. Use --metric graph, or leave out --graph.")
-    if ranges is not None and metric != "gower":
-        raise InputError(f"Metric {metric!r} takes no ranges. Use --metric gower, or leave out --ranges.")
+    for name in ("ranges", "column_weights"):
+        if options.get(name) is not None and metric != "gower":
+            raise InputError(
+                f"Metric {metric!r} takes no {name.replace('_', ' ')}. Use --metric gower, or leave out"
+                f" --{name.replace('_', '-')}."
+            )
     if custom:
         return CustomSpace(custom, power)
     match metric:
@@ -111,7 +116,9 @@ def make_space(
         case "gower":
             from ckm_store.spaces.gower import Gower
 
-            return Gower(None if ranges is None else checked_ranges(ranges))
+            return Gower(
+                None if ranges is None else checked_ranges(ranges), options.get("column_weights"), reading
+            )
         case "jaccard":
             from ckm_store.spaces.discrete import Jaccard
 

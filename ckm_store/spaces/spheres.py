@@ -170,7 +170,7 @@ class Haversine(Angular):
         return degrees.round(10)
 
     def _read(self, text: str) -> list[float]:
-        return (self._reads_more and read_place(text)) or super()._read(text)
+        return (self._reading > 1 and read_place(text, self._reading)) or super()._read(text)
 
     def _dimension(self, like: Points | None) -> int:
         return 2

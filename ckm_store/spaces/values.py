@@ -4,6 +4,7 @@ import math
 import re
 import struct
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -136,9 +137,9 @@ def _hashable(member: Any, depth: int) -> Hashable:
     return frozenset((key, _hashable(item, depth + 1)) for key, item in member.items())
 
 
-# What a clustering stores under "reading" in its metric's options. Those without it must go on rejecting
-# what they rejected, or their histories would not replay.
-READING = 2
+# What a clustering stores under "reading" in its metric's options. An older one must go on as it began, or its
+# history would not replay. Reading 2 takes more notations. Reading 3 checks WKB's length, and counts gower's gaps.
+READING = 3
 BLOB_TYPES = {"float32": "f", "float64": "d", "float16": "e", "int8": "b"}
 
 _HEX = re.compile(r"(?:\\x|0[xX])?([0-9a-fA-F]++)|[xX]'([0-9a-fA-F]++)'")
@@ -225,7 +226,7 @@ def is_geometry(text: str) -> bool:
         return True
 
 
-def read_place(text: str) -> list[float] | None:
+def read_place(text: str, reading: int = READING) -> list[float] | None:
     """Latitude then longitude, or None if the text is no geometry."""
     text = text.strip()
     if wkt := _WKT.fullmatch(text.lower()):
@@ -233,7 +234,7 @@ def read_place(text: str) -> list[float] | None:
     elif text[:1] == "{" and '"type"' in text:
         x, y = _from_geojson(text)
     elif (digits := hex_digits(text)) and len(digits) >= _SHORTEST_HEX and _BINARY.match(digits):
-        x, y = _from_hex(text, digits)
+        x, y = _from_hex(text, digits, reading)
     else:
         return None
     if math.isnan(x) or math.isnan(y):
@@ -292,37 +293,37 @@ def _from_geojson(text: str) -> tuple[float, float]:
     return float(position[0]), float(position[1])
 
 
-def _from_hex(text: str, digits: str) -> tuple[float, float]:
-    try:
+def _from_hex(text: str, digits: str, reading: int) -> tuple[float, float]:
+    with suppress(struct.error, LookupError):
         data = bytes.fromhex(digits[: len(digits) // 2 * 2])
         if data[:2] == b"GP":
             _check_system(struct.unpack_from("<i" if data[3] & 1 else ">i", data, 4)[0])
-            return _from_wkb(data[8 + _ENVELOPE_BYTES[data[3] >> 1 & 7] :])
-        if len(data) >= 60 and (data[0], data[38], data[-1]) == (0, 0x7C, 0xFE):
-            order = "<" if data[1] else ">"
-            _check_system(struct.unpack_from(f"{order}i", data, 2)[0])
-            return _from_wkb(data[1:2] + data[39:-1])
-        return _from_wkb(data)
-    except (struct.error, LookupError):
-        raise ValueError(
-            f"value {shown(text)} can't be read as WKB; write POINT(longitude latitude) instead"
-        ) from None
+            data = data[8 + _ENVELOPE_BYTES[data[3] >> 1 & 7] :]
+        elif len(data) >= 60 and (data[0], data[38], data[-1]) == (0, 0x7C, 0xFE):
+            _check_system(struct.unpack_from("<i" if data[1] else ">i", data, 2)[0])
+            data = data[1:2] + data[39:-1]
+        x, y, spare_bytes = _from_wkb(data)
+        if reading < 3 or not (spare_bytes or len(digits) % 2):
+            return x, y
+    raise ValueError(f"value {shown(text)} can't be read as WKB; write POINT(longitude latitude) instead")
 
 
-def _from_wkb(data: bytes, nested: bool = False) -> tuple[float, float]:
+def _from_wkb(data: bytes, nested: bool = False) -> tuple[float, float, int]:
+    """Also by how many bytes it is too long."""
     order = {0: ">", 1: "<"}[data[0]]
     (code,), start = struct.unpack_from(f"{order}I", data, 1), 5
     if code & _HAS_SRID:
         _check_system(struct.unpack_from(f"{order}i", data, start)[0])
         start += 4
     # PostGIS marks heights and measures with high bits, and ISO by adding thousands.
-    shape = dict(enumerate(_SHAPES, 1))[(code & 0xFFFF) % 1000]
+    thousands, number = divmod(code & 0xFFFF, 1000)
+    shape = dict(enumerate(_SHAPES, 1))[number]
     if shape == "multipoint" and not nested and struct.unpack_from(f"{order}I", data, start) == (1,):
         return _from_wkb(data[start + 4 :], nested=True)
     if shape != "point":
         raise _not_a_point(shape)
     x, y = struct.unpack_from(f"{order}dd", data, start)
-    return x, y
+    return x, y, len(data) - start - 8 * (2 + (code >> 30 or thousands).bit_count())
 
 
 def _check_system(srid: int) -> None:

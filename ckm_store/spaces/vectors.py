@@ -14,7 +14,6 @@ from ckm_store.spaces.base import Flags, Floats, Ints, Parsed, Points, Space, gr
 from ckm_store.spaces.mixed import Cell, as_number, category_code, category_name, read_cells
 from ckm_store.spaces.scanner import scan_vectors
 from ckm_store.spaces.values import (
-    READING,
     is_geometry,
     other_dimension,
     read_any_vector,
@@ -34,7 +33,7 @@ class VectorSpace(Space):
     is_metric = True
 
     def __init__(self, scales: Sequence[float] | None = None, reading: int = 1) -> None:
-        self._reads_more = reading >= READING
+        self._reading = reading
         self._scales = None if scales is None else np.array(scales, np.float64)
 
     def parse(self, values: Sequence[object], like: Points | None = None) -> Parsed:
@@ -141,7 +140,7 @@ class VectorSpace(Space):
         return scan_vectors(values, dimension)
 
     def _read(self, text: str) -> list[float]:
-        if not self._reads_more:
+        if self._reading < 2:
             return read_vector(text)
         try:
             return read_any_vector(text)
@@ -242,7 +241,7 @@ class Hamming(VectorSpace):
             try:
                 numbers = super()._read(text)
             except ValueError:
-                if not self._reads_more:
+                if self._reading < 2:
                     raise
                 return [_coordinate(cell, column) for column, cell in enumerate(read_cells(text), 1)]
             if max(map(abs, numbers)) >= _FIRST_CHARACTER:

@@ -1,6 +1,9 @@
 """A history is the same whether the loops are compiled or NumPy stands in for them, and whenever that ends."""
 
+import os
 import random
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -17,6 +20,28 @@ CASES = {
     "one center": (BLOBS[:400], {"n_clusters": 1, "outlier_distance": 20}),
     "window": (BLOBS[:700], {"n_clusters": 4, "window": 150, "pins": [2, 300]}),
 }
+
+
+FITS = """
+import numpy as np
+from ckm_store import ConsistentKMedoids
+rows = np.random.default_rng(0).uniform(1, 80, (60, 2))
+own = {"bits": [f"{int(x):02x}" for x, _ in rows], "jaccard": [set(row // 9) for row in rows]}
+found = [
+    ConsistentKMedoids(3, metric=metric, window=40).fit(own.get(metric, rows)).inertia_
+    for metric in ("euclidean", "haversine", "cosine", "gower", "bits", "jaccard")
+]
+print(found)
+"""
+
+
+def test_numbas_switch_for_debugging_changes_no_result(capsys):
+    exec(FITS, {})
+    switched = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    plain = subprocess.run(
+        [sys.executable, "-c", FITS], env=switched, capture_output=True, text=True, check=False
+    )
+    assert (plain.stdout, plain.stderr) == (capsys.readouterr().out, "")
 
 
 @pytest.mark.parametrize("case", CASES)

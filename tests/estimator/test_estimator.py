@@ -115,6 +115,24 @@ def test_a_custom_metric_and_its_failure():
     assert model.predict(["cc", "dddddddd"]).tolist() == [0, 1]
 
 
+def test_a_column_of_vectors_is_a_table():
+    rows = growing_blobs(40)
+    assert (
+        ConsistentKMedoids(3).fit_predict(pd.Series(list(rows))) == ConsistentKMedoids(3).fit_predict(rows)
+    ).all()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", [np.float16, np.float32, np.int8])
+def test_settings_may_be_numpys_small_numbers(kind):
+    rows, settings = (
+        growing_blobs(40),
+        {"n_clusters": 3, "outlier_distance": 9, "power": 2, "slack": 1, "warmup": 5},
+    )
+    small = ConsistentKMedoids(**{name: kind(it) for name, it in settings.items()}, scales=np.ones(2, kind))
+    assert small.fit(rows).inertia_ == ConsistentKMedoids(**settings).fit(rows).inertia_
+
+
 def test_in_a_pipeline():
     frame = pd.DataFrame({"a": [0, 1, 10, 11], "b": [0, 0, 900, 900]})
     labels = make_pipeline(StandardScaler(), ConsistentKMedoids(2)).fit_predict(frame)
@@ -140,6 +158,10 @@ def test_in_a_pipeline():
         ({"window": "1d"}, [[1]], "times="),
         ({"metric": "levenshtein"}, [], "no rows"),
         ({"metric": "cosine"}, [[1, 1], [0, 0]], "Row 1"),
+        ({}, [{"a": 1, "b": 2}, {"a": 1.5}], "dict.*DictVectorizer"),
+        ({}, pd.Series([{"a"}, {"b"}]), "set.*jaccard"),
+        ({}, [[1, 2, 3], [1, 3]], "Row 1 .* length 3.*jaccard"),
+        ({}, pd.Series([np.ones(2), None]), "Row 1 is None"),
     ],
 )
 def test_refusals(options, X, message):

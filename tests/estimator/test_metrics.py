@@ -11,7 +11,7 @@ from sklearn.metrics import pairwise_distances
 from sklearn.model_selection import cross_val_score
 
 from ckm_store import AlgorithmError, ConsistentKMedoids, InputError
-from tests.spaces.test_gower import DAISY, ROWS
+from tests.spaces.test_gower import ROWS, by_definition
 
 X = np.random.default_rng(0).normal(size=(120, 5)) + np.arange(120)[:, None] % 3 * [4, 0, -4, 0, 1]
 
@@ -94,7 +94,7 @@ def test_a_row_with_no_distance_is_named():
 
 def test_gower_on_a_frame():
     model = ConsistentKMedoids(3, metric="gower").fit(ROWS)
-    assert model.transform(ROWS) == pytest.approx(DAISY[:, model.medoid_indices_])
+    assert model.transform(ROWS) == pytest.approx(by_definition(ROWS)[:, model.medoid_indices_])
     assert model.feature_names_in_.tolist() == ROWS.columns.tolist()
     pieces = clone(model).set_params(ranges=ROWS).fit(ROWS[:5]).partial_fit(ROWS[5:])
     assert pieces.cluster_centers_.tolist() == model.cluster_centers_.tolist()

@@ -183,7 +183,8 @@ def test_gower_reads_a_later_file_as_it_read_the_first(tmp_path, sqlite_url):
     with Store(sqlite_url) as store:
         clustering = store.cluster(write(tmp_path, content), k=2, metric="gower", categories=["branch"])
         clustering.label(write(tmp_path, "plan,branch,age\nb,6,\n"), out := io.BytesIO())
-    assert next(csv.DictReader(io.StringIO(out.getvalue().decode())))["distance"] == "0.5"
+    distance = next(csv.DictReader(io.StringIO(out.getvalue().decode())))["distance"]
+    assert float(distance) == (0.5 + 1 + 0) / 3  # a gap, another branch and the same plan
 
 
 @pytest.mark.parametrize(

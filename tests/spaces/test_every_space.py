@@ -20,8 +20,8 @@ def test_distances_form_a_metric(metric):
     assert matrix.dtype == np.float64 and matrix.flags.c_contiguous
     assert_array_equal(matrix, matrix.T)
     assert not matrix.diagonal().any() and not np.signbit(matrix).any() and matrix.max() > 0
-    assert space.is_metric == (metric not in ("cosine", "gower", "custom"))
-    assert space.maps_to_metric == (metric not in ("gower", "custom"))
+    assert space.is_metric == (metric not in ("cosine", "custom"))
+    assert space.maps_to_metric == (metric != "custom")
     assert np.allclose(space.from_metric(space.as_metric(matrix)), matrix, rtol=1e-14, atol=0)
     matrix = space.as_metric(matrix)  # the sample of gower has no gaps
     assert (matrix[:, None, :] <= (matrix[:, :, None] + matrix[None]) * (1 + 1e-13)).all()

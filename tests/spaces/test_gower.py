@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ckm_store import InputError, Store
+from ckm_store import ConsistentKMedoids, InputError, Store
 from ckm_store.inputs.objects import to_values
 from ckm_store.spaces.mixed import checked_ranges, measure_ranges, mixed_text
 from ckm_store.spaces.registry import make_space
@@ -19,10 +19,27 @@ ROWS = pd.read_csv(Path(__file__).with_name("gower_rows.csv"))
 DAISY = np.loadtxt(Path(__file__).with_name("gower_daisy.txt"))
 
 
-def distances(values, ranges):
-    space = make_space("gower", options={"ranges": ranges})
+def distances(values, ranges, **options):
+    """Unless `options` give a later reading, gaps are left out, as stored clusterings and daisy have it."""
+    space = make_space("gower", options={"ranges": ranges, **options})
     points = points_of(space, values)
     return space.distances(points, points)
+
+
+def by_definition(frame, weights=None):
+    """The distances of a new clustering, as the manual defines them."""
+    parts = []
+    for _, column in frame.items():
+        gap = 0.5
+        if getattr(column.dtype, "ordered", False):
+            numbers = column.cat.codes.replace(-1, np.nan).to_numpy(float) / (len(column.cat.categories) - 1)
+        elif isinstance(column.dropna().iloc[0], str):
+            numbers, gap = np.where(column.isna(), np.nan, pd.factorize(column)[0]), 1
+        else:
+            numbers = column.to_numpy(float) / (np.ptp(column.dropna().astype(float)) or 1)
+        parts.append(np.nan_to_num(np.abs(numbers[:, None] - numbers).clip(0, 1), nan=gap))
+    same = frame.astype(str).fillna("").agg("|".join, axis=1).to_numpy(str)
+    return np.average(parts, axis=0, weights=weights) * (same[:, None] != same)
 
 
 @pytest.mark.parametrize("frame", [ROWS, ROWS.convert_dtypes(), ROWS.astype({"plan": "category"})])
@@ -40,12 +57,14 @@ def test_a_store_measures_its_ranges_once(url):
         clustering.insert(ROWS, refs=ROWS.index)
         from_stream = store.create_clustering("later", k=3, metric="gower")
         clustering.insert([[500, None, "gold", None, None, None]])
+        expected, whole = by_definition(ROWS), np.ix_(*[ROWS.notna().all(axis=1)] * 2)
+        assert DAISY[whole].size > 9 and np.allclose(expected[whole], DAISY[whole])
         for each in (clustering, from_stream):
             each.advance()
             centers = {center.cluster_id: center.point_id - 1 for center in each.centers()}
             for row in list(each.assignments())[: len(ROWS)]:
                 if centers[row.cluster_id] < len(ROWS):
-                    assert row.distance == pytest.approx(DAISY[row.point_id - 1, centers[row.cluster_id]])
+                    assert row.distance == pytest.approx(expected[row.point_id - 1, centers[row.cluster_id]])
             assert each.audit(certify=True).ok
         assert (
             clustering.centers()
@@ -54,6 +73,78 @@ def test_a_store_measures_its_ranges_once(url):
         )
         with pytest.raises(InputError, match="exists with ranges"):
             store.create_clustering(k=3, metric="gower", ranges=[1] * 6)
+
+
+def segments(count=90):
+    rng, true = np.random.default_rng(0), np.arange(count) % 3
+    sizes = pd.Categorical.from_codes(
+        2 * true + rng.integers(2, size=count), ["xs", "s", "m", "l", "xl", "xxl"], ordered=True
+    )
+    columns = {
+        "spend": 10 * true + rng.normal(size=count),
+        "size": sizes,
+        "shop": rng.choice(list("abc"), count),
+    }
+    return pd.DataFrame(columns), true
+
+
+@pytest.mark.parametrize("filled", [["size"], ["spend"], ["shop"], ["spend", "size"]])
+def test_gaps_make_no_row_central(filled):
+    frame = segments()[0]
+    frame.loc[:5, frame.columns.difference(filled)] = np.nan
+    for warmup in ("all", None):
+        assert ConsistentKMedoids(3, metric="gower", warmup=warmup).fit(frame).medoid_indices_.min() > 5
+
+
+def test_gaps_keep_the_triangle_inequality():
+    values = list(to_values(ROWS, "mixed"))
+    found = distances(values, measure_ranges([values]), reading=3, column_weights=[1, 0, 2, 0.3, 1, 5])
+    assert (found == found.T).all() and not found.diagonal().any()
+    assert (found[:, None] <= found[:, :, None] + found + 1e-12).all()
+
+
+def test_weights_and_ranks_by_every_way_in(tmp_path):
+    (frame, true), weights = segments(), [2, 1, 0.1]
+    frame.loc[7, "size"] = frame.loc[8, "spend"] = np.nan
+    frame.to_csv(tmp_path / "rows.csv", index=False)
+    expected = by_definition(frame, weights)
+    settings = {"metric": "gower", "column_weights": weights, "warmup": "all"}
+    model = ConsistentKMedoids(3, **settings).fit(frame)
+    assert np.allclose(model.transform(frame), expected[:, model.medoid_indices_])
+    assert len(set(zip(true, model.labels_, strict=True))) == 3
+    unweighted = ConsistentKMedoids(3, metric="gower", warmup="all").fit_predict(frame)
+    assert len(set(zip(true, unweighted, strict=True))) > 3
+    with Store(tmp_path / "a.db") as store:
+        ranges = "auto,xs<s<m<l<xl<xxl,auto"
+        store.cluster(tmp_path / "rows.csv", k=3, ranges=ranges, **settings)
+        again = store.cluster(tmp_path / "rows.csv", k=3, ranges=ranges, **settings)
+        for each in (again, store.create_clustering("frame", k=3, ranges=frame, **settings)):
+            each.advance()
+            least = expected[:, [center.point_id - 1 for center in each.centers()]].min(axis=1)
+            assert [row.distance for row in each.assignments()] == pytest.approx(least)
+            assert each.audit(certify=True).ok
+        with pytest.raises(InputError, match=r"column 2 is 'giant'; give one of \['xs', 's'"):
+            again.assign([[1, "giant", "a"]])
+        for other in ({"column_weights": None}, {"ranges": "auto,s<xs<m<l<xl<xxl,auto"}):
+            with pytest.raises(InputError, match=r"exists with (column weights|ranges)"):
+                store.cluster(tmp_path / "rows.csv", k=3, **settings | other)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"column_weights": [1, 2]}, "has 2 numbers, but the rows have 3 columns"),
+        ({"column_weights": [0, 0, 0]}, "not all 0"),
+        ({"column_weights": [1, -1, np.nan]}, "0 or more"),
+        ({"column_weights": {"shop": 1}}, "one per column"),
+        ({"column_weights": [1, 1, 1], "metric": "hamming"}, "takes no column weights"),
+        ({"ranges": ["auto", "auto"]}, "has 2 items, but the rows have 3 columns"),
+        ({"ranges": ["auto", "s<m<s", "auto"]}, "each category once"),
+    ],
+)
+def test_weights_and_orders_that_cannot_be_used(options, words):
+    with pytest.raises(InputError, match=words):
+        ConsistentKMedoids(3, **{"metric": "gower"} | options).fit(segments()[0])
 
 
 def test_a_column_counts_for_at_most_one_and_rows_with_none_in_common_are_one_apart():

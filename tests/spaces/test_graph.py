@@ -77,6 +77,7 @@ def test_a_small_cache_changes_no_answer(rows):
 def test_fresh_points_against_a_lasting_set_need_few_searches(searches):
     space = make_space("graph", edges=random_edges(np.random.default_rng(0), 1000))
     lasting, fresh = np.arange(50), np.arange(50, 1000).reshape(-1, 5)
+    searches.clear()
     for points in fresh:
         space.nearest(points, lasting)
     assert sum(searches) == 1

@@ -23,7 +23,10 @@ MATRICES = {
 
 
 @pytest.mark.parametrize("metric", MATRICES)
-def test_assignments_follow_every_move(sqlite_url, metric):
+def test_assignments_follow_every_move(sqlite_url, metric, monkeypatch):
+    monkeypatch.setattr(
+        "ckm_store.service.creation.READING", 2
+    )  # as stored by 0.2, where gower leaves gaps out
     register_metric("fourth power", fourth_power, kind="vector")
     rows, options = (GAPPY, {"ranges": [100] * 3}) if metric == "gower" else (ROWS, {})
     matrix = MATRICES[metric]

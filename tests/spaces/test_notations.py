@@ -27,6 +27,8 @@ SAME = [
         '{"type": "Point", "coordinates": [10.75, 59.91, 3]}',
         '{"type": "Feature", "properties": {}, "geometry": {"type": "Point", "coordinates": [10.75, 59.91]}}',
         WKB.hex(),
+        (b"\1" + struct.pack("<I", 3001) + OSLO + bytes(16)).hex(),
+        (b"\1" + struct.pack("<II", 0xA0000001, 4326) + OSLO + bytes(8)).hex(),
         f"\\x{WKB.hex()}",
         f"X'{(b'GP' + struct.pack('<BBi', 0, 3, 4326) + bytes(32) + WKB).hex()}'",
         f"X'{(struct.pack('<BBi', 0, 1, 4326) + OSLO * 2 + b'|' + WKB[1:]).hex()}FE'",
@@ -61,6 +63,14 @@ def test_a_notation_gives_the_plain_point_but_not_under_the_first_reading(metric
     assert list(make_space(metric).parse([plain, written]).problems) == [1]
     if metric != "hamming":
         assert cells_of(metric, written) == json.loads(plain)
+
+
+@pytest.mark.parametrize(
+    "written", [(bytes(4) + WKB).hex(), WKB.hex() + "00", WKB.hex() + "0", WKB.hex() * 2]
+)
+def test_wkb_that_is_too_long_is_rejected_but_not_under_the_second_reading(written):
+    assert "can't be read as WKB" in space_of("haversine").parse([written]).problems[0]
+    assert not make_space("haversine", options={"reading": 2}).parse([written]).problems
 
 
 def test_a_later_reading_is_refused():
