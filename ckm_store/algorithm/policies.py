@@ -12,7 +12,7 @@ from ckm_store.algorithm import reasons
 from ckm_store.algorithm.events import Intervention
 from ckm_store.algorithm.policy import Parameter, Policy
 from ckm_store.algorithm.proposer import Proposer
-from ckm_store.algorithm.settings import Settings
+from ckm_store.algorithm.settings import ENGINE_REVISION, Settings
 from ckm_store.algorithm.sketch import Sketch
 from ckm_store.algorithm.window import read_window
 from ckm_store.errors import AlgorithmError, InputError, shown
@@ -105,6 +105,7 @@ def resolve_settings(
         outlier_distance=None if outlier_distance is None else _outlier_distance(outlier_distance),
         pins=_pins(pins, k),
         metric_options=metric_options,
+        engine_revision=ENGINE_REVISION,
     )
 
 
@@ -149,7 +150,7 @@ def _checked(name: str, value: object, allowed: Parameter) -> float:
     return number
 
 
-ALTERABLE = ("k", "slack", "policy", "parameters", "revision")
+ALTERABLE = ("k", "slack", "policy", "parameters", "revision", "engine_revision")
 
 
 @dataclass(frozen=True)
@@ -169,6 +170,8 @@ class Alteration:
             k, policy=policy, slack=self.slack, parameters=self.parameters, pins=stored.pins
         )
         changed = replace(stored, **{name: getattr(asked, name) for name in ALTERABLE})
+        if not newest:
+            changed = replace(changed, engine_revision=stored.engine_revision)
         if policy != stored.policy:
             return changed
         changed = replace(changed, slack=stored.slack if self.slack is None else asked.slack)
@@ -187,4 +190,5 @@ class Alteration:
 
 def for_first_removal(stored: Settings) -> Intervention:
     """Revision 1 of each policy takes only inserts."""
-    return Intervention(reasons.FIRST_REMOVAL, Alteration().applied(stored, newest=True), publish=False)
+    settings = replace(Alteration().applied(stored, newest=True), engine_revision=stored.engine_revision)
+    return Intervention(reasons.FIRST_REMOVAL, settings, publish=False)

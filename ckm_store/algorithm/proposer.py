@@ -118,7 +118,8 @@ class PolicyProposer(Proposer):
 
     def succeed(self, old: Proposer) -> None:
         self._adopt(old.handed_over())
-        if old.policy and replace(self.settings, slack=old.settings.slack) == old.settings:
+        alike = replace(self.settings, slack=old.settings.slack, engine_revision=old.settings.engine_revision)
+        if old.policy and alike == old.settings:
             self._new_policy().restore(old.policy.state())
         elif old.policy:
             old.policy.hand_over()
@@ -240,6 +241,8 @@ class PolicyProposer(Proposer):
         if set(damper.ids) == before:
             return outcome
         reason = reasons.PIN_ARRIVED if is_pinned else reasons.CENTER_DELETED if deleted else ""
+        if deleted and len(arrival) and self.settings.engine_revision:
+            reason = reasons.CENTER_UPDATED
         ended = outcome.ended or (self.policy.epoch_report() if self.policy else None)
         return replace(outcome, reason=reason or outcome.reason or reasons.SETTINGS_CHANGED, ended=ended)
 

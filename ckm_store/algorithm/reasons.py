@@ -10,6 +10,7 @@ WARMED_UP = "warm-up ended"
 PAST_SLACK = "cost passed the slack"
 PIN_ARRIVED = "a pinned row arrived"
 CENTER_DELETED = "a center was deleted"
+CENTER_UPDATED = "a center was updated"
 SETTINGS_CHANGED = "the settings changed"
 ROWS_CHANGED = "the rows changed"
 SKETCH_FULL = "sketch full"
@@ -42,6 +43,7 @@ _WORDING = {
     PAST_SLACK: "better centers would have saved more than the slack allows",
     PIN_ARRIVED: "a pinned row arrived",
     CENTER_DELETED: "the row that was a center was deleted",
+    CENTER_UPDATED: "the row that was a center was updated",
     FIRST_REMOVAL: "a row left for the first time",
     PURGE: "deleted rows were erased",
 }

@@ -6,6 +6,9 @@ from typing import Any
 
 # Left out of the JSON while unset, so that the digests of clusterings in format 0001 still hold.
 _OPTIONAL = ("window_rows", "window_seconds", "warmup", "outlier_distance", "pins", "metric_options")
+_OPTIONAL += ("engine_revision",)
+
+ENGINE_REVISION = 2
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class Settings:
     outlier_distance: float | None = None
     pins: tuple[str, ...] = ()  # refs
     metric_options: Mapping[str, Any] | None = None  # plain JSON, which only the metric reads
+    engine_revision: int | None = None  # of the rules that all policies share. None: as up to version 0.2
 
     @property
     def has_window(self) -> bool:

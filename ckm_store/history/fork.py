@@ -51,7 +51,11 @@ class Start:
         planned = [request.settings for _, request in self.requests if request.settings]
         if not (self.requests and self.requests[0][1].reason == reasons.OTHER_K and is_started):
             planned.append(self.settings)
-        return any(settings in (it, Alteration().applied(it, newest=True)) for it in planned)
+        return _renewed(settings) in map(_renewed, planned)
+
+
+def _renewed(settings: Settings) -> Settings:
+    return Alteration().applied(settings, newest=True)
 
 
 def starting_point(
@@ -103,7 +107,7 @@ def starting_point(
         sealed_epoch=record.progress.sealed_epoch,
     )
     if settings.k != engine.settings.k:
-        first = Intervention(reasons.OTHER_K, Alteration().applied(settings, newest=True))
+        first = Intervention(reasons.OTHER_K, _renewed(settings))
         return Start(snapshot, progress, engine.settings, [(position, first), *requests])
     return Start(snapshot, progress, settings, requests)
 

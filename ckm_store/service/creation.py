@@ -91,6 +91,7 @@ def _flat(settings: Settings) -> dict[str, Any]:
     flat["window"] = f"{seconds:.16g}s" if seconds else settings.window_rows
     flat["pins"] = settings.pins or None
     flat |= {name: (settings.metric_options or {}).get(name) for name in ("ranges", "column_weights")}
+    del flat["engine_revision"]
     for name in ("parameters", "revision", "metric_options", "window_rows", "window_seconds"):
         del flat[name]
     return flat
