@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 _EXPORTS = {
     "algorithm.suggestion": "Suggestion",
     "api.attachments": "Attached Detached include_object",
-    "api.clustering": "Altered Clustering Rejection",
+    "api.clustering": "Altered Clustering Family Rejection",
     "api.context": "Listener",
     "api.erasure": "Purged",
     "api.exports": "Labelled",
@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from ckm_store.api.attachments import include_object as include_object
     from ckm_store.api.clustering import Altered as Altered
     from ckm_store.api.clustering import Clustering as Clustering
+    from ckm_store.api.clustering import Family as Family
     from ckm_store.api.clustering import Rejection as Rejection
     from ckm_store.api.context import Listener as Listener
     from ckm_store.api.erasure import Purged as Purged

@@ -66,6 +66,10 @@ _PIECE = re.compile(
 )
 
 
+def flag(keyword: str) -> str:
+    return f"--{keyword.replace('_', '-')}"
+
+
 def option(flag: str, value: str) -> str:
     """With a user's own text, as it would be typed."""
     return f"{flag} {shlex.quote(value)}"

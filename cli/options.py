@@ -3,14 +3,15 @@
 import functools
 import inspect
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import starmap
 from typing import Annotated, Any, get_args, is_typeddict
 
 from typer import Argument, Option, Typer
 
-from ckm_store import Clustering, Store
+from ckm_store import Clustering, Family, Store
+from ckm_store.api import DEFAULT
 from ckm_store.api.keywords import Flag
 from ckm_store.errors import InputError, shown
 
@@ -20,6 +21,16 @@ Command = Callable[..., None]
 
 Name = Annotated[
     str | None, Option("--name", metavar="NAME", help="The clustering. Default: `default`, or the only one.")
+]
+NameOrFamily = Annotated[
+    str | None,
+    Option(
+        "--name", metavar="NAME", help="The clustering or the family. Default: `default`, or the only one."
+    ),
+]
+GroupBy = Annotated[
+    str | None,
+    Option(metavar="COLUMN", help="One clustering for each value of this column, named NAME/VALUE."),
 ]
 Stream = Annotated[
     str | None, Option("--stream", metavar="S", help="The stream: the rows of `points` with this `stream`.")
@@ -56,6 +67,14 @@ class Where:
     def clustering(self, name: str | None) -> Iterator[Clustering]:
         with self.open() as store:
             yield store.clustering(name)
+
+    @contextmanager
+    def clustering_or_family(self, name: str | None) -> Iterator[Clustering | Family]:
+        with self.open() as store:
+            family = None
+            with suppress(InputError):
+                family = store.family(DEFAULT if name is None else name)
+            yield family or store.clustering(name)
 
 
 def command(app: Typer, name: str | None = None, **settings: Any) -> Callable[[Command], Command]:

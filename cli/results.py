@@ -5,16 +5,16 @@ import sys
 from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import datetime
-from typing import Annotated, Any
+from typing import IO, Annotated, Any
 
 from typer import Argument, Option, Typer
 
-from ckm_store import Center, Change, Clustering, Example, Summary, Version
+from ckm_store import Center, Change, Clustering, Example, Family, Overview, Summary, Version
 from ckm_store.api.exports import Format, What
 from ckm_store.api.keywords import Reading
-from ckm_store.errors import InputError, counted, plain, shown
+from ckm_store.errors import InputError, counted, shown
 
-from .options import OUT_FORMATS, AtVersion, File, Json, Name, Where, command
+from .options import OUT_FORMATS, AtVersion, File, Json, Name, NameOrFamily, Where, command
 from .terminal import (
     MOST_COLUMNS,
     Figure,
@@ -28,6 +28,7 @@ from .terminal import (
     print_table,
     say,
     stopping_on_signals,
+    tell,
 )
 
 app = Typer()
@@ -221,10 +222,7 @@ def label(
     reading: Reading,
     name: Name = None,
     out: Annotated[
-        str,
-        Option(
-            "--out", metavar="OUT", help=f"{OUT_FORMATS} Default: CSV on standard output.", show_default=False
-        ),
+        str, Option("--out", "-o", metavar="OUT", help=f"{OUT_FORMATS} - is CSV on stdout.")
     ] = "-",
     version: AtVersion = None,
     as_json: Json = False,
@@ -235,40 +233,45 @@ def label(
 
     Example: ckm label places.csv --columns latitude,longitude --out labelled.xlsx
     """
+    with where.clustering(name) as clustering:
+        labelled = clustering.label(file, _target(out, as_json), version=version, **reading)
+    _tell_of_file(out, vars(labelled), as_json)
+
+
+def _target(out: str, as_json: bool) -> str | IO[bytes]:
     if as_json and out == "-":
         raise InputError(
             "--json reports on a file that is written. Give --out too, such as `--out rows.jsonl`."
         )
-    with where.clustering(name) as clustering:
-        target = sys.stdout.buffer if out == "-" else out
-        labelled = clustering.label(file, target, version=version, **reading)
+    return sys.stdout.buffer if out == "-" else out
+
+
+def _tell_of_file(out: str, facts: dict[str, int], as_json: bool) -> None:
     if as_json:
-        print_json(labelled)
+        print_json(facts)
     elif out != "-":
-        note(f"Wrote {counted(labelled.rows, 'row')} to {plain(out)}.")
+        note(f"Wrote {counted(facts['rows'], 'row')} to {out}.")
 
 
 @command(app)
 def export(
     where: Where,
     what: Annotated[What, Argument(help="What to write.")] = What.assignments,
-    name: Name = None,
+    name: NameOrFamily = None,
     file_format: Annotated[
         Format | None, Option("--format", case_sensitive=False, help="Default: by --out's extension, or csv.")
     ] = None,
-    out: Annotated[str, Option(metavar="FILE", help="Default: standard output.", show_default=False)] = "-",
+    out: Annotated[str, Option("--out", "-o", metavar="FILE", help="- is standard output.")] = "-",
     version: AtVersion = None,
+    as_json: Json = False,
 ) -> None:
     """Write the assignments, the centers or their changes as CSV, JSON Lines or Parquet.
 
     Example: ckm export assignments --out clusters.csv
     """
-    with where.clustering(name) as clustering:
-        count = clustering.export(
-            sys.stdout.buffer if out == "-" else out, what, format=file_format, version=version
-        )
-    if out != "-":
-        note(f"Wrote {counted(count, 'row')} to {out}.")
+    with where.clustering_or_family(name) as subject:
+        count = subject.export(_target(out, as_json), what, format=file_format, version=version)
+    _tell_of_file(out, {"rows": count}, as_json)
 
 
 @command(app)
@@ -278,6 +281,7 @@ def report(
         str, Option("--out", "-o", metavar="FILE.html", help="The page to write.")
     ] = "report.html",
     name: Name = None,
+    as_json: Json = False,
 ) -> None:
     """Draw a clustering and its history as one HTML page that works offline.
 
@@ -285,7 +289,7 @@ def report(
     """
     with where.clustering(name) as clustering:
         size = clustering.report(out)
-    say(f"Wrote {out} ({size / 1e6:,.1f} MB). Open it in a browser.")
+    tell(as_json, {"bytes": size}, f"Wrote {out} ({size / 1e6:,.1f} MB). Open it in a browser.")
 
 
 Columns = list[tuple[str, Sequence[object]]]  # each one's heading and cells
@@ -296,7 +300,7 @@ def show_clusters(clustering: Clustering, as_json: bool, examples: int = 0) -> N
     found = clustering.summaries(examples=examples)
     version = clustering.version(found[0].version if found else None)
     if as_json:
-        _print_json(clustering, version, found)
+        print_json(_as_json(clustering, version, found))
     elif version and found:
         _print([*_totals(found), *_described(clustering, found)])
         if members := [(it.cluster_id, example) for it in found for example in it.examples]:
@@ -318,7 +322,7 @@ def show_centers(clustering: Clustering, as_json: bool, **when: Any) -> None:
     version = clustering.version(**when)
     found = clustering.centers(**({"version": version.version} if version else when))
     if as_json:
-        _print_json(clustering, version, found)
+        print_json(_as_json(clustering, version, found))
     elif version and found:
         fields = {"cluster": "cluster_id", "point": "point_id", "since version": "since_version"}
         columns: Columns = [(name, [getattr(it, field) for it in found]) for name, field in fields.items()]
@@ -326,12 +330,27 @@ def show_centers(clustering: Clustering, as_json: bool, **when: Any) -> None:
         _print_footer(clustering, version)
 
 
-def _print_json(clustering: Clustering, version: Version | None, found: Sequence[Center]) -> None:
+def show_family(family: Family, overview: Overview, as_json: bool) -> None:
+    if as_json:
+        each = [_as_json(it, it.version(), it.summaries()) for it in family.values()]
+        print_json({"family": family.name, "clusterings": each})
+        return
+    rows = [
+        (it.name, it.points_live, it.rejected, it.version, it.total_changes) for it in overview.clusterings
+    ]
+    print_table(("clustering", "rows", "rejected", "version", "changes"), rows)
+    say("")
+    say("`ckm centers --name NAME` shows one of these, and `ckm export` writes the whole family.")
+
+
+def _as_json(clustering: Clustering, version: Version | None, found: Sequence[Center]) -> dict[str, Any]:
     cells = clustering.cells(center.value for center in found)
     centers = [asdict(center) | {"cells": named} for center, named in zip(found, cells, strict=True)]
-    print_json(
-        {"clustering": clustering.name, **(vars(version) if version else {"version": 0}), "centers": centers}
-    )
+    return {
+        "clustering": clustering.name,
+        **(vars(version) if version else {"version": 0}),
+        "centers": centers,
+    }
 
 
 def _totals(found: Sequence[Summary]) -> Columns:

@@ -5,15 +5,16 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
+from ckm_store import Family
 from ckm_store.api import DEFAULT
 from ckm_store.api.keywords import Columns, Objective, Reading, Setup
 from ckm_store.api.sources import differences
 from ckm_store.api.suggestions import UP_TO
 from ckm_store.errors import counted, shown
 
-from .options import OUT_FORMATS, File, Json, Name, Prefix, Stream, Sync, Where, Yes, command
-from .results import show_clusters
-from .terminal import print_json, print_table, say
+from .options import OUT_FORMATS, File, GroupBy, Json, Name, Prefix, Stream, Sync, Where, Yes, command
+from .results import show_clusters, show_family
+from .terminal import print_json, print_table, say, tell
 
 app = Typer()
 
@@ -37,9 +38,10 @@ def cluster(
         Option("--start-over", help="First remove the clustering of this name, and the stream's other rows."),
     ] = False,
     sync: Sync = False,
+    group_by: GroupBy = None,
     out: Annotated[
         str | None,
-        Option("--out", metavar="OUT", help=f"Write FILE back with each row's cluster. {OUT_FORMATS}"),
+        Option("--out", "-o", metavar="OUT", help=f"Write FILE back with each row's cluster. {OUT_FORMATS}"),
     ] = None,
     yes: Yes = False,
     as_json: Json = False,
@@ -52,7 +54,7 @@ def cluster(
     Example: ckm cluster places.csv --columns latitude,longitude --metric haversine --k 20
     """
     with where.open(yes=yes, prefix=prefix) as store:
-        clustering = store.cluster(
+        made = store.cluster(
             file,
             standardize=standardize,
             start_over=start_over,
@@ -60,11 +62,16 @@ def cluster(
             out=sys.stdout.buffer if out == "-" else out,
             name=name,
             stream=stream,
+            group_by=group_by,
             **setup,
             **reading,
         )
-        if out != "-":
-            show_clusters(clustering, as_json)
+        if out == "-":
+            return
+        if isinstance(made, Family):
+            show_family(made, store.status(name), as_json)
+        else:
+            show_clusters(made, as_json)
 
 
 @command(app)
@@ -136,6 +143,7 @@ def init(
         ),
     ] = None,
     prefix: Prefix = None,
+    as_json: Json = False,
 ) -> None:
     """Create a clustering, and the schema if need be. Repeating it changes nothing.
 
@@ -145,7 +153,11 @@ def init(
         clustering = store.create_clustering(name, stream=stream, standardize=standardize, **setup, **reading)
         now = clustering.status()
     verb = "Created clustering" if clustering.is_new else "Nothing to do; there already is a clustering"
-    say(f"{verb} {shown(name)} of stream {shown(stream)}: k = {now.k}, {now.metric}, {now.policy}.")
+    tell(
+        as_json,
+        {"created": clustering.is_new, **vars(now)},
+        f"{verb} {shown(name)} of stream {shown(stream)}: k = {now.k}, {now.metric}, {now.policy}.",
+    )
 
 
 @command(app)
@@ -164,14 +176,9 @@ def load(
     """
     with where.open() as store:
         loaded = store.load(file, stream=stream, name=name, sync=sync, **reading)
-    if as_json:
-        print_json(loaded)
-    elif sync:
-        say(
-            f"Stream {shown(loaded.stream)} has the file's {counted(loaded.rows, 'row')}: {differences(loaded)}."
-        )
-    else:
-        say(f"Loaded {counted(loaded.rows, 'row')} into stream {shown(loaded.stream)}.")
+    rows, fed = counted(loaded.rows, "row"), shown(loaded.stream)
+    synced = f"Stream {fed} has the file's {rows}: {differences(loaded)}."
+    tell(as_json, loaded, synced if sync else f"Loaded {rows} into stream {fed}.")
 
 
 Table = Annotated[str, Argument(metavar="TABLE", help="A table in the same database; also SCHEMA.TABLE.")]
@@ -241,6 +248,7 @@ def detach(
     name: Annotated[
         str | None, Option("--name", metavar="NAME", help="Only this clustering's stream.")
     ] = None,
+    as_json: Json = False,
 ) -> None:
     """Stop following a table, and leave it as it was. The points that it gave stay.
 
@@ -249,13 +257,11 @@ def detach(
     with where.open() as store:
         detached = store.detach(table, stream=stream, name=name)
     label = shown(detached.table)
-    for each in detached.streams:
-        say(f"Table {label} no longer feeds stream {shown(each)}.")
-    if detached.freed and not detached.streams:
-        say(f"Table {label} no longer has any trigger of ckm's.")
+    lines = [f"Table {label} no longer feeds stream {shown(each)}." for each in detached.streams]
     if not detached.freed:
         which = "" if detached.stream is None else f" {shown(detached.stream)}"
-        say(f"Nothing to do; table {label} feeds no stream{which}.")
+        lines = [f"Nothing to do; table {label} feeds no stream{which}."]
+    tell(as_json, detached, *lines or [f"Table {label} no longer has any trigger of ckm's."])
 
 
 _NEXT = "A running service takes that by itself; otherwise run `ckm run --once`."
@@ -269,6 +275,7 @@ def delete(
         list[int] | None, Option("--id", metavar="N", help="A point's id, in place of refs. May be repeated.")
     ] = None,
     name: Name = None,
+    as_json: Json = False,
 ) -> None:
     """Delete rows from a clustering's stream. `ckm purge` then erases them for good.
 
@@ -276,7 +283,10 @@ def delete(
     """
     with where.clustering(name) as clustering:
         count = clustering.delete(refs or None, ids=ids or None)
-    say(f"Deleted {counted(count, 'row')}. {_NEXT}" if count else "No live row matches, so none was deleted.")
+    text = (
+        f"Deleted {counted(count, 'row')}. {_NEXT}" if count else "No live row matches, so none was deleted."
+    )
+    tell(as_json, {"stream": clustering.stream, "deleted": count}, text)
 
 
 @command(app)
@@ -286,6 +296,7 @@ def update(
     value: Annotated[str | None, Option(metavar="V", help="Its new value.")] = None,
     weight: Annotated[float | None, Option(metavar="W", help="Its new weight.")] = None,
     name: Name = None,
+    as_json: Json = False,
 ) -> None:
     """Change the value or the weight of a row in a clustering's stream.
 
@@ -295,4 +306,6 @@ def update(
         count = clustering.update(
             [ref], None if value is None else [value], weights=None if weight is None else [weight]
         )
-    say(f"Changed {counted(count, 'row')}. {_NEXT}")
+    tell(
+        as_json, {"stream": clustering.stream, "changed": count}, f"Changed {counted(count, 'row')}. {_NEXT}"
+    )

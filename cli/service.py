@@ -24,9 +24,9 @@ from .terminal import (
     logging_as,
     note,
     print_json,
-    say,
     stopping_on_signals,
     table_lines,
+    tell,
 )
 
 app = Typer()
@@ -48,6 +48,9 @@ def run(
     metrics_host: Annotated[
         str | None, Option(metavar="ADDRESS", help=f"The address to serve them on. Default: {LOOPBACK}.")
     ] = None,
+    as_json: Annotated[
+        bool, Option("--json", help="At the end, print what `ckm status --json` does.")
+    ] = False,
 ) -> None:
     """Run the service: take new rows, and keep the centers and assignments current.
 
@@ -65,6 +68,8 @@ def run(
         )
         if once and stop.is_set():
             raise KeyboardInterrupt  # exit code 0 promises that the assignments are current
+        if as_json:
+            print_json(store.status(name))
 
 
 _WATCH_SECONDS = 2.0
@@ -76,7 +81,7 @@ _NO_CLUSTERING = "This database has no clustering yet. Create one with `ckm init
 def status(
     where: Where,
     name: Annotated[
-        str | None, Option("--name", metavar="NAME", help="Only this clustering. Default: all.")
+        str | None, Option("--name", metavar="NAME", help="Only this clustering or family. Default: all.")
     ] = None,
     watch: Annotated[bool, Option("--watch", help="Refresh every 2 seconds, until Ctrl-C.")] = False,
     check: Annotated[
@@ -115,11 +120,7 @@ def status(
 
 
 def _report(health: Health, as_json: bool) -> None:
-    if as_json:
-        print_json(health)
-    else:
-        for line in health.problems or ["Healthy."]:
-            say(line)
+    tell(as_json, health, *health.problems or ["Healthy."])
     if not health.ok:
         raise Exit(1)
 

@@ -47,6 +47,15 @@ def print_json(result: Any) -> None:
     print(json.dumps(result, indent=2, default=jsonable))
 
 
+def tell(as_json: bool, result: Any, *lines: str) -> None:
+    """What a command did."""
+    if as_json:
+        print_json(result)
+    else:
+        for line in lines:
+            say(line)
+
+
 def cell(value: object) -> str:
     match value:
         case None:

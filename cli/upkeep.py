@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option, Typer
 
-from ckm_store import Purged
+from ckm_store import Altered, Purged
 from ckm_store.api import DEFAULT_TIME_LIMIT
 from ckm_store.api.keywords import Alterable, Spread
 from ckm_store.errors import InputError, counted, shown
 
-from .options import Json, Name, Prefix, Stream, Where, Yes, command
-from .terminal import cell, print_json, print_table, say, warn
+from .options import Json, Name, NameOrFamily, Prefix, Stream, Where, Yes, command
+from .terminal import cell, print_json, print_table, say, tell, warn
 
 if TYPE_CHECKING:
     from ckm_store import Audit, Certificate, Fork, Replay
@@ -20,20 +20,24 @@ app = Typer()
 
 
 @command(app)
-def alter(where: Where, settings: Alterable, name: Name = None, as_json: Json = False) -> None:
+def alter(where: Where, settings: Alterable, name: NameOrFamily = None, as_json: Json = False) -> None:
     """Go on under other settings and the policy's newest revision, with the same history and cluster ids.
 
     Example: ckm alter --k 12
     """
-    with where.clustering(name) as clustering:
-        result = clustering.alter(**settings)
-    if as_json:
-        print_json(result)
-        return
+    with where.clustering_or_family(name) as subject:
+        result = subject.alter(**settings)
+    if isinstance(result, list):
+        tell(as_json, {"family": subject.name, "clusterings": result}, *map(_altered, result))
+    else:
+        tell(as_json, result, _altered(result))
+
+
+def _altered(result: Altered) -> str:
     now = f"k {result.k}, slack {result.slack:g} and revision {result.revision} of {result.policy}"
     verb = "goes on with" if result.changed else "already has"
     centers = f"Its newest version is {result.version}." if result.version else "It has no centers yet."
-    say(f"Clustering {shown(result.clustering)} {verb} {now}. {centers}")
+    return f"Clustering {shown(result.clustering)} {verb} {now}. {centers}"
 
 
 @command(app)
@@ -213,16 +217,17 @@ def _print_purge(result: Purged) -> None:
 @command(app)
 def drop(
     where: Where,
-    name: Annotated[str, Option("--name", metavar="NAME", help="The clustering.")],
+    name: Annotated[str, Option("--name", metavar="NAME", help="The clustering or the family.")],
     yes: Yes = False,
+    as_json: Json = False,
 ) -> None:
     """Remove a clustering and its history. Its points and its forks stay.
 
     Example: ckm drop --name trial --yes
     """
     with where.open(yes=yes) as store:
-        store.drop(name)
-    say(f"Dropped {shown(name)}.")
+        dropped = store.drop(name)
+    tell(as_json, {"dropped": dropped}, *(f"Dropped {shown(each)}." for each in dropped))
 
 
 _db = Typer(help="Upgrade, back up or repair the database, or remove ckm from it.", no_args_is_help=True)
@@ -230,7 +235,7 @@ app.add_typer(_db, name="db")
 
 
 @command(_db)
-def upgrade(where: Where, prefix: Prefix = None) -> None:
+def upgrade(where: Where, prefix: Prefix = None, as_json: Json = False) -> None:
     """Bring the database to this release's format, creating the tables if there are none.
 
     It is one transaction, and is safe to repeat or to run beside a worker.
@@ -239,23 +244,25 @@ def upgrade(where: Where, prefix: Prefix = None) -> None:
     """
     with where.open(prefix=prefix) as store:
         formats = store.upgrade()
+    text = f"Upgraded {store.location} from format {formats.before} to {formats.after}."
     if formats.before is None:
-        say(f"Created ckm's tables in {store.location}, in format {formats.after}.")
+        text = f"Created ckm's tables in {store.location}, in format {formats.after}."
     elif formats.before == formats.after:
-        say(f"Nothing to do; {store.location} is already in format {formats.after}.")
-    else:
-        say(f"Upgraded {store.location} from format {formats.before} to {formats.after}.")
+        text = f"Nothing to do; {store.location} is already in format {formats.after}."
+    tell(as_json, formats, text)
 
 
 @command(_db)
-def backup(file: Annotated[str, Argument(metavar="FILE", help="A new file.")], where: Where) -> None:
+def backup(
+    file: Annotated[str, Argument(metavar="FILE", help="A new file.")], where: Where, as_json: Json = False
+) -> None:
     """Copy a SQLite database, even while it is in use. For PostgreSQL, use pg_dump.
 
     Example: ckm db backup backup.db
     """
     with where.open() as store:
         size = store.backup(file)
-    say(f"Backed up {store.location} to {file} ({size / 1e6:,.1f} MB).")
+    tell(as_json, {"bytes": size}, f"Backed up {store.location} to {file} ({size / 1e6:,.1f} MB).")
 
 
 @command(_db)
@@ -266,16 +273,12 @@ def repair(where: Where, as_json: Json = False) -> None:
     """
     with where.open() as store:
         done = store.repair()
-    if as_json:
-        print_json(done)
-        return
-    for trigger in done.triggers:
-        say(f"Put back the trigger {trigger}.")
-    say(f"Queued {counted(done.rows, 'missed row')} for `ckm run`." if done.rows else "No row was missed.")
+    rows = f"Queued {counted(done.rows, 'missed row')} for `ckm run`." if done.rows else "No row was missed."
+    tell(as_json, done, *(f"Put back the trigger {trigger}." for trigger in done.triggers), rows)
 
 
 @command(_db)
-def remove(where: Where, yes: Yes = False) -> None:
+def remove(where: Where, yes: Yes = False, as_json: Json = False) -> None:
     """Take ckm out of the database: its points, clusterings and history, and its triggers on your tables.
 
     Your own tables stay as they are.
@@ -284,4 +287,4 @@ def remove(where: Where, yes: Yes = False) -> None:
     """
     with where.open(yes=yes) as store:
         store.uninstall()
-    say(f"Removed ckm from {store.location}.")
+    tell(as_json, {"removed": store.location}, f"Removed ckm from {store.location}.")

@@ -1,8 +1,8 @@
-"""`Clustering`: reading one clustering, and going on with it."""
+"""`Clustering` and `Family`: reading one clustering or several, and going on with them."""
 
 import math
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import datetime
@@ -12,13 +12,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, Unpack
 import sqlalchemy as sa
 
 from ckm_store.api import erasure, exports, feed, keywords, suggestions, workers
-from ckm_store.api.context import Context, FilePath, Out, stages
+from ckm_store.api.context import Context, FilePath, Frame, Out, current, stages
 from ckm_store.api.keywords import given, public, read_options
 from ckm_store.api.stream import Stream
-from ckm_store.errors import InputError, shown
+from ckm_store.errors import InputError, counted, shown
 from ckm_store.history import DEFAULT_TIME_LIMIT
+from ckm_store.inputs.cells import to_text
 from ckm_store.service import DEFAULT_INTERVAL
-from ckm_store.store.ledger import point_rows
+from ckm_store.store import families
 from ckm_store.store.queries import center_history, live_rows
 from ckm_store.store.queries.center_history import Center, Change, Difference, Version
 from ckm_store.store.queries.live_rows import Summary
@@ -68,6 +69,7 @@ class Clustering:
         self.is_new = is_new  # the call that returned it also created it
         self._idle_workers: list[Worker] = []  # each keeps its engine, and serves one thread at a time
         self._assigners: list[Assigner] = []  # likewise
+        self._pins_checked = False
 
     def __repr__(self) -> str:
         return f"Clustering({self.name!r}, stream={self.stream!r})"
@@ -114,7 +116,11 @@ class Clustering:
         worker = _take(self._idle_workers) or Worker(self._database, only={name})
         worker.drain()
         self._idle_workers.append(worker)
-        return self.status()
+        status = self.status()
+        if status.version and not self._pins_checked:
+            self._pins_checked = True
+            workers.warn_of_absent_pins(self._context, [name])
+        return status
 
     def status(self) -> Status:
         return overview(self._database, self._current().name).clusterings[0]
@@ -127,18 +133,7 @@ class Clustering:
 
     def alter(self, **settings: Unpack[keywords.Alterable]) -> Altered:
         """Go on under these settings and the policy's newest revision, and take all committed updates."""
-        from ckm_store.algorithm.policies import Alteration
-        from ckm_store.history import alter
-        from ckm_store.service.worker import Worker
-
-        record = self._current()
-        changed = alter.request(self._database, record, Alteration(**given(settings, keywords.Alterable)))
-        workers.drain(Worker(self._database, only={record.name}), self._listener)
-        record = self._current()
-        now = record.settings
-        return Altered(
-            record.name, changed, now.k, now.slack, now.policy, now.revision, record.progress.version
-        )
+        return _alter(self._context, [self._current()], settings)[0]
 
     def version(
         self, version: int | None = None, *, at_seq: int | None = None, at: datetime | None = None
@@ -177,19 +172,7 @@ class Clustering:
 
     def cells(self, values: Iterable[str | None]) -> list[dict[str, Any] | None]:
         """Each stored value by the names of the columns that the stream was loaded from, or None if it has none."""
-        with self._reading() as (connection, record):
-            names = point_rows.names(connection, record.stream)
-        if not names or len(set(names)) < len(names):
-            return [None for _ in values]
-        from ckm_store.spaces.registry import cells_of
-
-        def named(value: str | None) -> dict[str, Any] | None:
-            cells = cells_of(record.settings.metric, value)
-            if len(names) == 1 and (cells is None or len(cells) > 1):
-                return None if value is None else {names[0]: value}
-            return dict(zip(names, cells, strict=True)) if cells and len(cells) == len(names) else None
-
-        return list(map(named, values))
+        return exports.cells(self._context, self._record, values)
 
     def diff(self, first: int, second: int) -> list[Difference]:
         """By cluster id, what turns version `first` into version `second`."""
@@ -209,6 +192,9 @@ class Clustering:
         from ckm_store.store.record.assignments import OutlyingAssignment
 
         with self._reading() as (connection, record):
+            if version is None and not record.progress.version:
+                self._listener.note(center_history.why_no_centers(record))
+                return
             fence = record.settings.outlier_distance or math.inf
             for chunk in assignments_under(self._database, connection, record, version):
                 yield from (OutlyingAssignment(*row) if row.distance > fence else row for row in chunk)
@@ -252,13 +238,24 @@ class Clustering:
         """Write to a path, whole or not at all, or to a binary file that is open. Returns how many rows."""
         return exports.export(self._context, self._record, out, what, format, version)
 
+    def to_frame(
+        self, what: str = "assignments", *, version: int | None = None, library: str = "pandas"
+    ) -> Frame:
+        """What `export` writes, as a DataFrame of pandas or Polars. Values also come under their columns' names."""
+        return exports.to_frame(self._context, self._record, what, version, library)
+
     def label(
-        self, file: FilePath, out: Out, *, version: int | None = None, **reading: Unpack[keywords.Reading]
-    ) -> exports.Labelled:
+        self,
+        file: FilePath | Frame,
+        out: Out | None = None,
+        *,
+        version: int | None = None,
+        **reading: Unpack[keywords.Reading],
+    ) -> exports.Labelled | Frame:
         """Write each row of `file` with its own columns, then `cluster_id`, `distance` and `rejected`.
 
-        `out` is a path, whose ending names the format, or an open binary file, which gets CSV.
-        Nothing is stored.
+        `out` is a path, whose ending names the format, or an open binary file, which gets CSV. Without it,
+        a DataFrame is given back with those columns. Nothing is stored.
         """
         return exports.label(self._context, self._record, file, out, version, read_options(reading))
 
@@ -333,9 +330,67 @@ class Clustering:
         return self._context.reading(self._record)
 
     def _current(self) -> Record:
-        """Raises if this clustering was dropped, since another may have taken its name."""
         with self._reading() as (_, record):
             return record
+
+
+@public
+class Family(Mapping[str, Clustering]):
+    """The clusterings named NAME/VALUE, by value. It holds those that there were when the store gave it."""
+
+    def __init__(self, context: Context, name: str, members: Sequence[Clustering]) -> None:
+        self._context, self.name = context, name
+        self._members = {member.name: member for member in members}
+
+    def __repr__(self) -> str:
+        return f"Family({self.name!r}, {counted(len(self), 'clustering')})"
+
+    def __getitem__(self, value: object) -> Clustering:
+        return self._members[families.member_name(self.name, to_text(value))]
+
+    def __iter__(self) -> Iterator[str]:
+        return (name.removeprefix(f"{self.name}/") for name in self._members)
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    def alter(self, **settings: Unpack[keywords.Alterable]) -> list[Altered]:
+        """As `Clustering.alter`, for each."""
+        return _alter(self._context, [member._current() for member in self.values()], settings)
+
+    def export(
+        self, out: Out, what: str = "assignments", *, format: str | None = None, version: int | None = None
+    ) -> int:
+        """As `Clustering.export`, after a first column `clustering`."""
+        return exports.export(self._context, [it._record for it in self.values()], out, what, format, version)
+
+    def to_frame(self, what: str = "assignments", *, library: str = "pandas") -> Frame:
+        """As `Clustering.to_frame`, after a first column `clustering`."""
+        return exports.to_frame(self._context, [it._record for it in self.values()], what, None, library)
+
+
+def _alter(context: Context, records: Sequence[Record], settings: Mapping[str, Any]) -> list[Altered]:
+    from ckm_store.algorithm.policies import Alteration
+    from ckm_store.history import alter
+    from ckm_store.service.worker import Worker
+
+    alteration = Alteration(**given(settings, keywords.Alterable))
+    changed = [alter.request(context.database, record, alteration) for record in records]
+    workers.drain(Worker(context.database, only={record.name for record in records}), context.listener)
+    with context.database.read() as connection:
+        records = [current(connection, record) for record in records]
+    return [
+        Altered(
+            it.name,
+            did,
+            it.settings.k,
+            it.settings.slack,
+            it.settings.policy,
+            it.settings.revision,
+            it.progress.version,
+        )
+        for it, did in zip(records, changed, strict=True)
+    ]
 
 
 def _find_version(

@@ -5,7 +5,7 @@ import logging
 import os
 from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from typing import IO
+from typing import IO, Any
 
 import sqlalchemy as sa
 
@@ -20,6 +20,7 @@ from ckm_store.store.record.catalog import Record
 
 FilePath = str | os.PathLike[str]
 Out = FilePath | IO[bytes]
+Frame = Any  # a DataFrame of pandas or Polars, neither of which need be installed
 
 
 log = logging.getLogger("ckm")
@@ -104,7 +105,11 @@ class Context:
     def reading(self, clustering: Record) -> Iterator[tuple[sa.Connection, Record]]:
         """One snapshot, and the clustering as it stands there."""
         with self.database.read() as connection:
-            record = catalog.by_id(connection, clustering.id)
-            if record is None:
-                raise InputError(f"Clustering {shown(clustering.name)} has been dropped. Create it again.")
-            yield connection, record
+            yield connection, current(connection, clustering)
+
+
+def current(connection: sa.Connection, clustering: Record) -> Record:
+    """Raises if it was dropped, since another may have taken its name."""
+    if (record := catalog.by_id(connection, clustering.id)) is None:
+        raise InputError(f"Clustering {shown(clustering.name)} has been dropped. Create it again.")
+    return record

@@ -4,21 +4,23 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from itertools import count, islice
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import sqlalchemy as sa
 
 from ckm_store.api import exports, sources
 from ckm_store.api.attachments import table_values
 from ckm_store.api.clustering import Clustering
-from ckm_store.api.context import Context, FilePath, Listener, Out, stages
+from ckm_store.api.context import Context, FilePath, Frame, Listener, Out, current, stages
 from ckm_store.api.keywords import plan_for, read_options, standardized
-from ckm_store.api.workers import drain
+from ckm_store.api.workers import drain, warn_of_absent_pins
 from ckm_store.errors import DatabaseError, InputError, counted, plain, shown
 from ckm_store.inputs import loads
 from ckm_store.inputs.cells import folded
-from ckm_store.inputs.options import ReadOptions, Target
+from ckm_store.inputs.options import ReadOptions, Target, is_frame
+from ckm_store.store import families, tables
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import erasure, order, point_rows
 from ckm_store.store.queries import center_history
@@ -26,24 +28,29 @@ from ckm_store.store.record import catalog
 from ckm_store.store.record.catalog import Record
 
 if TYPE_CHECKING:
+    from ckm_store.algorithm.assigner import Centers
     from ckm_store.inputs.loads import Staged
     from ckm_store.inputs.samples import Chunks
     from ckm_store.service.creation import Plan
-    from ckm_store.service.nearest import Assigner
 
 _SHOWN_REJECTIONS = 3
+_SHOWN_CHANGES = 8
 _COMPARED_ROWS = 100
 
 
 def create_clustering(
-    context: Context, name: str, stream: str, standardize: FilePath | None, keywords: Mapping[str, Any]
+    context: Context,
+    name: str,
+    stream: str,
+    standardize: FilePath | Frame | None,
+    keywords: Mapping[str, Any],
 ) -> Clustering:
     from ckm_store.service.creation import create, existing
 
     options, plan = read_options(keywords), plan_for(context.listener, name, stream, keywords)
-    if isinstance(standardize, str | os.PathLike):
+    if isinstance(standardize, str | os.PathLike) or is_frame(standardize):
         kind = "mixed" if plan.settings.metric == "gower" else "vector"
-        with _values_in(context, os.fspath(standardize), kind, options) as values:
+        with _values_in(context, standardize, kind, options) as values:
             plan = standardized(plan, values)
     elif standardize:
         raise InputError(
@@ -55,7 +62,9 @@ def create_clustering(
     database = context.open(create=True)
     if plan.warms_up_on_all and not existing(database, plan):
         _require_rows(context, stream)
-    return Clustering(context, *create(database, plan))
+    clustering = Clustering(context, *create(database, plan))
+    warn_of_absent_pins(context, [name])
+    return clustering
 
 
 def _require_rows(context: Context, stream: str) -> None:
@@ -68,18 +77,25 @@ def _require_rows(context: Context, stream: str) -> None:
 
 
 @contextmanager
-def _values_in(context: Context, source: str, kind: str, options: ReadOptions) -> Iterator["Chunks"]:
-    if source == "-" or (os.path.exists(source) and not os.path.isdir(source)):
+def _values_in(context: Context, source: Any, kind: str, options: ReadOptions) -> Iterator["Chunks"]:
+    if is_frame(source) or source == "-" or (os.path.exists(source) and not os.path.isdir(source)):
         with sources.staged_file(context.listener, source, kind, options) as (staged, _):
             yield staged.values()
     else:
-        with table_values(context.located, source, options, kind) as values:
+        with table_values(context.located, os.fspath(source), options, kind) as values:
             yield values
+
+
+class Part(NamedTuple):
+    """A clustering that is asked for, and its rows: all of the file's, or one group's."""
+
+    plan: "Plan"
+    staged: "Staged"
 
 
 def cluster(
     context: Context,
-    file: FilePath,
+    file: FilePath | Frame,
     plan: "Plan",
     how: ReadOptions,
     *,
@@ -87,89 +103,134 @@ def cluster(
     start_over: bool,
     sync: bool,
     out: Out | None,
-) -> Clustering:
+) -> list[Clustering]:
     from ckm_store.inputs.samples import file_kind
+    from ckm_store.outputs.labels import Labelling
 
     if sync:
         sources.require_refs(how)
-    listener = context.listener
+    listener, metric = context.listener, plan.settings.metric
     output = None if out is None else exports.choose_output(file, out)
-    metric = plan.settings.metric
-    namesake, expected = (None, None) if start_over else _predecessor(context, plan)
-    target = expected.target if expected else Target(metric)
-    may_be_empty = sync and namesake is not None and out is None
+    members = [] if how.group_by is None else _members(context, plan)
+    oldest = _for_group(plan, members[0]) if members else plan
+    namesake, expected = (None, None) if start_over else _predecessor(context, oldest)
+    target, again = expected.target if expected else Target(metric), sync and namesake is not None
     with ExitStack() as cleanup:
         opened = sources.staged_file(
-            listener, file, file_kind(metric), how, target, may_be_empty=may_be_empty
+            listener, file, file_kind(metric), how, target, may_be_empty=again and out is None, again=again
         )
         staged, columns = cleanup.enter_context(opened)
         plan = _measured(plan, staged, standardize, namesake)
-        _require_a_good_row(context, plan, staged, expected if namesake or sync else None)
-        if plan.settings.window_seconds and how.time_column is None:
+        if members and namesake and standardize:  # a new group is measured as its family was
+            plan = _with_scales(plan, namesake)
+        _require_a_good_row(
+            context,
+            replace(plan, name=oldest.name, stream=oldest.stream),
+            staged,
+            expected if namesake or sync else None,
+        )
+        if plan.settings.window_seconds and how.time_column is None and not again:
             listener.note("These rows get the present time. For times of their own, give --time-column.")
+        parts = [Part(plan, staged)]
+        if how.group_by is not None:
+            groups = cleanup.enter_context(loads.split(staged, how.group_by))
+            parts = [Part(_for_group(plan, it.group), it) for it in groups]
         if sync and start_over:
-            loads.check_refs(staged)
-        if out is not None and output:
-            limit = plan.settings.outlier_distance
-            job = exports.labelling(context.located, listener, staged, out, output, limit)
-            write_labels = cleanup.enter_context(job)
-        clustering = _cluster(context, plan, staged, columns, start_over, sync)
-        _suggest_warm_up(context, clustering, plan, staged)
-        if output:
-            write_labels(_assigner(context, plan.name), warn=False)
+            for part in parts:
+                loads.check_refs(part.staged)
+        if out is not None:
+            job = Labelling(staged, output, plan.settings.outlier_distance)
+            write_labels = cleanup.enter_context(
+                exports.labelling(context.located, listener, job, staged, out)
+            )
+        sources.warn_of_sample(listener, metric, plan.space, staged, columns, again)
+        # The groups that the file no longer has.
+        named, nothing = {part.plan.name for part in parts}, cleanup.enter_context(loads.stage([]))
+        absent = [Part(it, nothing) for it in map(partial(_for_group, plan), members) if it.name not in named]
+        if how.group_by is not None and not start_over:
+            families.check_count(len(parts) + len(absent), how.group_by)
+        made = _cluster(context, Part(plan, staged), parts, absent, columns, start_over, sync)
+        if how.group_by is None:
+            _suggest_warm_up(context, made[0], plan, staged)
+        if out is not None:
+            write_labels(cache(partial(_centers, context, plan, how.group_by is not None)))
     if isinstance(out, str | os.PathLike):
         listener.note(f"Wrote {counted(staged.count, 'row')} to {plain(os.fspath(out))}.")
-    return clustering
+    return made
 
 
 def demo(context: Context) -> Clustering:
     from ckm_store.inputs.demo import TOWNS, demo_rows
-    from ckm_store.inputs.loads import stage
 
-    with stage(demo_rows()) as staged:
-        return _cluster(
-            context,
-            plan_for(context.listener, catalog.DEFAULT, catalog.DEFAULT, {"k": TOWNS}),
-            staged,
-            ("x", "y"),
-        )
+    with loads.stage(demo_rows()) as staged:
+        whole = Part(plan_for(context.listener, catalog.DEFAULT, catalog.DEFAULT, {"k": TOWNS}), staged)
+        return _cluster(context, whole, [whole], [], ("x", "y"))[0]
 
 
 def _cluster(
     context: Context,
-    plan: "Plan",
-    staged: "Staged",
+    whole: Part,
+    parts: list[Part],
+    absent: list[Part],
     columns: Sequence[str],
     start_over: bool = False,
     sync: bool = False,
-) -> Clustering:
+) -> list[Clustering]:
     from ckm_store.service.creation import create
     from ckm_store.service.worker import Worker
 
-    listener = context.listener
-    sources.warn_of_sample(listener, plan.settings.metric, plan.space, staged, columns)
-    database = context.open(create=True)
-    kept_rows = start_over and _start_over(database, listener, plan, staged)
-    _guard_stream(database, listener, plan, staged, sync)
+    listener, database = context.listener, context.open(create=True)
+    kept = _start_over(database, listener, parts + absent) if start_over else set()
+    absent = [] if start_over else absent
+    filled = parts + absent * sync
+    doubts = [doubt for part in filled if (doubt := _guard_stream(database, whole.plan.name, *part, sync))]
+    for doubt in doubts[:1]:
+        listener.warn(doubt)
+    rows = {plan.stream: staged for plan, staged in filled if sync or plan.stream not in kept}
+    way = loads.sync if sync else loads.append_new
+    stored = sources.store(way, context, whole.plan.stream, rows, whole.staged, columns)
     if sync:
-        stored = sources.sync_rows(database, listener, plan.stream, staged)
         listener.note(f"Made the stream equal the file: {sources.differences(stored)}.")
-    elif not kept_rows:
-        sources.load_once(database, listener, plan.stream, staged, columns)
-    before, is_new = create(database, plan)
-    drain(Worker(database, only={plan.name}), listener)
-    _warn_of_rejections(context, before)
-    clustering = Clustering(context, before, is_new)
-    _warn_of_absent_pins(context, clustering, plan.settings.pins)
-    return clustering
+    else:
+        sources.tell_of_skipped(listener, stored)
+    made = [create(database, plan) for plan, _ in filled]
+    with database.read() as connection:
+        made += [(catalog.find(connection, plan.name), False) for plan, _ in absent * (not sync)]
+    names = {record.name for record, _ in made}
+    drain(Worker(database, only=names), listener)
+    _tell_of_outcome(context, [record for record, _ in made], sync and not all(is_new for _, is_new in made))
+    warn_of_absent_pins(context, names)
+    return [Clustering(context, *each) for each in sorted(made, key=lambda each: each[0].id)]
+
+
+def _for_group(plan: "Plan", value: str | None) -> "Plan":
+    streams = plan.name if plan.stream == catalog.DEFAULT else plan.stream
+    return replace(
+        plan, name=families.member_name(plan.name, value), stream=families.member_name(streams, value)
+    )
+
+
+def _members(context: Context, plan: "Plan") -> list[str]:
+    """The values that the plan's family has clusterings for. A fork that was named like one is no group."""
+    if (database := _database_if_any(context)) is None:
+        return []
+    with database.read() as connection:
+        families.check_name(connection, plan.name)
+        found = catalog.records(connection, families.is_member(tables.clusterings.c.name, plan.name))
+    return [it.name.removeprefix(f"{plan.name}/") for it in found if it.parent is None]
+
+
+def _database_if_any(context: Context) -> Database | None:
+    try:
+        return context.open(create=False)
+    except DatabaseError:
+        return None  # there is none yet, or the trouble is met again when it is opened
 
 
 def _predecessor(context: Context, plan: "Plan") -> tuple[Record | None, sources.Expected | None]:
     """The clustering that the plan names, and how one with its stream and metric has read files."""
-    try:
-        database = context.open(create=False)
-    except DatabaseError:
-        return None, None  # there is none yet, or the trouble is met again when it is opened
+    if (database := _database_if_any(context)) is None:
+        return None, None
     with database.read() as connection:
         alike = [
             r for r in catalog.on_stream(connection, plan.stream) if r.settings.metric == plan.settings.metric
@@ -194,11 +255,14 @@ def _require_a_good_row(
         raise InputError(f"{error} {remedy}") from None
 
 
-def _assigner(context: Context, name: str) -> "Assigner":
+def _centers(context: Context, plan: "Plan", is_family: bool, group: str) -> "Centers | None":
     from ckm_store.service.nearest import Assigner
 
     with context.database.read() as connection:
-        return Assigner.load(connection, catalog.find(connection, name), None)
+        record = catalog.find(connection, _for_group(plan, group).name if is_family else plan.name)
+        if is_family and not (record.progress.version and record.progress.points_live):
+            return None
+        return Assigner.load(connection, record, None).centers
 
 
 def _suggest_warm_up(context: Context, clustering: Clustering, plan: "Plan", staged: "Staged") -> None:
@@ -213,23 +277,36 @@ def _suggest_warm_up(context: Context, clustering: Clustering, plan: "Plan", sta
             )
 
 
-def _warn_of_absent_pins(context: Context, clustering: Clustering, pins: Sequence[str]) -> None:
-    if pins and clustering.version():
-        for ref in sorted(set(pins) - {center.ref for center in clustering.centers()}):
-            context.listener.warn(
-                f"No accepted row has the ref {shown(ref)}, so that pin waits for one. Check its spelling,"
-                " and --ref-column."
-            )
-
-
-def _warn_of_rejections(context: Context, before: Record) -> None:
+def _tell_of_outcome(context: Context, earlier: Sequence[Record], of_centers: bool) -> None:
+    """Of the rows that were rejected since the clusterings stood so, and of the centers that have changed."""
+    rejected, first, changes = 0, [], []
     with context.database.read() as connection:
-        record = catalog.find(connection, before.name)
-        first = center_history.rejections(connection, record, _SHOWN_REJECTIONS, before.progress.position)
-    if rejected := record.progress.rejected - before.progress.rejected:
+        for before in earlier:
+            record, since = current(connection, before), before.progress
+            if record.progress.rejected > since.rejected:
+                rejected += record.progress.rejected - since.rejected
+                first += center_history.rejections(connection, record, _SHOWN_REJECTIONS, since.position)
+            if of_centers and record.progress.version > since.version > 0:
+                whose = f" of {shown(record.name)}" * (len(earlier) > 1)
+                found = center_history.diff(connection, record, since.version, record.progress.version)
+                changes += [f"cluster {it.cluster_id}{whose} {it.kind}" for it in found]
+            elif of_centers and record.progress.version > since.version:
+                changes.append(f"{shown(record.name)} got its first")
+    if of_centers:
+        more = f", and {len(changes) - _SHOWN_CHANGES:,} more" * (len(changes) > _SHOWN_CHANGES)
+        listed = ", ".join(changes[:_SHOWN_CHANGES]) + more
+        context.listener.note(f"Centers changed: {listed}." if changes else "No center changed.")
+    if rejected:
         context.listener.warn(f"{counted(rejected, 'row')} rejected; `rejected_points` lists them all.")
-        for point_id, reason in first:
-            context.listener.note(f"  point {point_id}: {reason}")
+    for point_id, reason in first[:_SHOWN_REJECTIONS]:
+        context.listener.note(f"  point {point_id}: {reason}")
+
+
+def _with_scales(plan: "Plan", record: Record) -> "Plan":
+    from ckm_store.service.engines import space_for
+
+    settings = replace(plan.settings, scales=record.settings.scales or plan.settings.scales)
+    return replace(plan, settings=settings, space=space_for(settings, plan.edges))
 
 
 def _measured(plan: "Plan", staged: "Staged", standardize: bool, namesake: Record | None) -> "Plan":
@@ -243,19 +320,19 @@ def _measured(plan: "Plan", staged: "Staged", standardize: bool, namesake: Recor
     return standardized(plan, staged.values()) if standardize else plan.measured(staged.values())
 
 
-def _guard_stream(database: Database, listener: Listener, plan: "Plan", staged: "Staged", sync: bool) -> None:
-    """Before `cluster` stores anything: settings are not changed, nor files mixed, by accident."""
+def _guard_stream(database: Database, name: str, plan: "Plan", staged: "Staged", sync: bool) -> str | None:
+    """Refuses to change settings or to mix files by accident, and gives any warning. `name` may be a family's."""
     with database.read() as connection:
         earlier = Earlier.of(connection, plan, staged)
         reading = _other_reading(connection, earlier, staged)
     if earlier.namesake and (mismatch := plan.mismatch(earlier.namesake)):
-        altering = None if reading else plan.altering(earlier.namesake)
+        altering = None if reading else replace(plan, name=name).altering(earlier.namesake)
         keeping = (
             f" To go on with the same history and cluster ids, first run {altering}." if altering else ""
         )
         raise InputError(f"Clustering {shown(plan.name)} {mismatch}. {earlier.remedy()}{keeping}")
     if sync or earlier.has_file or not (rows := loads.other_rows(database, plan.stream, staged)):
-        return
+        return None
     if reading:
         raise InputError(
             f"The rows of stream {shown(plan.stream)} were read {reading}, and these would be mixed with them."
@@ -267,7 +344,7 @@ def _guard_stream(database: Database, listener: Listener, plan: "Plan", staged: 
             f"{holding}, and this file would be mixed with them. {earlier.remedy()}"
             " To mix them, use `ckm init` and `ckm load`."
         )
-    listener.warn(
+    return (
         f"{holding}, which count too. To cluster this file alone, add `--start-over --yes` or give it its own"
         " --db. To follow a file whose rows change, give --sync and --ref-column each time."
     )
@@ -345,29 +422,31 @@ def _other_reading(connection: sa.Connection, earlier: Earlier, staged: "Staged"
     return None
 
 
-def _start_over(database: Database, listener: Listener, plan: "Plan", staged: "Staged") -> bool:
-    """Leave the plan's name free, and its stream empty. True if it holds just the file's rows, which then stay."""
+def _start_over(database: Database, listener: Listener, parts: Sequence[Part]) -> set[str]:
+    """Leave the plans' names free and their streams empty. Returns those that hold just the file's rows, and stay."""
     from ckm_store.history.alter import drop
 
     with database.read() as connection:
-        earlier = Earlier.of(connection, plan, staged)
-    if earlier.erases_rows and earlier.attached:
+        found = [Earlier.of(connection, *part) for part in parts]
+    erased = [it for it in found if it.erases_rows]
+    if fed := next((it for it in erased if it.attached), None):
         raise InputError(
-            f"Stream {shown(plan.stream)} has had rows from an attached table, so it can't start over."
-            f" Put `--name {earlier.free_name} --stream {earlier.free_name}` in the place of --start-over."
+            f"Stream {shown(fed.stream)} has had rows from an attached table, so it can't start over."
+            f" Put `--name {fed.free_name} --stream {fed.free_name}` in the place of --start-over."
         )
-    if not earlier.is_cheap:
-        losses = [f"drop {', '.join(map(shown, earlier.dropped))}"] * bool(earlier.dropped)
-        losses += [
-            f"erase the {counted(earlier.rows, 'row')} of stream {shown(plan.stream)}"
-        ] * earlier.erases_rows
+    dropped = list(dict.fromkeys(name for it in found for name in it.dropped))
+    if not all(it.is_cheap for it in found):
+        rows = counted(sum(it.rows for it in erased), "row")
+        streams = f"stream {shown(erased[0].stream)}" if len(erased) == 1 else counted(len(erased), "stream")
+        names = ", ".join(map(shown, dropped)) if len(dropped) < 9 else counted(len(dropped), "clustering")
+        losses = [f"drop {names}"] * bool(dropped) + [f"erase the {rows} of {streams}"] * bool(erased)
         listener.confirm(f"Start over, and {' and '.join(losses)}?")
     with stages(listener) as show:
-        for name in earlier.dropped:
+        for name in dropped:
             drop(database, name, on_progress=show)
-    if earlier.erases_rows:
-        erasure.clear(database, plan.stream)
-    return earlier.rows > 0 and not earlier.erases_rows
+    for it in erased:
+        erasure.clear(database, it.stream)
+    return {it.stream for it in found if it.rows and not it.erases_rows}
 
 
 def _is_free(connection: sa.Connection, name: str) -> bool:

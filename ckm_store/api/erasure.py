@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 
 from ckm_store.api.context import Context, stages
 from ckm_store.errors import InputError, counted, shown
+from ckm_store.store import families
 from ckm_store.store.attached import mirror
 from ckm_store.store.ledger import erasure, order
 from ckm_store.store.ledger.erasure import Stage
@@ -112,14 +113,18 @@ def _moment(before: datetime | timedelta | str | None) -> datetime | None:
     )
 
 
-def drop(context: Context, name: str) -> None:
+def drop(context: Context, name: str) -> list[str]:
     from ckm_store.history import alter
 
     database, listener, found = context.database, context.listener, None
     # `drop` refuses an unknown name itself, after it has cleared what an interrupted one left.
     with suppress(InputError), database.read() as connection:
-        found = catalog.id_of(connection, name)
+        members = families.members(connection, name)
+        found = members or catalog.id_of(connection, name)
     if found is not None:
-        listener.confirm(f"Drop {shown(name)} and all its history?")
+        what = f"the {counted(len(members), 'clustering')} of family " * bool(members)
+        listener.confirm(f"Drop {what}{shown(name)} and all its history?")
     with stages(listener) as show:
-        alter.drop(database, name, on_progress=show)
+        for each in members or [name]:
+            alter.drop(database, each, on_progress=show)
+    return members or [name]

@@ -1,35 +1,39 @@
-"""Writing files: the assignments, the centers or their changes, a user's own file with its clusters, and the page."""
+"""Results as files or DataFrames: the assignments, centers or changes, a user's own rows labelled, and the page."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from enum import StrEnum
+from itertools import chain
 from pathlib import Path, PurePath
 from typing import IO, TYPE_CHECKING, Any
 
 import sqlalchemy as sa
 
-from ckm_store.api.context import Context, FilePath, Listener, Out
+from ckm_store.api.context import Context, FilePath, Frame, Listener, Out, current
 from ckm_store.api.sources import Expected, staged_file
 from ckm_store.errors import InputError, counted, plain, shown
-from ckm_store.inputs.options import ReadOptions
+from ckm_store.inputs.options import ReadOptions, is_frame
 from ckm_store.store.dialects.database import Database
+from ckm_store.store.ledger import point_rows
 from ckm_store.store.outfiles import replacing
-from ckm_store.store.queries import center_history
+from ckm_store.store.queries import center_history, live_rows
 from ckm_store.store.record.catalog import Record
 
 if TYPE_CHECKING:
     from ckm_store.inputs.loads import Staged
-    from ckm_store.outputs.labels import Output
-    from ckm_store.service.nearest import Assigner
+    from ckm_store.outputs.export import Rows
+    from ckm_store.outputs.labels import CentersOf, Labelling, Output
 
 
 class What(StrEnum):
     centers = "centers"
     assignments = "assignments"
     history = "history"
+    summaries = "summaries"
 
 
 class Format(StrEnum):
@@ -63,6 +67,13 @@ _COLUMNS: dict[What, dict[str, type]] = {
         "reason": str,
     },
 }
+_COLUMNS[What.summaries] = {
+    **_COLUMNS[What.centers],
+    "size": int,
+    **dict.fromkeys(("weight", "share", "cost", "mean_distance", "radius"), float),
+    "outliers": int,
+}
+Subject = Record | Sequence[Record]  # a clustering, or the members of a family
 
 
 @dataclass(frozen=True)
@@ -73,12 +84,10 @@ class Labelled:
 
 
 def export(
-    context: Context, clustering: Record, out: Out, what: str, format: str | None, version: int | None
+    context: Context, subject: Subject, out: Out, what: str, format: str | None, version: int | None
 ) -> int:
-    from ckm_store.outputs.export import WRITERS, Rows
+    from ckm_store.outputs.export import WRITERS
 
-    if what not in list(What):
-        raise InputError(f"{shown(what)} can't be exported. Choose from {', '.join(What)}.")
     out = os.fspath(out) if isinstance(out, os.PathLike) else out
     format = format or _SUFFIXES.get(PurePath(out).suffix.lower() if isinstance(out, str) else "")
     if format is None:
@@ -102,22 +111,82 @@ def export(
                 else chunk
             )
 
-    with context.reading(clustering) as (connection, record):
-        chunks = _chunks(context.database, connection, record, What(what), version)
-        columns = _COLUMNS[What(what)]
-        # Only where it can be true, so that a program that unpacks five columns goes on working.
-        if what == What.assignments and (fence := record.settings.outlier_distance):
-            columns = columns | {"outlier": bool}
-            chunks = ([(*row, row[4] > fence) for row in chunk] for chunk in chunks)
-        rows = Rows(columns, counting(chunks))
+    with _table(context, subject, what, version) as rows:
+        rows = replace(rows, chunks=counting(rows.chunks))
         if isinstance(out, str):
             with replacing(context.database, out, overwrite=True) as draft, draft.open("wb") as file:
                 write(rows, file)
         else:
             write(rows, out)
-        if not count and not (record.progress.points_live and record.progress.version):
-            context.listener.note(center_history.why_no_centers(record))
     return count
+
+
+def to_frame(context: Context, subject: Subject, what: str, version: int | None, library: str) -> Frame:
+    from ckm_store.outputs import export
+    from ckm_store.outputs.copies import free_names
+
+    with _table(context, subject, what, version) as rows:
+        if "value" not in rows.columns:
+            return export.to_frame(rows, library)
+        found, at = list(chain.from_iterable(rows.chunks)), list(rows.columns).index("value")
+    named = cells(context, subject if isinstance(subject, Record) else subject[0], (row[at] for row in found))
+    names = list(next(filter(None, named), ()))
+    ours = dict(zip(free_names(rows.columns, names, "ckm_{}"), rows.columns.values(), strict=True))
+    found = [[*row, *map((its or {}).get, names)] for row, its in zip(found, named, strict=True)]
+    return export.to_frame(export.Rows(ours | dict.fromkeys(names, object), [found]), library)
+
+
+def cells(context: Context, clustering: Record, values: Iterable[str | None]) -> list[dict[str, Any] | None]:
+    with context.reading(clustering) as (connection, record):
+        names = point_rows.names(connection, record.stream)
+    if not names or len(set(names)) < len(names):
+        return [None for _ in values]
+    from ckm_store.spaces.registry import cells_of
+
+    def named(value: str | None) -> dict[str, Any] | None:
+        cells = cells_of(record.settings.metric, value)
+        if len(names) == 1 and (cells is None or len(cells) > 1):
+            return None if value is None else {names[0]: value}
+        return dict(zip(names, cells, strict=True)) if cells and len(cells) == len(names) else None
+
+    return list(map(named, values))
+
+
+@contextmanager
+def _table(context: Context, subject: Subject, what: str, version: int | None) -> Iterator["Rows"]:
+    """From one snapshot. A family's rows begin with the name of their clustering."""
+    from ckm_store.outputs.export import Rows
+
+    if what not in list(What):
+        raise InputError(f"{shown(what)} can't be exported. Choose from {', '.join(What)}.")
+    is_family = not isinstance(subject, Record)
+    if version is not None and is_family:
+        raise InputError(
+            "Each clustering of a family has its own versions. Name one, or leave out --version."
+        )
+    if version is not None and what == What.summaries:
+        raise InputError("Only the clusters in force have summaries. Leave out --version.")
+    with context.database.read() as connection:
+        records = [current(connection, it) for it in ([subject] if isinstance(subject, Record) else subject)]
+        # Only where it can be true, so that a program that unpacks five columns goes on working.
+        is_fenced = what == What.assignments and any(it.settings.outlier_distance for it in records)
+
+        def chunks(record: Record) -> Iterable[Sequence[Sequence[Any]]]:
+            found = _chunks(context.database, connection, record, What(what), version)
+            if is_fenced:
+                fence = record.settings.outlier_distance or math.inf
+                found = ([(*row, row[4] > fence) for row in chunk] for chunk in found)
+            return ([(record.name, *row) for row in chunk] for chunk in found) if is_family else found
+
+        columns = ({"clustering": str} if is_family else {}) | _COLUMNS[What(what)]
+        first = chunks(records[0])  # so that a wrong version is refused before anything is written
+        yield Rows(
+            columns | ({"outlier": bool} if is_fenced else {}),
+            chain(first, chain.from_iterable(map(chunks, records[1:]))),
+        )
+    progress = records[0].progress
+    if not (is_family or (progress.version and (progress.points_live or what == What.history))):
+        context.listener.note(center_history.why_no_centers(records[0]))
 
 
 def _chunks(
@@ -133,6 +202,8 @@ def _chunks(
     items: Sequence[object]
     if what is What.centers:
         items = center_history.centers(connection, record, found.version)
+    elif what is What.summaries:
+        items = live_rows.summaries(connection, record, 0)
     else:
         items = [
             change for change in center_history.changes(connection, record) if change.version <= found.version
@@ -141,50 +212,57 @@ def _chunks(
 
 
 def label(
-    context: Context, clustering: Record, file: FilePath, out: Out, version: int | None, options: ReadOptions
-) -> Labelled:
+    context: Context,
+    clustering: Record,
+    file: FilePath | Frame,
+    out: Out | None,
+    version: int | None,
+    options: ReadOptions,
+) -> Labelled | Frame:
     from ckm_store.inputs.samples import file_kind
+    from ckm_store.outputs.export import Rows, with_columns
+    from ckm_store.outputs.labels import Labelling
     from ckm_store.service.nearest import Assigner
 
-    listener, output = context.listener, choose_output(file, out)
+    if out is None and not is_frame(file):
+        raise InputError("Only a DataFrame is given back with its labels. For a file, give --out.")
+    listener, output = context.listener, None if out is None else choose_output(file, out)
     with context.reading(clustering) as (connection, record):
-        assigner, target = (
-            Assigner.load(connection, record, version),
-            Expected.of(connection, record).target,
-        )
-    settings = record.settings
-    with (
-        staged_file(listener, file, file_kind(settings.metric), options, target) as (staged, _),
-        labelling(context.database, listener, staged, out, output, settings.outlier_distance) as write,
-    ):
-        return write(assigner, warn=True)
+        assigner = Assigner.load(connection, record, version)
+        target = Expected.of(connection, record).target
+    with staged_file(listener, file, file_kind(record.settings.metric), options, target) as (staged, _):
+        job = Labelling(staged, output, record.settings.outlier_distance)
+        if out is None:
+            labels = list(job.labels(lambda group: assigner.centers, lambda done: None))
+            _warn_of_names(listener, job)
+            result = with_columns(file, Rows(job.added, [labels]))
+        else:
+            with labelling(context.database, listener, job, staged, out) as write:
+                write(lambda group: assigner.centers)
+            result = Labelled(staged.count, job.rejected, assigner.version)
+    if job.rejected:
+        listener.warn(f"{counted(job.rejected, 'row')} got no cluster. The first: {job.first_reason}.")
+    return result
 
 
-def choose_output(file: FilePath, out: Out) -> "Output":
+def choose_output(file: FilePath | Frame, out: Out) -> "Output":
     """Refuses what it can before the file is read."""
     from ckm_store.outputs.labels import Output
 
     if not isinstance(out, str | os.PathLike):
         return Output.named("")
     path = os.path.expanduser(out)
-    if os.path.exists(path) and os.path.exists(file) and os.path.samefile(file, path):
+    is_file = isinstance(file, str | os.PathLike) and os.path.exists(file)
+    if is_file and os.path.exists(path) and os.path.samefile(file, path):
         raise InputError(f"{shown(path, 200)} is the file that is being read. Give --out another name.")
     return Output.named(path)
 
 
 @contextmanager
 def labelling(
-    database: Database,
-    listener: Listener,
-    staged: "Staged",
-    out: Out,
-    output: "Output",
-    outlier_distance: float | None,
-) -> Iterator[Callable[..., Labelled]]:
+    database: Database, listener: Listener, job: "Labelling", staged: "Staged", out: Out
+) -> Iterator[Callable[["CentersOf"], None]]:
     """Checks that `out` can be written, and yields what writes it. A path is written whole or not at all."""
-    from ckm_store.outputs import labels
-
-    job = labels.Labelling(staged, output, outlier_distance)
     with ExitStack() as cleanup:
         if isinstance(out, str | os.PathLike):
             draft = cleanup.enter_context(replacing(database, os.fspath(out), overwrite=True))
@@ -192,20 +270,17 @@ def labelling(
         else:
             file = out
 
-        def write(assigner: "Assigner", *, warn: bool) -> Labelled:
+        def write(centers: "CentersOf") -> None:
             with listener.progress("Labelling", staged.count) as show:
-                job.write(file, assigner.centers, show)
-            for usual, name in job.renamed.items():
-                listener.warn(
-                    f"The file has a column {shown(usual)} of its own, so ckm's is called {shown(name)}."
-                )
-            if warn and job.rejected:
-                listener.warn(
-                    f"{counted(job.rejected, 'row')} got no cluster. The first: {job.first_reason}."
-                )
-            return Labelled(staged.count, job.rejected, assigner.version)
+                job.write(file, centers, show)
+            _warn_of_names(listener, job)
 
         yield write
+
+
+def _warn_of_names(listener: Listener, job: "Labelling") -> None:
+    for usual, name in job.renamed.items():
+        listener.warn(f"The file has a column {shown(usual)} of its own, so ckm's is called {shown(name)}.")
 
 
 def report(context: Context, name: str, out: FilePath) -> int:

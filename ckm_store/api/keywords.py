@@ -264,13 +264,13 @@ def given(keywords: Mapping[str, Any], group: type) -> dict[str, Any]:
     return {key: it for key, it in keywords.items() if it is not None and key in group.__annotations__}
 
 
-def read_options(keywords: Mapping[str, Any]) -> ReadOptions:
+def read_options(keywords: Mapping[str, Any], group_by: Column = None) -> ReadOptions:
     options = given(keywords, Reading)
     for key in options.keys() & {"columns", "categories"}:
         options[key] = column_names(options[key])
     for key in options.keys() & {"weight_column", "ref_column", "time_column", "sheet"}:  # may be numbers
         options[key] = str(options[key])
-    return ReadOptions(**options)
+    return ReadOptions(**options, group_by=None if group_by is None else str(group_by))
 
 
 def column_names(columns: str | Sequence[object] | None) -> tuple[str, ...] | None:

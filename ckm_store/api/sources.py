@@ -1,18 +1,16 @@
 """Reading a file for a call, and putting its rows into a stream."""
 
-import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import sqlalchemy as sa
 
-from ckm_store.api.context import Context, FilePath, Listener
+from ckm_store.api.context import Context, FilePath, Frame, Listener
 from ckm_store.errors import InputError, counted, shown
 from ckm_store.inputs import loads
 from ckm_store.inputs.options import ReadOptions, Target
-from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import erasure, point_rows
 from ckm_store.store.queries import center_history
 from ckm_store.store.record import catalog
@@ -63,16 +61,18 @@ class Expected:
 @contextmanager
 def staged_file(
     listener: Listener,
-    file: FilePath,
+    file: FilePath | Frame,
     kind: str | None,
     options: ReadOptions,
     target: Target | None = None,
     *,
     may_be_empty: bool = False,
+    again: bool = False,
 ) -> Iterator[tuple["Staged", Sequence[str]]]:
     """The file's rows, read to the end, and the names of the columns that made their values.
 
     With `may_be_empty`, a header with the ref column, or an empty JSON array, is a file of no rows.
+    When a file is synced `again`, how it was read has been said before, unless its columns are other ones.
     """
     from ckm_store.inputs.cells import folded
     from ckm_store.inputs.files import open_rows
@@ -81,7 +81,7 @@ def staged_file(
 
     with ExitStack() as cleanup:
         try:
-            rows = cleanup.enter_context(open_rows(os.fspath(file), kind, options, target))
+            rows = cleanup.enter_context(open_rows(file, kind, options, target))
         except NoRows as empty:
             if not may_be_empty or (
                 any(empty.names) and folded(options.ref_column) not in map(folded, empty.names)
@@ -93,8 +93,12 @@ def staged_file(
             return
         with listener.progress("Reading", 1.0) as show:
             staged = cleanup.enter_context(stage(rows, lambda _: show(rows.fraction_read())))
+        is_known = again and list((target and target.names) or rows.columns) == rows.columns
         for text in rows.notes:
-            (listener.warn if text in rows.warnings else listener.note)(text)
+            if text in rows.warnings:
+                listener.warn(text)
+            elif not is_known:
+                listener.note(text)
         yield replace(staged, source=rows), rows.columns
 
 
@@ -106,21 +110,26 @@ def refuse_if_all_rejected(staged: "Staged", space: "Space | None", expected: Ex
         rows = "its one row" if staged.count == 1 else f"all of its {counted(staged.count, 'row')}"
         raise InputError(
             f"{staged.source.table.source.name}: nothing was stored, since {rows} would be rejected."
-            f" On {staged.source.line_of(0)}, {reason}."
+            f" On {staged.line_of(0)}, {reason}."
         )
 
 
 def warn_of_sample(
-    listener: Listener, metric: str, space: "Space", staged: "Staged", columns: Sequence[str]
+    listener: Listener, metric: str, space: "Space", staged: "Staged", columns: Sequence[str], again: bool
 ) -> None:
     from ckm_store.inputs.samples import warnings_for
 
-    for text in warnings_for(metric, space, staged.values(), columns):
+    for text in warnings_for(metric, space, staged.values(), columns, advise=not again):
         listener.warn(text)
 
 
 def load(
-    context: Context, file: FilePath, stream: str | None, name: str | None, sync: bool, options: ReadOptions
+    context: Context,
+    file: FilePath | Frame,
+    stream: str | None,
+    name: str | None,
+    sync: bool,
+    options: ReadOptions,
 ) -> Loaded:
     from ckm_store.inputs.samples import file_kind
     from ckm_store.service.engines import stored_space
@@ -133,17 +142,23 @@ def load(
         stream, record = catalog.choose_stream(connection, stream, name)
         space = stored_space(connection, record) if record else None
         expected = Expected.of(connection, record) if record else None
+        again = sync and erasure.load_count(connection, stream) > 0
     kind = file_kind(record.settings.metric) if record else None
     target = expected.target if expected else None
-    with staged_file(listener, file, kind, options, target, may_be_empty=sync) as (staged, columns):
+    with staged_file(listener, file, kind, options, target, may_be_empty=sync, again=again) as (
+        staged,
+        columns,
+    ):
         try:
             refuse_if_all_rejected(staged, space, expected)
         except InputError:
             if name is not None or not _suits_another(context, stream, staged):
                 raise
         if record and space:
-            warn_of_sample(listener, record.settings.metric, space, staged, columns)
-        stored = (sync_rows if sync else _append_all)(database, listener, stream, staged)
+            warn_of_sample(listener, record.settings.metric, space, staged, columns, again)
+        stored = store(loads.sync if sync else loads.append_all, context, stream, {stream: staged}, staged)
+    if not sync:
+        _warn_of_repeats(listener, stored)
     if record is None:
         listener.note(
             "No clustering reads this stream yet. Create one with `ckm init`; `ckm status` lists the others."
@@ -171,11 +186,30 @@ def require_refs(options: ReadOptions) -> None:
         )
 
 
-def load_once(
-    database: Database, listener: Listener, stream: str, staged: "Staged", names: Sequence[str] | None = None
-) -> None:
+def store(
+    way: loads.Way,
+    context: Context,
+    lock: str,
+    parts: Mapping[str, "Staged"],
+    whole: "Staged",
+    names: Sequence[str] | None = None,
+) -> loads.Stored:
+    """By stream, all or none. A file's columns are remembered if it names them; other rows may come with `names`."""
+    with context.database.read() as connection:
+        for stream in parts:
+            if way is loads.sync and erasure.was_attached(connection, stream):
+                raise InputError(
+                    f"Stream {shown(stream)} has had rows from an attached table, which --sync would delete."
+                    " Give the file a --stream of its own."
+                )
+    if source := whole.source:
+        names = source.columns if source.has_names else None
+    with context.listener.progress("Loading", whole.count) as show:
+        return loads.store(way, context.database, lock, parts, names, show)
+
+
+def tell_of_skipped(listener: Listener, stored: loads.Stored) -> None:
     """For `cluster`, which adds no row that the stream already got from the same file."""
-    stored = _store(loads.append_new, database, listener, stream, staged, names)
     if stored.earlier:
         listener.warn(
             f"These rows were already loaded, at {_local(stored)}, and were not added again. `ckm load` would."
@@ -186,22 +220,11 @@ def load_once(
         )
 
 
-def sync_rows(database: Database, listener: Listener, stream: str, staged: "Staged") -> loads.Stored:
-    with database.read() as connection:
-        if erasure.was_attached(connection, stream):
-            raise InputError(
-                f"Stream {shown(stream)} has had rows from an attached table, which --sync would delete."
-                " Give the file a --stream of its own."
-            )
-    return _store(loads.sync, database, listener, stream, staged)
-
-
 def differences(stored: loads.Stored | Loaded) -> str:
     return f"{stored.inserted:,} inserted, {stored.changed:,} changed, {stored.deleted:,} deleted"
 
 
-def _append_all(database: Database, listener: Listener, stream: str, staged: "Staged") -> loads.Stored:
-    stored = _store(loads.append_all, database, listener, stream, staged)
+def _warn_of_repeats(listener: Listener, stored: loads.Stored) -> None:
     if stored.earlier:
         listener.warn(
             f"The same rows were already loaded into this stream, at {_local(stored)}. They now count again."
@@ -211,22 +234,6 @@ def _append_all(database: Database, listener: Listener, stream: str, staged: "St
             f"This file begins with {counted(stored.repeated, 'row')} that the stream had already, which now count"
             " again. `ckm cluster` adds only the new rows of a file that grew, and so does --sync."
         )
-    return stored
-
-
-def _store(
-    how: Callable[..., loads.Stored],
-    database: Database,
-    listener: Listener,
-    stream: str,
-    staged: "Staged",
-    names: Sequence[str] | None = None,
-) -> loads.Stored:
-    """A file's columns are remembered if it has names for them. Other rows may come with `names`."""
-    if source := staged.source:
-        names = source.columns if source.has_names else None
-    with listener.progress("Loading", staged.count) as show:
-        return how(database, stream, staged, names, show)
 
 
 def _local(stored: loads.Stored) -> str:

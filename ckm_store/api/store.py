@@ -5,16 +5,16 @@ import threading
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING, Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack, overload
 
 from ckm_store.api import attachments, creation, erasure, keywords, sources, suggestions, workers
-from ckm_store.api.clustering import Clustering
-from ckm_store.api.context import Context, FilePath, Listener, Out
+from ckm_store.api.clustering import Clustering, Family
+from ckm_store.api.context import Context, FilePath, Frame, Listener, Out
 from ckm_store.api.keywords import plan_for, public, read_options
 from ckm_store.api.stream import Stream
-from ckm_store.errors import InputError
+from ckm_store.errors import InputError, shown
 from ckm_store.service import DEFAULT_BATCH_SIZE, DEFAULT_INTERVAL
-from ckm_store.store import formats, maintenance, missed_rows
+from ckm_store.store import families, formats, maintenance, missed_rows, tables
 from ckm_store.store.connect import locate
 from ckm_store.store.maintenance import back_up
 from ckm_store.store.queries.status import DEFAULT_MAX_SILENCE, Overview, overview
@@ -114,6 +114,14 @@ class Store:
                 self._context.listener.warn(str(each))
         return [Clustering(self._context, each) for each in found if not isinstance(each, Exception)]
 
+    def family(self, name: str = DEFAULT) -> Family:
+        """The clusterings named NAME/VALUE, as `group_by` makes them."""
+        with self._context.database.read() as connection:
+            if not families.members(connection, name):
+                raise InputError(f"There is no family {shown(name)}. --group-by makes one.")
+            found = catalog.records(connection, families.is_member(tables.clusterings.c.name, name))
+        return Family(self._context, name, [Clustering(self._context, each) for each in found])
+
     def stream(self, name: str = DEFAULT) -> Stream:
         """For writing rows, whether or not a clustering reads them yet."""
         catalog.check_name("stream", name)
@@ -124,18 +132,22 @@ class Store:
         name: str = DEFAULT,
         *,
         stream: str = DEFAULT,
-        standardize: FilePath | None = None,
+        standardize: FilePath | Frame | None = None,
         **options: Unpack[keywords.SetupAndReading],
     ) -> Clustering:
         """As `ckm init`. With the same settings again, it returns the clustering that is there.
 
-        `standardize` names a file or a table to take the scales or ranges from, which the file options are for.
+        `standardize` is a file, a table or a DataFrame to take the scales or ranges from.
         """
         return creation.create_clustering(self._context, name, stream, standardize, options)
 
-    def cluster(
+    @overload
+    def cluster(self, file: FilePath | Frame, *, group_by: None = None, **options: Any) -> Clustering: ...
+    @overload
+    def cluster(self, file: FilePath | Frame, *, group_by: str | int, **options: Any) -> Family: ...
+    def cluster(  # type: ignore[misc]
         self,
-        file: FilePath,
+        file: FilePath | Frame,
         *,
         name: str = DEFAULT,
         stream: str = DEFAULT,
@@ -143,13 +155,18 @@ class Store:
         start_over: bool = False,
         sync: bool = False,
         out: Out | None = None,
+        group_by: str | int | None = None,
         **options: Unpack[keywords.SetupAndReading],
-    ) -> Clustering:
-        """As `ckm cluster`: create the clustering, load the file and take its rows. `out` is as in `label`."""
-        how, plan = read_options(options), plan_for(self._context.listener, name, stream, options)
-        return creation.cluster(
+    ) -> Clustering | Family:
+        """As `ckm cluster`: create the clustering, load a file or a DataFrame, and take its rows.
+
+        `out` is as in `label`. With `group_by`, each value of that column gets a clustering of its own.
+        """
+        how, plan = read_options(options, group_by), plan_for(self._context.listener, name, stream, options)
+        made = creation.cluster(
             self._context, file, plan, how, standardize=standardize, start_over=start_over, sync=sync, out=out
         )
+        return made[0] if group_by is None else Family(self._context, name, made)
 
     def demo(self) -> Clustering:
         """Cluster a generated stream of 20,000 customers around 8 towns."""
@@ -157,14 +174,14 @@ class Store:
 
     def load(
         self,
-        file: FilePath,
+        file: FilePath | Frame,
         *,
         stream: str | None = None,
         name: str | None = None,
         sync: bool = False,
         **reading: Unpack[keywords.Reading],
     ) -> sources.Loaded:
-        """Append a file's rows to a stream, or to the named clustering's, all or none.
+        """Append the rows of a file or a DataFrame to a stream, or to the named clustering's, all or none.
 
         With `sync`, make the stream equal the file instead, by `ref_column`.
         """
@@ -241,7 +258,7 @@ class Store:
         workers.run(self._context, name, once, interval, batch_size, metrics_port, metrics_host, stop)
 
     def status(self, name: str | None = None, *, max_silence: float = DEFAULT_MAX_SILENCE) -> Overview:
-        """How each clustering and worker is doing, or one clustering and the workers that serve it."""
+        """How each clustering and worker is doing, or one clustering or family and the workers that serve it."""
         if not 0 < max_silence <= 3600:
             raise InputError(f"--max-silence is {max_silence:g}. Give above 0 and at most 3,600 seconds.")
         return overview(self._context.database, name, max_silence)
@@ -271,9 +288,9 @@ class Store:
         """
         return erasure.purge(self._context, before, expired, stream, name, vacuum)
 
-    def drop(self, name: str) -> None:
-        """As a clustering's own `drop`, and also for one that is unfinished or too damaged to open."""
-        erasure.drop(self._context, name)
+    def drop(self, name: str) -> list[str]:
+        """Remove a clustering, even one that is unfinished or damaged, or a whole family. Returns their names."""
+        return erasure.drop(self._context, name)
 
     def upgrade(self) -> Upgrade:
         """Bring the database to this release's format. Only `Store.locate` gives a store of an older one."""

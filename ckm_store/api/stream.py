@@ -1,9 +1,10 @@
 """`Stream`: writing rows from Python."""
 
-from collections.abc import Iterable, Mapping
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from datetime import datetime
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 from ckm_store.api.context import Context
@@ -15,6 +16,8 @@ from ckm_store.store.ledger import point_rows
 from ckm_store.store.record import catalog
 from ckm_store.store.record.catalog import Record
 
+_CHECKED_REFS = 500
+
 
 @public
 class Stream:
@@ -22,6 +25,7 @@ class Stream:
 
     def __init__(self, context: Context, name: str, clustering: Record | None = None) -> None:
         self._context, self._name, self._clustering = context, name, clustering
+        self._warned_of_refs = False
 
     def __repr__(self) -> str:
         return f"Stream({self.name!r})"
@@ -51,6 +55,8 @@ class Stream:
         points, kind = self._arranged(points)
         rows = to_rows(points, kind, weights, refs)
         with stage(rows if times is None else with_times(rows, times)) as staged:
+            if refs is not None and not self._warned_of_refs:
+                self._warn_of_known_refs(row[2] for row in staged.rows())
             chunks: Iterable[Any] = staged.chunks() if times is None else map(_with_moments, staged.chunks())
             if connection is not None:
                 self._context.destination.append(connection, self.name, chunks)
@@ -114,6 +120,17 @@ class Stream:
         if going:
             self._warn_if_attached()
         return len(going)
+
+    def _warn_of_known_refs(self, refs: Iterator[str | None]) -> None:
+        """A batch that comes again, or that overlaps the last one, shows at its ends. Reading it all would be slow."""
+        ends = filter(None, [*islice(refs, _CHECKED_REFS), *deque(refs, _CHECKED_REFS)])
+        with suppress(DatabaseError), self._context.database.read() as connection:  # the role may only insert
+            if known := point_rows.live_ids(connection, self.name, ends):
+                self._warned_of_refs = True
+                self._context.listener.warn(
+                    f"Stream {shown(self.name)} already has rows with these refs, such as {shown(next(iter(known)))},"
+                    " and now counts both. To change rows, use `ckm update` or `ckm load --sync`."
+                )
 
     def _warn_if_attached(self) -> None:
         with self._context.database.read() as connection:

@@ -15,7 +15,7 @@ from ckm_store.api.context import Context, Listener
 from ckm_store.api.keywords import given, plan_for, public, read_options, standardized
 from ckm_store.api.sources import staged_file
 from ckm_store.errors import InputError, counted, shown
-from ckm_store.inputs.options import Target
+from ckm_store.inputs.options import Target, is_frame
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger.point_rows import PointRow
 from ckm_store.store.queries import live_rows
@@ -66,7 +66,7 @@ def for_stream(
 
 def settings_among(options: Mapping[str, Any], data: Any, weights: object) -> dict[str, Any]:
     """Refuses what does not go with this kind of data."""
-    is_file, reading = isinstance(data, str | os.PathLike), given(options, keywords.Reading)
+    is_file, reading = _is_read(data, options), given(options, keywords.Reading)
     if not is_file and (stray := sorted(key for key, value in reading.items() if value is not False)):
         raise InputError(
             f"--{stray[0].replace('_', '-')} says how to read a file. Name one, or leave it out."
@@ -74,6 +74,11 @@ def settings_among(options: Mapping[str, Any], data: Any, weights: object) -> di
     if weights is not None and (is_file or data is None):
         raise InputError("`weights` go with points given in Python. For a file, give --weight-column.")
     return given(options, keywords.Objective)
+
+
+def _is_read(data: Any, options: Mapping[str, Any]) -> bool:
+    """As a file is. A DataFrame with no word on its columns is all points."""
+    return isinstance(data, str | os.PathLike) or (is_frame(data) and bool(given(options, keywords.Columns)))
 
 
 def for_data(
@@ -94,7 +99,7 @@ def for_data(
     metric = settings.get("metric", "euclidean")
     kind, columns = file_kind(metric), None
     with ExitStack() as cleanup:
-        if isinstance(data, str | os.PathLike):
+        if _is_read(data, options):
             opened = staged_file(listener, data, kind, read_options(options), Target(metric))
             staged, columns = cleanup.enter_context(opened)
         else:

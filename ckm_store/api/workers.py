@@ -2,16 +2,18 @@
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
 from ckm_store.api.context import Context, Listener
-from ckm_store.errors import InputError, counted
-from ckm_store.store import missed_rows
+from ckm_store.errors import InputError, counted, shown
+from ckm_store.store import missed_rows, tables
 from ckm_store.store.attached import mirror
+from ckm_store.store.ledger import point_rows
+from ckm_store.store.queries import center_history, live_rows
 from ckm_store.store.queries.status import Overview, Status, WorkerStatus
 from ckm_store.store.record import catalog
 
@@ -74,6 +76,7 @@ def run(
         running.enter_context(heartbeat.beating())
         if once:
             _log_drain(rejections, drain(worker, context.listener))
+            warn_of_absent_pins(context, only)
         else:
             log.info("Watching %s every %g s.", database.label, interval)
             serve(worker, interval)
@@ -82,13 +85,36 @@ def run(
 
 def check(context: Context, found: Overview, name: str | None, max_backlog: int | None) -> Health:
     database = context.database
-    stream = None if name is None else found.clusterings[0].stream
+    stream = found.clusterings[0].stream if name is not None and len(found.clusterings) == 1 else None
     with database.read() as connection:
         problems = [*found.problems(max_backlog), *missed_rows.problems(database, connection, stream)]
     problems += mirror.problems(database, stream)
     return Health(
         not problems, list(map(context.listener.reword, problems)), found.clusterings, found.workers
     )
+
+
+def warn_of_absent_pins(context: Context, names: Collection[str] | None) -> None:
+    """Of the pins that none of these clusterings has a row for. Nothing is said while a stream is empty."""
+    wanted: set[str] = set()
+    found: set[str | None] = set()
+    with context.database.read() as connection:
+        chosen = [] if names is None else [tables.clusterings.c.name.in_(names)]
+        for record in catalog.records_or_damage(connection, *chosen).values():
+            if isinstance(record, Exception) or not (pins := record.settings.pins):
+                continue
+            if version := record.progress.version:
+                found |= {center.ref for center in center_history.centers(connection, record, version)}
+            elif point_rows.has_live_rows(connection, record.stream):
+                found |= {ref for ref in pins if live_rows.has_ref(connection, record.stream, ref)}
+            else:
+                continue
+            wanted.update(pins)
+    for ref in sorted(wanted.difference(found)):
+        context.listener.warn(
+            f"No accepted row has the ref {shown(ref)}, so that pin waits for one. Check its spelling,"
+            " and --ref-column."
+        )
 
 
 @dataclass

@@ -27,6 +27,7 @@ class Choice:
     ref: int | None
     time: int | None
     categories: list[int]  # those that the user named
+    group: int | None = None
 
 
 def choose_columns(table: Table, kind: str | None, options: ReadOptions, target: Target) -> Choice:
@@ -35,15 +36,16 @@ def choose_columns(table: Table, kind: str | None, options: ReadOptions, target:
         "--weight-column": options.weight_column,
         "--ref-column": options.ref_column,
         "--time-column": options.time_column,
+        "--group-by": options.group_by,
     }
-    weight, ref, time = (
+    weight, ref, time, group = (
         None if name is None else find_column(table, name, flag) for flag, name in roles.items()
     )
     if options.categories and kind not in ("mixed", "vector_or_text", None):
         raise table.error("this metric has no categories. Use --metric gower, or leave out --categories.")
     categories = find_columns(table, options.categories or (), "--categories")
     kind = "mixed" if categories and kind is None else kind
-    chooser = _Chooser(table, kind, target, {weight, ref, time}, ref, categories)
+    chooser = _Chooser(table, kind, target, {weight, ref, time, group}, ref, categories)
     if options.columns:
         value = find_columns(table, options.columns, "--columns")
     else:
@@ -68,7 +70,7 @@ def choose_columns(table: Table, kind: str | None, options: ReadOptions, target:
         note(f"Left out {table.called(indexes)}: {reason}. {_CHOOSE}")
     if not options.columns and not chooser.remembered:
         _warn_of_doubtful(table, kind, value, target)
-    return Choice(kind, value, weight, ref, time, categories)
+    return Choice(kind, value, weight, ref, time, categories, group)
 
 
 def _inferred_kind(table: Table, value: list[int], kind: str | None, has_categories: bool) -> str:

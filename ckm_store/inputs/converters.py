@@ -140,7 +140,7 @@ def _angle(cell: object, sides: str) -> object:
 def _hash_text(table: Table, cell: Any) -> str | None:
     if isinstance(cell, bytes):
         return cell.hex()
-    if type(cell) is int and table.arrow_batches:  # a 64-bit word, signed or not
+    if type(cell) is int and table.typed:  # a 64-bit word, signed or not
         return f"{cell % 2**64:016x}"
     return table.text(cell)
 

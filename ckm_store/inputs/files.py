@@ -1,9 +1,10 @@
 """Read a user's file as rows for the `points` table, or as a graph's edges."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import datetime
-from itertools import islice
+from itertools import islice, repeat
 from typing import Any
 
 from ckm_store.errors import InputError, shown
@@ -12,7 +13,8 @@ from ckm_store.inputs.choice import choose_columns
 from ckm_store.inputs.column_kinds import decimal_marks, time_reader, weight_reader
 from ckm_store.inputs.converters import converter
 from ckm_store.inputs.formats.detection import open_table
-from ckm_store.inputs.options import ReadOptions, Target
+from ckm_store.inputs.formats.frames import read_frame
+from ckm_store.inputs.options import ReadOptions, Target, is_frame
 from ckm_store.inputs.source import Source, storage_problem
 from ckm_store.inputs.table import Row, Table, find_column
 from ckm_store.inputs.values import chunked
@@ -71,15 +73,23 @@ class RowSource:
                     yield value, weight, ref, self._time(cells[time_at], line)
         self._progress = lambda: 1.0
 
-    def line_of(self, index: int) -> str:
-        """Where the row with this index is, for a message."""
-        return f"{self.table.unit} {next(islice(self.table.rows(), index, None))[0]}"
+    def groups(self) -> Iterator[str]:
+        """Each row's cell in the column to group by. It is empty for a gap, or if there is no such column."""
+        if (index := self.choice.group) is None:
+            return repeat("")
+        return (self.table.text(cells[index]) or "" for _, cells in self.table.rows())
+
+    def line_of(self, index: int, group: str | None = None) -> str:
+        """Where the row with this index is, among all or in its group, for a message."""
+        rows = zip(self.table.rows(), self.groups(), strict=False)
+        lines = (line for (line, _), its in rows if group in (None, its))
+        return f"{self.table.unit} {next(islice(lines, index, None))}"
 
     def _check_readable(self, batch: list[Row]) -> None:
         choice = self.choice
         for line, cells in batch:
             if Unreadable in map(type, cells):
-                for index in (*choice.value, choice.weight, choice.ref, choice.time):
+                for index in (*choice.value, choice.weight, choice.ref, choice.time, choice.group):
                     if index is not None and isinstance(cells[index], Unreadable):
                         problem = f"in column {self.table.listed([index])}, {cells[index].problem}"
                         raise self.table.error(problem, line)
@@ -116,11 +126,19 @@ class RowSource:
 
 @contextmanager
 def open_rows(
-    path: str, kind: str | None, options: ReadOptions, target: Target | None = None
+    file: Any, kind: str | None, options: ReadOptions, target: Target | None = None
 ) -> Iterator[RowSource]:
-    """Open a file, a pipe or "-". `kind` is what the metric reads, or None to infer it."""
+    """Open a file, a pipe, "-" or a DataFrame. `kind` is what the metric reads, or None to infer it."""
     with ExitStack() as cleanup:
-        yield RowSource(open_table(Source(path, cleanup), options, kind), kind, options, target or Target())
+        if is_frame(file):
+            table = read_frame(Source(None, cleanup), file, options)
+        elif isinstance(file, str | os.PathLike):
+            table = open_table(Source(os.fspath(file), cleanup), options, kind)
+        else:
+            raise InputError(
+                f"A {type(file).__name__} can't be read. Give a path, or a pandas or Polars DataFrame."
+            )
+        yield RowSource(table, kind, options, target or Target())
 
 
 def read_edges(path: str) -> list[tuple[str, str, float]]:

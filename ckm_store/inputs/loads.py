@@ -2,11 +2,13 @@
 
 import hashlib
 import tempfile
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from dataclasses import dataclass, replace
 from datetime import datetime
-from itertools import chain, islice, repeat
+from functools import cache
+from itertools import chain, groupby, islice, repeat
+from operator import itemgetter
 from typing import IO, TYPE_CHECKING, Any
 
 import orjson
@@ -14,9 +16,10 @@ import sqlalchemy as sa
 
 from ckm_store.errors import InputError, shown
 from ckm_store.inputs.values import chunked
+from ckm_store.store import families
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import order, point_rows
-from ckm_store.store.ledger.comparison import Comparison, comparing
+from ckm_store.store.ledger.comparison import Comparison, comparing, scratch_database
 from ckm_store.store.ledger.point_rows import NewRow
 
 if TYPE_CHECKING:
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
 _CHUNK_ROWS = 1_000  # the digests of earlier loads depend on it
 
 OnRows = Callable[[int], None]  # told how many rows are done
+Writing = Callable[[], AbstractContextManager[sa.Connection]]  # the transaction, under the lock for loading
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,8 @@ class Staged:
     digest: str
     _file: IO[bytes]
     source: "RowSource | None" = None  # the file that they came from, still open
+    group: str | None = None  # their value in its column to group by, if they are not all of its rows
+    _start: int = 0
 
     @property
     def timed(self) -> bool:
@@ -58,8 +64,12 @@ class Staged:
         return longest
 
     def chunks(self) -> Iterator[list[NewRow]]:
-        self._file.seek(0)
-        return map(orjson.loads, self._file)
+        self._file.seek(self._start)
+        return map(orjson.loads, islice(self._file, -(-self.count // _CHUNK_ROWS)))
+
+    def line_of(self, index: int) -> str:
+        assert self.source
+        return self.source.line_of(index, self.group)
 
     def values(self) -> Iterator[list[str | None]]:
         return ([row[0] for row in chunk] for chunk in self.chunks())
@@ -67,22 +77,47 @@ class Staged:
 
 @contextmanager
 def stage(rows: Iterable[NewRow], on_rows: OnRows = lambda done: None) -> Iterator[Staged]:
-    count, digest = 0, hashlib.sha256()
     with tempfile.TemporaryFile(buffering=1 << 20) as file:
-        for chunk in chunked(rows, _CHUNK_ROWS):
-            line = orjson.dumps(chunk, option=orjson.OPT_APPEND_NEWLINE)  # a NaN weight becomes NULL: as bad
-            digest.update(line)
-            try:
-                file.write(line)
-                file.flush()
-            except OSError as error:
-                raise InputError(
-                    f"Can't stage the rows in {tempfile.gettempdir()}: {error.strerror}."
-                    " Free some space there, or set TMPDIR."
-                ) from error
-            count += len(chunk)
-            on_rows(count)
-        yield Staged(count, digest.hexdigest(), file)
+        yield _write(rows, file, on_rows)
+
+
+def _write(rows: Iterable[NewRow], file: IO[bytes], on_rows: OnRows = lambda done: None) -> Staged:
+    count, digest, start = 0, hashlib.sha256(), file.tell()
+    for chunk in chunked(rows, _CHUNK_ROWS):
+        line = orjson.dumps(chunk, option=orjson.OPT_APPEND_NEWLINE)  # a NaN weight becomes NULL: as bad
+        digest.update(line)
+        try:
+            file.write(line)
+            file.flush()
+        except OSError as error:
+            raise InputError(
+                f"Can't stage the rows in {tempfile.gettempdir()}: {error.strerror}."
+                " Free some space there, or set TMPDIR."
+            ) from error
+        count += len(chunk)
+        on_rows(count)
+    return Staged(count, digest.hexdigest(), file, _start=start)
+
+
+@contextmanager
+def split(staged: Staged, column: str) -> Iterator[list[Staged]]:
+    """Each group's rows, in the order in which the groups first appear. They are sorted on disk."""
+    places: dict[str, int] = {}
+
+    def place_of(group: str) -> int:
+        place = places.setdefault(group, len(places))
+        families.check_count(len(places), column)
+        return place
+
+    with tempfile.TemporaryFile(buffering=1 << 20) as file:
+        with scratch_database() as scratch:
+            groups = staged.source.groups() if staged.source else ()
+            scratch.execute("CREATE TABLE rows (place, row)")
+            placed = zip(map(place_of, groups), map(orjson.dumps, staged.rows()), strict=True)
+            scratch.executemany("INSERT INTO rows VALUES (?, ?)", placed)
+            runs = groupby(scratch.execute("SELECT * FROM rows ORDER BY place, rowid"), itemgetter(0))
+            parts = [_write((orjson.loads(row) for _, row in run), file) for _, run in runs]
+        yield [replace(part, source=staged.source, group=it) for part, it in zip(parts, places, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -94,11 +129,53 @@ class Stored:
     earlier: datetime | None = None  # when just these rows were loaded before
 
 
-def append_all(
-    database: Database, stream: str, staged: Staged, names: Sequence[str] | None, on_rows: OnRows
+Way = Callable[[Database, Writing, str, Staged, Sequence[str] | None, OnRows], Stored]
+
+
+def store(
+    way: Way,
+    database: Database,
+    lock: str,
+    parts: Mapping[str, Staged],
+    names: Sequence[str] | None,
+    on_rows: OnRows,
 ) -> Stored:
-    with database.write() as connection:
-        point_rows.lock_for_loading(database, connection, stream)
+    """Each stream's rows, in one transaction. It begins only when the first of them are ready to be written."""
+    results: list[Stored] = []
+    done = 0
+    with ExitStack() as cleanup:
+
+        @cache
+        def writing() -> AbstractContextManager[sa.Connection]:
+            connection = cleanup.enter_context(database.write())
+            point_rows.lock_for_loading(database, connection, lock)
+            return nullcontext(connection)
+
+        def show(rows: int) -> None:
+            on_rows(done + rows)
+
+        for stream, staged in parts.items():
+            results.append(way(database, writing, stream, staged, names, show))
+            done += staged.count
+    earlier = results[0].earlier if results and all(it.earlier for it in results) else None
+    return Stored(
+        sum(it.inserted for it in results),
+        sum(it.changed for it in results),
+        sum(it.deleted for it in results),
+        sum(it.repeated for it in results),
+        earlier,
+    )
+
+
+def append_all(
+    database: Database,
+    writing: Writing,
+    stream: str,
+    staged: Staged,
+    names: Sequence[str] | None,
+    on_rows: OnRows,
+) -> Stored:
+    with writing() as connection:
         loads = _loads(connection, stream)
         repeated = staged.count if staged.digest in loads else staged.longest_start(loads) if loads else 0
         _append(database, connection, stream, staged, staged.rows(on_rows))
@@ -107,7 +184,12 @@ def append_all(
 
 
 def append_new(
-    database: Database, stream: str, staged: Staged, names: Sequence[str] | None, on_rows: OnRows
+    database: Database,
+    writing: Writing,
+    stream: str,
+    staged: Staged,
+    names: Sequence[str] | None,
+    on_rows: OnRows,
 ) -> Stored:
     """All the rows, unless they are those of an earlier file, or that file grown."""
     inserted = 0
@@ -119,8 +201,7 @@ def append_new(
                 inserted += 1
                 yield row
 
-    with database.write() as connection, ExitStack() as cleanup:
-        point_rows.lock_for_loading(database, connection, stream)
+    with writing() as connection, ExitStack() as cleanup:
         if not point_rows.has_live_rows(connection, stream):
             point_rows.forget_loads(connection, stream)
         earlier = point_rows.loaded_at(connection, stream, staged.digest)
@@ -163,15 +244,19 @@ def _already_there(
 
 
 def sync(
-    database: Database, stream: str, staged: Staged, names: Sequence[str] | None, on_rows: OnRows
+    database: Database,
+    writing: Writing,
+    stream: str,
+    staged: Staged,
+    names: Sequence[str] | None,
+    on_rows: OnRows,
 ) -> Stored:
     """Make the stream's live rows equal these, by ref."""
     inserted = changed = deleted = 0
     fields = ("value", "weight", "inserted_at")
     with comparing(staged.rows(), timed=staged.timed) as comparison:
         _check_refs(comparison, staged)
-        with database.write() as connection:
-            point_rows.lock_for_loading(database, connection, stream)
+        with writing() as connection:
             pairs = zip(staged.rows(on_rows), comparison.by_ref(connection, stream), strict=True)
             differing = ((row, point_id) for row, (same, point_id) in pairs if not same)
             # Deletions come last, so that a clustering does not run empty on the way.
@@ -205,13 +290,13 @@ def _check_refs(comparison: Comparison, staged: Staged) -> None:
         return
     if (index := comparison.first_without_ref()) is not None:
         raise InputError(
-            f"{source.table.source.name}, {source.line_of(index)}: it has no ref, and --sync knows rows by their"
+            f"{source.table.source.name}, {staged.line_of(index)}: it has no ref, and --sync knows rows by their"
             " refs. Fill it in, or give another --ref-column."
         )
     if twins := comparison.first_twins():
         ref = next(islice(staged.rows(), twins[0], None))[2]
         raise InputError(
-            f"{source.table.source.name}: {' and '.join(map(source.line_of, twins))} both have the ref {shown(ref)},"
+            f"{source.table.source.name}: {' and '.join(map(staged.line_of, twins))} both have the ref {shown(ref)},"
             " and --sync knows rows by their refs. Remove one, or give a --ref-column that differs in every row."
         )
 

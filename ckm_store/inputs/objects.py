@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from itertools import chain, islice, repeat, zip_longest
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 from ckm_store.errors import InputError, shown
 from ckm_store.inputs.cells import folded, to_number, to_text
+from ckm_store.inputs.options import is_frame
 from ckm_store.inputs.samples import file_kind
 from ckm_store.inputs.source import storage_problem
 from ckm_store.inputs.values import items_text, vector_text
@@ -273,7 +274,9 @@ def to_edges(edges: Iterable[Any] | None) -> list[tuple[str, str, float]] | None
     if edges is None:
         return None
     found: list[tuple[str, str, float]] = []
-    for edge in edges.itertuples(index=False) if hasattr(edges, "itertuples") else _one_each("edges", edges):
+    if is_frame(edges):
+        edges = _points(edges) if hasattr(edges, "iloc") else cast(Any, edges).iter_rows()
+    for edge in _one_each("edges", edges):
         cells = list(edge) if isinstance(edge, Iterable) and not isinstance(edge, str) else []
         if len(cells) != 3 or (length := to_number(cells[2])) is None:
             raise InputError(

@@ -10,6 +10,11 @@ FORMATS = ("csv", "tsv", "json", "jsonl", "geojson", "text", "parquet", "xlsx", 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
+def is_frame(data: object) -> bool:
+    """Of pandas or Polars. Asking a lazy frame for its columns would run its query."""
+    return hasattr(type(data), "columns") and (hasattr(data, "iloc") or hasattr(data, "get_columns"))
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """One field for each flag of `ckm load`. None means: work it out from the file."""
@@ -29,6 +34,7 @@ class ReadOptions:
     categories: tuple[str, ...] | None = None
     time_column: str | None = None
     day_first: bool | None = None
+    group_by: str | None = None
 
     def __post_init__(self) -> None:
         if self.format is not None and self.format not in FORMATS:
@@ -59,7 +65,7 @@ class ReadOptions:
     def mentioned(self) -> list[str]:
         """Every column asked for, by name or by number."""
         asked = (*(self.columns or ()), *(self.categories or ()))
-        roles = (self.weight_column, self.ref_column, self.time_column)
+        roles = (self.weight_column, self.ref_column, self.time_column, self.group_by)
         return [*asked, *(name for name in roles if name is not None)]
 
     @property

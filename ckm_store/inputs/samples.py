@@ -21,12 +21,12 @@ def file_kind(metric: str) -> str:
 
 
 def warnings_for(
-    metric: str, space: Space, chunks: Chunks, columns: Sequence[str] | None = None
+    metric: str, space: Space, chunks: Chunks, columns: Sequence[str] | None = None, *, advise: bool = True
 ) -> list[str]:
-    """Judged by the first chunk."""
+    """Judged by the first chunk. Without `advise`, nothing is said of the metric and the scales."""
     values = next(iter(chunks), [])
     parsed = space.parse(values)
-    warnings = sample_warnings(metric, space, parsed.points, columns)
+    warnings = sample_warnings(metric, space, parsed.points, columns) if advise else []
     if 2 * len(parsed.problems) > len(values):
         reason = parsed.problems[min(parsed.problems)]
         warnings.append(

@@ -35,13 +35,17 @@ _BESIDE_THE_DATA = re.compile(r"__MACOSX/.*|(.*/)?(\.DS_Store|(readme|licen[cs]e
 class Source:
     """One input, and what there is to tell the user about it. `cleanup` owns all that it opens."""
 
-    def __init__(self, path: str, cleanup: ExitStack) -> None:
-        self.name = "standard input" if path == "-" else path if path.isprintable() else repr(path)
-        self.suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", path.lower())).suffix
+    def __init__(self, path: str | None, cleanup: ExitStack) -> None:
+        """With no path, it stands for a DataFrame."""
+        self.name, self.suffix, self.head = "The DataFrame", "", b""
         self.notes: list[str] = []
         self.warnings: set[str] = set()  # the notes that tell of a guess which the user should check
         self.cleanup = cleanup
         self.progress: Callable[[], float] = lambda: 0.0
+        if path is None:
+            return
+        self.name = "standard input" if path == "-" else path if path.isprintable() else repr(path)
+        self.suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", path.lower())).suffix
         with self.reading():
             self._path = self._regular_file(path)
             with open(self._path, "rb") as raw:

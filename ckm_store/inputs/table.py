@@ -56,6 +56,7 @@ class Table:
     unit: str = "line"
     delimiter: str | None = None  # set for delimited text, whose cells are all strings
     trims: bool = False  # whether spaces around a text are padding
+    typed: bool = False  # whether each column has a type of its own, so that an integer is no numeral
     decimal_comma: bool = False  # set once its numbers are found to have one
     aliases: dict[str, int] = field(default_factory=dict)  # further names of columns
     categories: set[int] = field(default_factory=set)  # columns that hold no numbers, whatever they look like

@@ -5,12 +5,14 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from importlib import import_module
+from itertools import chain
 from types import SimpleNamespace
 from typing import IO, Any
 
 import orjson
 
-from ckm_store.errors import InputError
+from ckm_store.errors import InputError, shown
 from ckm_store.spaces.values import DECIMAL
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@＝＋－＠]")
@@ -72,6 +74,38 @@ def write_parquet(rows: Rows, file: IO[bytes]) -> None:
     with ParquetWriter(file, schema) as writer:
         for chunk in filter(None, rows.chunks):
             writer.write_table(pa.table(list(map(list, zip(*chunk, strict=True))), schema=schema))
+
+
+def to_frame(rows: Rows, library: str) -> Any:
+    """Each column has its type even if there are no rows, and whole numbers stay whole beside a gap."""
+    if library not in ("pandas", "polars"):
+        raise InputError(f"The library {shown(library)} is unknown. Use 'pandas' or 'polars'.")
+    try:
+        module = import_module(library)
+    except ImportError:
+        raise InputError(f"A DataFrame needs {library}. Install it with: pip install {library}") from None
+    cells = list(zip(*chain.from_iterable(rows.chunks), strict=True)) or [()] * len(rows.columns)
+    columns = zip(rows.columns.items(), map(list, cells), strict=True)
+    if library == "polars":
+        types = {datetime: module.Datetime("us", "UTC"), object: None}
+        return module.DataFrame(
+            [module.Series(name, it, types.get(kind, kind), strict=False) for (name, kind), it in columns]
+        )
+    whole = {int: "int64", bool: "bool", float: "float64", datetime: "datetime64[us, UTC]"}
+    gapped = whole | {int: "Int64", bool: "boolean"}
+    return module.DataFrame(
+        {
+            name: module.Series(it, dtype=(gapped if None in it else whole).get(kind))
+            for (name, kind), it in columns
+        }
+    )
+
+
+def with_columns(frame: Any, rows: Rows) -> Any:
+    """A copy of a DataFrame, with these columns after its own."""
+    if hasattr(frame, "iloc"):
+        return frame.assign(**{name: column.array for name, column in to_frame(rows, "pandas").items()})
+    return frame.hstack(to_frame(rows, "polars"))
 
 
 WRITERS: dict[str, Callable[[Rows, IO[bytes]], None]] = {

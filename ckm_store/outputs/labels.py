@@ -1,12 +1,14 @@
 """Each of a file's rows with its nearest center, and the choice of a writer for them."""
 
 import gzip
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass
 from importlib import import_module
+from itertools import islice, repeat
 from pathlib import PurePath
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -24,6 +26,7 @@ from ckm_store.outputs.copies import Copy, Label, Place, free_names
 from ckm_store.spaces.registry import cells_of
 
 Writer = Callable[[Copy, IO[bytes]], None]
+CentersOf = Callable[[str], Centers | None]  # by group
 
 _TEXT_WRITERS: dict[str, Writer] = {
     "": copies.write_csv,
@@ -68,9 +71,12 @@ class Output:
 
 
 class Labelling:
-    """Refuses at once a file that can't be written in this format, and writes it once there are centers."""
+    """Refuses at once a file that can't be written in this format, and writes it once there are centers.
 
-    def __init__(self, staged: Staged, output: Output, outlier_distance: float | None) -> None:
+    Without an output, it only gives the labels' columns.
+    """
+
+    def __init__(self, staged: Staged, output: Output | None, outlier_distance: float | None) -> None:
         assert staged.source
         self._staged, self._output, self._outlier_distance = staged, output, outlier_distance
         self._choice, table = staged.source.choice, staged.source.table
@@ -78,33 +84,47 @@ class Labelling:
         wanted = list(_COLUMNS)[: 3 if outlier_distance is None else 4]
         names = free_names(wanted, self._table.names, "ckm_{}")
         self.renamed = {old: new for old, new in zip(wanted, names, strict=True) if old != new}
-        self._added = {new: _COLUMNS[old] for old, new in zip(wanted, names, strict=True)}
-        self._places = self._find_places() if output.suffix.startswith(".geojson") else None
+        self.added = {new: _COLUMNS[old] for old, new in zip(wanted, names, strict=True)}
+        self._places = self._find_places() if output and output.suffix.startswith(".geojson") else None
         self.rejected, self.first_reason = 0, ""
-        if output.suffix == ".xlsx":
+        if output and output.suffix == ".xlsx":
             copies.check_size(staged.count, len(self._table.names) + len(names))
 
-    def write(self, file: IO[bytes], centers: Centers, on_rows: OnRows) -> None:
-        labels, choice = self._labels(centers, on_rows), self._choice
-        copy = Copy(self._table, self._added, labels, choice.value, choice.ref, self._places)
+    def write(self, file: IO[bytes], centers: CentersOf, on_rows: OnRows) -> None:
+        assert self._output
+        labels, choice = self.labels(centers, on_rows), self._choice
+        copy = Copy(self._table, self.added, labels, choice.value, choice.ref, self._places)
         with gzip.GzipFile("", "wb", 6, file) if self._output.compressed else nullcontext(file) as stream:
             self._output.writer(copy, stream)  # type: ignore[arg-type]
 
-    def _labels(self, centers: Centers, on_rows: OnRows) -> Iterator[Label]:
-        done, limit, width = 0, self._outlier_distance, len(self._added)
+    def labels(self, centers_of: CentersOf, on_rows: OnRows) -> Iterator[Label]:
+        assert self._staged.source
+        done, groups = 0, self._staged.source.groups()
         for chunk in self._staged.chunks():
-            values, weights = [row[0] for row in chunk], [row[1] for row in chunk]
-            good, problems = accept(centers.space, np.arange(len(chunk)), values, weights, centers.points)
-            found = [column.tolist() for column in centers.assign(good.points)] if len(good) else []
-            nearest = zip(*found, strict=True)
-            for index in range(len(chunk)):
-                if index in problems:
-                    self.rejected, self.first_reason = self.rejected + 1, self.first_reason or problems[index]
-                    yield (None, None, problems[index], None)[:width]
-                else:
-                    cluster_id, distance = next(nearest)
-                    yield (cluster_id, distance, None, limit is not None and distance > limit)[:width]
+            in_order, parts = list(islice(groups, len(chunk))), defaultdict(list)
+            for group, row in zip(in_order, chunk, strict=True):
+                parts[group].append(row)
+            found = {group: self._under(centers_of(group), rows) for group, rows in parts.items()}
+            for label in (next(found[group]) for group in in_order):
+                if reason := label[2]:
+                    self.rejected, self.first_reason = self.rejected + 1, self.first_reason or reason
+                yield label[: len(self.added)]
             on_rows(done := done + len(chunk))
+
+    def _under(self, centers: Centers | None, rows: list[Any]) -> Iterator[Label]:
+        if centers is None:
+            yield from repeat((None, None, "its group has no centers", None))
+            return
+        limit, values, weights = self._outlier_distance, [row[0] for row in rows], [row[1] for row in rows]
+        good, problems = accept(centers.space, np.arange(len(rows)), values, weights, centers.points)
+        found = [column.tolist() for column in centers.assign(good.points)] if len(good) else []
+        nearest = zip(*found, strict=True)
+        for index in range(len(rows)):
+            if index in problems:
+                yield None, None, problems[index], None
+            else:
+                cluster_id, distance = next(nearest)
+                yield cluster_id, distance, None, limit is not None and distance > limit
 
     def _find_places(self) -> Callable[[], Iterator[Place]]:
         """The values if they are places, else those of columns that are plainly a place's."""

@@ -69,7 +69,7 @@ def serving_metrics(
     database: Database, name: str | None, heartbeat: Heartbeat, host: str, port: int
 ) -> Iterator[str]:
     """Yields the URL that is served."""
-    registry = CollectorRegistry()
+    registry = CollectorRegistry(auto_describe=True)  # or a scrape with ?name[]= would find nothing
     registry.register(_Collector(database, name, heartbeat))
     ProcessCollector(registry=registry)
     try:

@@ -6,7 +6,7 @@ import re
 import pytest
 
 import ckm_store
-from ckm_store import Clustering, InputError, Listener, Store, Stream
+from ckm_store import Clustering, Family, InputError, Listener, Store, Stream
 from ckm_store.remedies import CALLS, in_python_terms
 from tests.docs.manual import commands, section
 
@@ -14,13 +14,16 @@ ERRORS = "AlgorithmError CkmError DamageError DatabaseError InputError"
 RESULTS = """Altered Assignment Attached Audit Center Certificate Change Detached Difference Example Fork Health
     Labelled Loaded Nearest Overview Purged Rejection Repair Replay Status Suggestion Summary Upgrade Version
     WorkerStatus"""
-EXPORTS = f"{ERRORS} {RESULTS} Clustering Listener Store Stream include_object register_metric suggest_k"
+EXPORTS = (
+    f"{ERRORS} {RESULTS} Clustering Family Listener Store Stream include_object register_metric suggest_k"
+)
 MEMBERS = {
-    Store: """attach backup check close cluster clustering clusterings create_clustering demo detach drop load
+    Store: """attach backup check close cluster clustering clusterings create_clustering demo detach drop family load
         locate location purge repair run status stream suggest_k uninstall upgrade""",
     Clustering: """advance alter assign assignments audit cells centers changes comparison consistency delete
         diff drop export follow fork insert is_new label name rejected replay report status stream suggest_k
-        summaries update version""",
+        summaries to_frame update version""",
+    Family: "alter export name to_frame get items keys values",
     Stream: "delete insert name update",
     Listener: "confirm note progress reword warn",
 }
@@ -42,7 +45,7 @@ def test_the_exports():
 
 def test_the_members(sqlite_url):
     with Store(sqlite_url) as store:
-        for it in (store, store.create_clustering(k=1), store.stream(), Listener()):
+        for it in (store, store.create_clustering("a/b", k=1), store.family("a"), store.stream(), Listener()):
             public = {name for name in dir(it) if not name.startswith("_")}
             assert public == set(MEMBERS[type(it)].split())
 
@@ -52,6 +55,7 @@ def test_the_members(sqlite_url):
     [
         (Store, "Store"),
         (Clustering, "Clustering"),
+        (Family, "Family"),
         (Stream, "Stream"),
         (Listener, "Notes, warnings and progress"),
     ],
@@ -60,7 +64,7 @@ def test_the_manual_has_each_member_with_just_its_arguments(owner, heading):
     table = section("python.md", heading)
     assert set(MEMBERS[owner].split()) <= code_in(table)
     for name in MEMBERS[owner].split():
-        if inspect.isroutine(method := getattr(owner, name, None)):
+        if name in vars(owner) and inspect.isroutine(method := getattr(owner, name)):
             listed = re.search(rf"`(?:Store\.)?{name}\(([^`]*)\)`", table)[1]
             documented = set(re.findall(r"(?:^|, )(\w+)", listed))
             assert documented <= keywords(method), name

@@ -53,7 +53,7 @@ def read_parquet(source: Source, options: ReadOptions) -> Table:
     table = Table(
         source, empty.column_names, lambda: numbered(source, rows(), count, options.skip_rows), "row"
     )
-    table.arrow_batches = None if unread else kept_batches
+    table.typed, table.arrow_batches = True, None if unread else kept_batches
     return table
 
 

@@ -110,9 +110,15 @@ def _hash(item: object) -> bytes:
 
 @contextmanager
 def comparing(rows: Iterable[Sequence[Any]], *, timed: bool = False) -> Iterator[Comparison]:
+    with scratch_database() as scratch:
+        yield Comparison(scratch, rows, timed)
+
+
+@contextmanager
+def scratch_database() -> Iterator[sqlite3.Connection]:
     try:
         with closing(sqlite3.connect("")) as scratch:  # with no name, it lies in a temporary file
-            yield Comparison(scratch, rows, timed)
+            yield scratch
     except sqlite3.OperationalError as error:
         raise InputError(
             f"Can't compare the rows in the temporary directory: {error}. Free some space there, or set TMPDIR."

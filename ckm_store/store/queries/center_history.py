@@ -176,9 +176,10 @@ def diff(connection: sa.Connection, record: Record, first: int, second: int) -> 
 def rejections(
     connection: sa.Connection, record: Record, limit: int, after_position: int = 0
 ) -> list[tuple[int, str]]:
-    """(point_id, reason) in stream order."""
+    """(point_id, reason) in stream order, as in the view `rejected_points`: none that was mended or deleted."""
     c = tables.rejections.c
     query = sa.select(c.point_id, c.reason).where(c.clustering_id == record.id, c.position > after_position)
+    query = query.where(is_kept(c.point_id))
     return [
         (point_id, reason) for point_id, reason in connection.execute(query.order_by(c.position).limit(limit))
     ]

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sa
 
@@ -13,7 +13,6 @@ from ckm_store.store.ledger import erasure, order, point_rows
 from ckm_store.store.ledger.point_rows import PointRow, is_kept
 from ckm_store.store.queries import center_history
 from ckm_store.store.queries.center_history import Center
-from ckm_store.store.queries.history_reader import Head
 from ckm_store.store.record import assignments, update_log
 from ckm_store.store.record.catalog import Record
 from ckm_store.store.tables import (
@@ -27,6 +26,9 @@ from ckm_store.store.tables import (
     streams,
     versions,
 )
+
+if TYPE_CHECKING:
+    from ckm_store.store.queries.history_reader import Head
 
 _CHUNK_ROWS = 20_000
 
@@ -194,7 +196,7 @@ def _nearest(connection: sa.Connection, record: Record, count: int) -> dict[int,
     return found
 
 
-def position_of_seq(connection: sa.Connection, head: Head, seq: int) -> int:
+def position_of_seq(connection: sa.Connection, head: "Head", seq: int) -> int:
     """How much of the stream the updates up to a seq take."""
     record, seal = head.record, head.seal
     least = seal.position if seal and seq >= seal.seq else 0  # the update itself may have been erased

@@ -10,6 +10,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from ckm_store.errors import DamageError, shown
+from ckm_store.store import families
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import order
 from ckm_store.store.record import catalog, heartbeats
@@ -82,7 +83,7 @@ class Overview:
 def overview(
     database: Database, name: str | None = None, max_silence: float = DEFAULT_MAX_SILENCE
 ) -> Overview:
-    """Of the named clustering and the workers that serve it, or of all."""
+    """Of the named clustering or family and the workers that serve it, or of all."""
     with database.read() as connection:
         heard = heartbeats.read(database, connection)
         found = statuses(connection, name, [each.beat for each in heard if each.silent_seconds <= _RATE_LIFE])
@@ -96,7 +97,7 @@ def overview(
             each.silent_seconds <= max_silence,
         )
         for each in heard
-        if name is None or each.beat.only is None or name in each.beat.only
+        if name is None or each.beat.only is None or any(it.name in each.beat.only for it in found)
     ]
     return Overview(found, workers)
 
@@ -104,12 +105,14 @@ def overview(
 def statuses(
     connection: sa.Connection, name: str | None = None, beats: Sequence[heartbeats.Beat] = ()
 ) -> list[Status]:
-    """Of the named clustering, or of all. Rates come from `beats`."""
+    """Of the named clustering or family, or of all. Rates come from `beats`."""
     c, v = clusterings.c, versions.c
-    if name is not None:
+    chosen = [] if name is None else [c.name == name]
+    if name is not None and families.members(connection, name):
+        chosen = [families.is_member(c.name, name)]
+    elif name is not None:
         with suppress(DamageError):
             catalog.find(connection, name)
-    chosen = [] if name is None else [c.name == name]
     records = catalog.records_or_damage(connection, *chosen)
     query = (
         sa.select(*(column for column in c if column.name not in ("settings", "created_at")))
