@@ -259,3 +259,46 @@ def test_numpys_integers_mean_what_pythons_do(store):
     assert clustering.assign([2], version=one) == [(1, 1.0)]
     assert clustering.replay(one, one).ok
     assert clustering.fork("twin", from_epoch=one).centers() == clustering.centers()
+
+
+def test_a_warm_up_gives_no_row_a_cluster(store):
+    clustering = store.create_clustering(k=1, warmup=3)
+    clustering.insert([[1], [2]])
+    clustering.advance()
+    assert list(clustering.assignments()) == [] and clustering.to_frame().empty
+    clustering.insert([[3]])
+    clustering.advance()
+    assert [(it.cluster_id, it.distance) for it in clustering.assignments()] == [(1, 1), (1, 0), (1, 1)]
+
+
+def test_reads_agree_with_the_views_as_rows_are_mended_and_deleted(url, store):
+    clustering = store.create_clustering(k=1)
+    clustering.insert(["1", "oops", "bad", "worse", "2"], refs=list("abcde"))
+    clustering.advance()
+    clustering.update(["b"], [[3]])
+    clustering.delete(["c", "e"])
+    for _ in ("before the worker has seen that", "and after"):
+        assert clustering.rejected() == sql(url, "SELECT point_id, reason FROM rejected_points")
+        assert [it.point_id for it in clustering.rejected()] == [4]
+        query = "SELECT seq, point_id, ref, cluster_id, distance FROM assignments ORDER BY seq"
+        assert list(clustering.assignments()) == sql(url, query)
+        clustering.advance()
+
+
+@pytest.mark.parametrize("call", ["create_clustering", "advance", "run"])
+def test_a_pin_that_names_no_row_gets_a_warning(sqlite_url, caplog, call):
+    with Store(sqlite_url) as store:
+        if call != "create_clustering":
+            store.create_clustering(k=2, pins=["a", "typo"])
+        store.stream().insert([[1], [2]], refs=["a", "b"])
+        assert caplog.messages == []
+        clustering = (
+            store.create_clustering(k=2, pins=["a", "typo"])
+            if call == "create_clustering"
+            else store.clustering()
+        )
+        if call == "run":
+            store.run(once=True)
+        for _ in range(2 * (call == "advance")):
+            clustering.advance()
+    assert ["ref 'typo'" in it for it in caplog.messages] == [True]

@@ -3,11 +3,13 @@ import json
 import os
 import pty
 import random
+import re
 import subprocess
 from contextlib import suppress
 
 import pytest
 
+from tests.docs.manual import commands
 from tests.support import CKM, ckm, growing_blobs, insert, sql
 
 
@@ -217,3 +219,56 @@ def test_long_work_shows_a_progress_bar_only_on_a_terminal(places, tmp_path):
                 screen += chunk
     os.close(ours)
     assert b"Clustering" in screen and b"100%" in screen
+
+
+def test_a_repeated_sync_says_what_changed_and_no_more(sqlite_url, tmp_path):
+    file = tmp_path / "rows.csv"
+    rows = [f"r{n},{n % 3 * 1000 + n},{n % 2},word" for n in range(30)]
+
+    def sync(command, *options):
+        file.write_text("\n".join(["id,x,y,note", *rows]))
+        result = ckm(command, file, "--sync", "--ref-column", "id", "--db", sqlite_url, *options)
+        assert result.code == 0
+        return result.err.splitlines()
+
+    first = "\n".join(sync("cluster", "--k", 3))
+    assert "Using columns" in first and "Left out" in first and "decides about" in first
+    assert sync("cluster", "--k", 3) == [
+        "Made the stream equal the file: 0 inserted, 0 changed, 0 deleted.",
+        "No center changed.",
+    ]
+    [(cluster, ref)] = sql(sqlite_url, "SELECT cluster_id, ref FROM current_centers LIMIT 1")
+    del rows[int(ref[1:])]
+    assert sync("cluster", "--k", 3) == [
+        "Made the stream equal the file: 0 inserted, 0 changed, 1 deleted.",
+        f"Centers changed: cluster {cluster} moved.",
+    ]
+    assert sync("load") == []
+    assert "Using columns 'y', 'x'." in sync("load", "--columns", "y,x")
+
+
+def test_every_command_takes_json(sqlite_url, tmp_path):
+    assert [name for name, command in commands() if "as_json" not in {it.name for it in command.params}] == []
+
+    def run(*arguments):
+        return json.loads(ckm(*arguments, "--db", sqlite_url, "--json").out)
+
+    assert run("db", "upgrade")["before"] is None
+    assert [run("init", "--k", 1)["created"] for _ in range(2)] == [True, False]
+    sql(sqlite_url, "INSERT INTO points (ref, value) VALUES ('a', '1'), ('b', '2')")
+    assert run("update", "a", "--value", 3)["changed"] == run("delete", "b")["deleted"] == 1
+    assert run("run", "--once")["clusterings"][0]["points_live"] == 1
+    assert run("export", "-o", tmp_path / "out.csv") == {"rows": 1}
+    assert run("db", "backup", tmp_path / "copy.db") == {"bytes": (tmp_path / "copy.db").stat().st_size}
+    sql(sqlite_url, "CREATE TABLE shops (x REAL)")
+    assert run("detach", "shops")["freed"] is False
+    assert run("drop", "--name", "default", "--yes") == {"dropped": ["default"]}
+    assert run("db", "remove", "--yes") == {"removed": sqlite_url}
+
+
+def test_the_help_has_every_command_and_starts_with_a_few():
+    first, others = (
+        re.findall(r"^  ([a-z-]+)  ", it, re.M) for it in ckm("--help").out.split("these:")[1].split("Other")
+    )
+    assert first[0] == "cluster" and len(first) < 8
+    assert sorted(first + others) == sorted({name.split()[0] for name, _ in commands()})

@@ -18,9 +18,9 @@ from tests.support import CKM, ckm, drain, growing_blobs, insert, new_clustering
 pytestmark = pytest.mark.parametrize("url", ["sqlite"], indirect=True)
 
 
-def scrape(port):
+def scrape(port, query=""):
     with closing(HTTPConnection("127.0.0.1", port)) as connection:
-        connection.request("GET", "/metrics")
+        connection.request("GET", f"/metrics{query}")
         families = text_string_to_metric_families(connection.getresponse().read().decode())
     return {sample.name: sample for family in families for sample in family.samples}
 
@@ -104,3 +104,12 @@ def test_status_and_metrics_show_updates_live_rows_and_where_replay_starts(datab
         samples = scrape(urlsplit(address).port)
     names = ("updates_total", "live_points", "replay_from_epoch")
     assert [samples[f"ckm_{name}"].value for name in names] == [47, 33, first]
+
+
+def test_a_scrape_may_ask_for_any_one_metric(database):
+    new_clustering(database, 2)
+    with serving_metrics(database, None, Heartbeat(database, None), "127.0.0.1", 0) as address:
+        port = urlsplit(address).port
+        names = list(scrape(port))
+        assert "ckm_points_total" in names
+        assert [list(scrape(port, f"?name[]={name}")) for name in names] == [[name] for name in names]
