@@ -22,6 +22,7 @@ _EXPORTS = {
     "history.certificate": "Certificate",
     "history.fork": "Fork",
     "history.replay": "Replay",
+    "report.profile": "Profile",
     "service.nearest": "Nearest",
     "spaces.registry": "register_metric",
     "store.queries.center_history": "Center Change Difference Version",
@@ -60,6 +61,7 @@ if TYPE_CHECKING:
     from ckm_store.history.certificate import Certificate as Certificate
     from ckm_store.history.fork import Fork as Fork
     from ckm_store.history.replay import Replay as Replay
+    from ckm_store.report.profile import Profile as Profile
     from ckm_store.service.nearest import Nearest as Nearest
     from ckm_store.spaces.registry import register_metric as register_metric
     from ckm_store.store.queries.center_history import Center as Center
@@ -74,7 +76,7 @@ if TYPE_CHECKING:
     from ckm_store.store.record.assignments import Assignment as Assignment
 else:
     # `import *` leaves out what would load Numba or scikit-learn.
-    _HEAVY = ("algorithm", "estimator", "history", "service")
+    _HEAVY = ("algorithm", "estimator", "history", "report", "service")
     __all__ = sorted(name for name, home in _HOMES.items() if not home.startswith(_HEAVY))
 
     def __getattr__(name: str) -> object:

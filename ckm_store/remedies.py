@@ -31,6 +31,7 @@ CALLS = {
     "label": "clustering.label",
     "load": "store.load",
     "purge": "store.purge",
+    "rename": "clustering.rename",
     "replay": "clustering.replay",
     "report": "clustering.report",
     "run": "store.run",

@@ -186,6 +186,7 @@ def assign(
     where: Where,
     name: Name = None,
     version: AtVersion = None,
+    top: Annotated[int, Option(metavar="N", help="Show the N nearest clusters.")] = 1,
     as_json: Json = False,
 ) -> None:
     """Show the cluster that a value belongs to. Nothing is stored.
@@ -195,24 +196,48 @@ def assign(
     with where.clustering(name) as clustering:
         if version is None and (newest := clustering.version()):
             version = newest.version  # so that both calls see the same centers
-        (nearest,) = clustering.assign([value], version=version)
-        center = next(c for c in clustering.centers(version=version) if c.cluster_id == nearest.cluster_id)
+        (ranked,) = clustering.assign([value], version=version, top=top)
+        by_id = {center.cluster_id: center for center in clustering.centers(version=version)}
+    found = [by_id[it.cluster_id] for it in ranked]
+    if as_json:
+        entries = [
+            {**it._asdict(), "outlier": it.outlier, "center": center, "cluster_name": it.cluster_name}
+            for it, center in zip(ranked, found, strict=True)
+        ]
+        print_json({"clustering": clustering.name, "version": version, **entries[0], "top": entries})
+        return
+    _print(
+        [
+            *_identified(found),
+            ("distance", [it.distance for it in ranked]),
+            ("center ref", [center.ref for center in found]),
+            ("center", [brief(center.value) for center in found]),
+        ]
+    )
+    if ranked[0].outlier:
+        say("It is an outlier: no center is within the outlier distance.")
+
+
+@command(app)
+def rename(
+    cluster_id: Annotated[int, Argument(metavar="ID", help="The cluster.")],
+    cluster_name: Annotated[str, Argument(metavar="NAME", help="An empty name takes the old one away.")],
+    where: Where,
+    name: Name = None,
+    as_json: Json = False,
+) -> None:
+    """Name a cluster. The name stays with the id, and several clusters may share one.
+
+    Example: ckm rename 3 "North depot"
+    """
+    with where.clustering(name) as clustering:
+        clustering.rename(cluster_id, cluster_name)
     if as_json:
         print_json(
-            {
-                "clustering": clustering.name,
-                "version": version,
-                **nearest._asdict(),
-                "outlier": nearest.outlier,
-                "center": center,
-            }
+            {"clustering": clustering.name, "cluster_id": cluster_id, "cluster_name": cluster_name or None}
         )
     else:
-        print_table(
-            ("cluster", "distance", "center ref", "center"), [(*nearest, center.ref, brief(center.value))]
-        )
-        if nearest.outlier:
-            say("It is an outlier: no center is within the outlier distance.")
+        say(f"Cluster {cluster_id} " + (f"is now called {cluster_name}." if cluster_name else "has no name."))
 
 
 @command(app)
@@ -324,9 +349,9 @@ def show_centers(clustering: Clustering, as_json: bool, **when: Any) -> None:
     if as_json:
         print_json(_as_json(clustering, version, found))
     elif version and found:
-        fields = {"cluster": "cluster_id", "point": "point_id", "since version": "since_version"}
+        fields = {"point": "point_id", "since version": "since_version"}
         columns: Columns = [(name, [getattr(it, field) for it in found]) for name, field in fields.items()]
-        _print([*columns, *_described(clustering, found)])
+        _print([*_identified(found), *columns, *_described(clustering, found)])
         _print_footer(clustering, version)
 
 
@@ -353,10 +378,15 @@ def _as_json(clustering: Clustering, version: Version | None, found: Sequence[Ce
     }
 
 
+def _identified(found: Sequence[Center]) -> Columns:
+    names = [it.cluster_name for it in found]
+    return [("cluster", [it.cluster_id for it in found]), *([("name", names)] if any(names) else [])]
+
+
 def _totals(found: Sequence[Summary]) -> Columns:
     outliers = [it.outliers for it in found]
     return [
-        ("cluster", [it.cluster_id for it in found]),
+        *_identified(found),
         ("size", [Figure(f"{it.size:,}") for it in found]),
         ("share", [Figure(f"{it.share:.1%}") for it in found]),
         ("mean distance", _aligned([it.mean_distance for it in found])),

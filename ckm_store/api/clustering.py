@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import datetime
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, Unpack, overload
 
 import sqlalchemy as sa
 
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from ckm_store.history.audit import Audit
     from ckm_store.history.fork import Fork
     from ckm_store.history.replay import Replay
+    from ckm_store.report.profile import Profile
     from ckm_store.service.nearest import Assigner, Nearest
     from ckm_store.service.worker import Worker
     from ckm_store.store.record.assignments import Assignment
@@ -170,6 +171,14 @@ class Clustering:
             )
         return found
 
+    def profile(self) -> list["Profile"]:
+        """What sets each cluster apart: its columns' typical values, or its telling words."""
+        from ckm_store.report.profile import profiles
+        from ckm_store.report.sampling import Source
+
+        with self._reading() as (connection, record):
+            return profiles(Source(self._database, connection, record))
+
     def cells(self, values: Iterable[str | None]) -> list[dict[str, Any] | None]:
         """Each stored value by the names of the columns that the stream was loaded from, or None if it has none."""
         return exports.cells(self._context, self._record, values)
@@ -189,30 +198,48 @@ class Clustering:
     def assignments(self, *, version: int | None = None) -> Iterator["Assignment"]:
         """Each live point's nearest center, in seq order. It reads one snapshot, a chunk at a time."""
         from ckm_store.service.nearest import assignments_under
-        from ckm_store.store.record.assignments import OutlyingAssignment
 
         with self._reading() as (connection, record):
             if version is None and not record.progress.version:
                 self._listener.note(center_history.why_no_centers(record))
                 return
             fence = record.settings.outlier_distance or math.inf
+            names = catalog.cluster_names(connection, record)
             for chunk in assignments_under(self._database, connection, record, version):
-                yield from (OutlyingAssignment(*row) if row.distance > fence else row for row in chunk)
+                yield from (row.noting(row.distance > fence, names.get(row.cluster_id)) for row in chunk)
 
-    def assign(self, points: Iterable[Any], *, version: int | None = None) -> list["Nearest"]:
-        """Each point's (cluster_id, distance). Nothing is stored, and a bad point raises InputError."""
+    @overload
+    def assign(
+        self, points: Iterable[Any], *, version: int | None = None, top: None = None
+    ) -> list["Nearest"]: ...
+
+    @overload
+    def assign(
+        self, points: Iterable[Any], *, version: int | None = None, top: int
+    ) -> list[list["Nearest"]]: ...
+
+    def assign(self, points: Iterable[Any], *, version: int | None = None, top: int | None = None) -> Any:
+        """Each point's (cluster_id, distance), or a list of its `top` nearest. Nothing is stored."""
         from ckm_store.inputs.objects import to_values
         from ckm_store.service.nearest import Assigner
 
+        if not (top is None or (isinstance(top, Integral) and top >= 1)):
+            raise InputError(f"--top is {shown(top)}. Give a whole number of 1 or more.")
         with self._reading() as (connection, record):
-            assigner = _take(self._assigners)
-            if assigner is None or assigner.version != (
-                record.progress.version if version is None else version
-            ):
+            assigner, names = _take(self._assigners), catalog.cluster_names(connection, record)
+            wanted = record.progress.version if version is None else version
+            if assigner is None or (assigner.version, assigner.names) != (wanted, names):
                 assigner = Assigner.load(connection, record, version)
-        nearest = assigner.assign(list(to_values(*self._stream._arranged(points))))
+        ranked = assigner.assign(list(to_values(*self._stream._arranged(points))), int(top or 1))
         self._assigners.append(assigner)
-        return nearest
+        return ranked if top else [nearest for (nearest,) in ranked]
+
+    def rename(self, id: int, name: str | None) -> None:
+        """Name a cluster, or with None take its name away. The name stays with the id, and may be shared."""
+        with self._reading() as (connection, record):
+            cluster_id = center_history.require_cluster(connection, record, id)
+        with self._database.write() as connection:
+            catalog.name_cluster(self._database, connection, record, cluster_id, name)
 
     def changes(self, *, cluster: int | None = None, after: str | int | None = None) -> list[Change]:
         """Every opening, move and closing of a center, or of one cluster's, oldest first.

@@ -28,10 +28,10 @@ from ckm_store.store.record import catalog
 from ckm_store.store.record.catalog import Record
 
 if TYPE_CHECKING:
-    from ckm_store.algorithm.assigner import Centers
     from ckm_store.inputs.loads import Staged
     from ckm_store.inputs.samples import Chunks
     from ckm_store.service.creation import Plan
+    from ckm_store.service.nearest import Assigner
 
 _SHOWN_REJECTIONS = 3
 _SHOWN_CHANGES = 8
@@ -139,7 +139,8 @@ def cluster(
             for part in parts:
                 loads.check_refs(part.staged)
         if out is not None:
-            job = Labelling(staged, output, plan.settings.outlier_distance)
+            is_named = bool(namesake) and _has_names(context, plan.name)
+            job = Labelling(staged, output, bool(plan.settings.outlier_distance), is_named)
             write_labels = cleanup.enter_context(
                 exports.labelling(context.located, listener, job, staged, out)
             )
@@ -153,7 +154,7 @@ def cluster(
         if how.group_by is None:
             _suggest_warm_up(context, made[0], plan, staged)
         if out is not None:
-            write_labels(cache(partial(_centers, context, plan, how.group_by is not None)))
+            write_labels(cache(partial(_assigner, context, plan, how.group_by is not None)))
     if isinstance(out, str | os.PathLike):
         listener.note(f"Wrote {counted(staged.count, 'row')} to {plain(os.fspath(out))}.")
     return made
@@ -255,14 +256,21 @@ def _require_a_good_row(
         raise InputError(f"{error} {remedy}") from None
 
 
-def _centers(context: Context, plan: "Plan", is_family: bool, group: str) -> "Centers | None":
+def _has_names(context: Context, name: str) -> bool:
+    with context.database.read() as connection:
+        c = tables.clusterings.c
+        records = catalog.records(connection, (c.name == name) | families.is_member(c.name, name))
+        return any(catalog.cluster_names(connection, it) for it in records)
+
+
+def _assigner(context: Context, plan: "Plan", is_family: bool, group: str) -> "Assigner | None":
     from ckm_store.service.nearest import Assigner
 
     with context.database.read() as connection:
         record = catalog.find(connection, _for_group(plan, group).name if is_family else plan.name)
         if is_family and not (record.progress.version and record.progress.points_live):
             return None
-        return Assigner.load(connection, record, None).centers
+        return Assigner.load(connection, record, None)
 
 
 def _suggest_warm_up(context: Context, clustering: Clustering, plan: "Plan", staged: "Staged") -> None:

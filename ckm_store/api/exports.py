@@ -21,12 +21,13 @@ from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import point_rows
 from ckm_store.store.outfiles import replacing
 from ckm_store.store.queries import center_history, live_rows
+from ckm_store.store.record import catalog
 from ckm_store.store.record.catalog import Record
 
 if TYPE_CHECKING:
     from ckm_store.inputs.loads import Staged
     from ckm_store.outputs.export import Rows
-    from ckm_store.outputs.labels import CentersOf, Labelling, Output
+    from ckm_store.outputs.labels import AssignerOf, Labelling, Output
 
 
 class What(StrEnum):
@@ -168,20 +169,24 @@ def _table(context: Context, subject: Subject, what: str, version: int | None) -
         raise InputError("Only the clusters in force have summaries. Leave out --version.")
     with context.database.read() as connection:
         records = [current(connection, it) for it in ([subject] if isinstance(subject, Record) else subject)]
-        # Only where it can be true, so that a program that unpacks five columns goes on working.
+        # These come only where they can say something, so that a program that unpacks five goes on working.
         is_fenced = what == What.assignments and any(it.settings.outlier_distance for it in records)
+        names = {it.id: catalog.cluster_names(connection, it) for it in records}
+        is_named, place = any(names.values()), list(_COLUMNS[What(what)]).index("cluster_id")
 
         def chunks(record: Record) -> Iterable[Sequence[Sequence[Any]]]:
             found = _chunks(context.database, connection, record, What(what), version)
             if is_fenced:
                 fence = record.settings.outlier_distance or math.inf
                 found = ([(*row, row[4] > fence) for row in chunk] for chunk in found)
+            if is_named:
+                found = ([(*row, names[record.id].get(row[place])) for row in chunk] for chunk in found)
             return ([(record.name, *row) for row in chunk] for chunk in found) if is_family else found
 
         columns = ({"clustering": str} if is_family else {}) | _COLUMNS[What(what)]
         first = chunks(records[0])  # so that a wrong version is refused before anything is written
         yield Rows(
-            columns | ({"outlier": bool} if is_fenced else {}),
+            columns | ({"outlier": bool} if is_fenced else {}) | ({"cluster_name": str} if is_named else {}),
             chain(first, chain.from_iterable(map(chunks, records[1:]))),
         )
     progress = records[0].progress
@@ -231,14 +236,14 @@ def label(
         assigner = Assigner.load(connection, record, version)
         target = Expected.of(connection, record).target
     with staged_file(listener, file, file_kind(record.settings.metric), options, target) as (staged, _):
-        job = Labelling(staged, output, record.settings.outlier_distance)
+        job = Labelling(staged, output, bool(record.settings.outlier_distance), bool(assigner.names))
         if out is None:
-            labels = list(job.labels(lambda group: assigner.centers, lambda done: None))
+            labels = list(job.labels(lambda group: assigner, lambda done: None))
             _warn_of_names(listener, job)
             result = with_columns(file, Rows(job.added, [labels]))
         else:
             with labelling(context.database, listener, job, staged, out) as write:
-                write(lambda group: assigner.centers)
+                write(lambda group: assigner)
             result = Labelled(staged.count, job.rejected, assigner.version)
     if job.rejected:
         listener.warn(f"{counted(job.rejected, 'row')} got no cluster. The first: {job.first_reason}.")
@@ -261,7 +266,7 @@ def choose_output(file: FilePath | Frame, out: Out) -> "Output":
 @contextmanager
 def labelling(
     database: Database, listener: Listener, job: "Labelling", staged: "Staged", out: Out
-) -> Iterator[Callable[["CentersOf"], None]]:
+) -> Iterator[Callable[["AssignerOf"], None]]:
     """Checks that `out` can be written, and yields what writes it. A path is written whole or not at all."""
     with ExitStack() as cleanup:
         if isinstance(out, str | os.PathLike):
@@ -270,9 +275,9 @@ def labelling(
         else:
             file = out
 
-        def write(centers: "CentersOf") -> None:
+        def write(assigner_of: "AssignerOf") -> None:
             with listener.progress("Labelling", staged.count) as show:
-                job.write(file, centers, show)
+                job.write(file, assigner_of, show)
             _warn_of_names(listener, job)
 
         yield write
@@ -284,8 +289,7 @@ def _warn_of_names(listener: Listener, job: "Labelling") -> None:
 
 
 def report(context: Context, name: str, out: FilePath) -> int:
-    from ckm_store.report.content import gather
-    from ckm_store.report.page import render
+    from ckm_store.report.page import gather, render
 
     out, path = os.fspath(out), Path(out)
     if path.suffix.lower() not in (".html", ".htm") and path.is_file() and path.stat().st_size:

@@ -6,13 +6,12 @@ from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass
 from importlib import import_module
-from itertools import islice, repeat
+from itertools import compress, islice, repeat
 from pathlib import PurePath
 from typing import IO, Any
 
 import numpy as np
 
-from ckm_store.algorithm.assigner import Centers
 from ckm_store.algorithm.rows import accept
 from ckm_store.errors import InputError, shown
 from ckm_store.inputs import axes
@@ -23,10 +22,11 @@ from ckm_store.inputs.options import ReadOptions, Target
 from ckm_store.inputs.table import Table
 from ckm_store.outputs import copies
 from ckm_store.outputs.copies import Copy, Label, Place, free_names
+from ckm_store.service.nearest import Assigner
 from ckm_store.spaces.registry import cells_of
 
 Writer = Callable[[Copy, IO[bytes]], None]
-CentersOf = Callable[[str], Centers | None]  # by group
+AssignerOf = Callable[[str], Assigner | None]  # by group
 
 _TEXT_WRITERS: dict[str, Writer] = {
     "": copies.write_csv,
@@ -38,7 +38,7 @@ _TEXT_WRITERS: dict[str, Writer] = {
     ".geojson": copies.write_geojson,
     ".geojsonl": copies.write_geojson_lines,
 }
-_COLUMNS = {"cluster_id": int, "distance": float, "rejected": str, "outlier": bool}
+_COLUMNS = {"cluster_id": int, "distance": float, "rejected": str, "outlier": bool, "cluster_name": str}
 
 
 @dataclass(frozen=True)
@@ -76,12 +76,13 @@ class Labelling:
     Without an output, it only gives the labels' columns.
     """
 
-    def __init__(self, staged: Staged, output: Output | None, outlier_distance: float | None) -> None:
+    def __init__(self, staged: Staged, output: Output | None, is_fenced: bool, is_named: bool) -> None:
         assert staged.source
-        self._staged, self._output, self._outlier_distance = staged, output, outlier_distance
+        self._staged, self._output = staged, output
         self._choice, table = staged.source.choice, staged.source.table
         self._table = table.widened() if table.widened else table
-        wanted = list(_COLUMNS)[: 3 if outlier_distance is None else 4]
+        self._used = [True, True, True, is_fenced, is_named]
+        wanted = list(compress(_COLUMNS, self._used))
         names = free_names(wanted, self._table.names, "ckm_{}")
         self.renamed = {old: new for old, new in zip(wanted, names, strict=True) if old != new}
         self.added = {new: _COLUMNS[old] for old, new in zip(wanted, names, strict=True)}
@@ -90,41 +91,47 @@ class Labelling:
         if output and output.suffix == ".xlsx":
             copies.check_size(staged.count, len(self._table.names) + len(names))
 
-    def write(self, file: IO[bytes], centers: CentersOf, on_rows: OnRows) -> None:
+    def write(self, file: IO[bytes], assigner_of: AssignerOf, on_rows: OnRows) -> None:
         assert self._output
-        labels, choice = self.labels(centers, on_rows), self._choice
+        labels, choice = self.labels(assigner_of, on_rows), self._choice
         copy = Copy(self._table, self.added, labels, choice.value, choice.ref, self._places)
         with gzip.GzipFile("", "wb", 6, file) if self._output.compressed else nullcontext(file) as stream:
             self._output.writer(copy, stream)  # type: ignore[arg-type]
 
-    def labels(self, centers_of: CentersOf, on_rows: OnRows) -> Iterator[Label]:
+    def labels(self, assigner_of: AssignerOf, on_rows: OnRows) -> Iterator[Label]:
         assert self._staged.source
         done, groups = 0, self._staged.source.groups()
         for chunk in self._staged.chunks():
             in_order, parts = list(islice(groups, len(chunk))), defaultdict(list)
             for group, row in zip(in_order, chunk, strict=True):
                 parts[group].append(row)
-            found = {group: self._under(centers_of(group), rows) for group, rows in parts.items()}
+            found = {group: self._under(assigner_of(group), rows) for group, rows in parts.items()}
             for label in (next(found[group]) for group in in_order):
                 if reason := label[2]:
                     self.rejected, self.first_reason = self.rejected + 1, self.first_reason or reason
-                yield label[: len(self.added)]
+                yield tuple(compress(label, self._used))
             on_rows(done := done + len(chunk))
 
-    def _under(self, centers: Centers | None, rows: list[Any]) -> Iterator[Label]:
-        if centers is None:
-            yield from repeat((None, None, "its group has no centers", None))
+    def _under(self, assigner: Assigner | None, rows: list[Any]) -> Iterator[Label]:
+        if assigner is None:
+            yield from repeat((None, None, "its group has no centers", None, None))
             return
-        limit, values, weights = self._outlier_distance, [row[0] for row in rows], [row[1] for row in rows]
+        centers, values, weights = assigner.centers, [row[0] for row in rows], [row[1] for row in rows]
         good, problems = accept(centers.space, np.arange(len(rows)), values, weights, centers.points)
         found = [column.tolist() for column in centers.assign(good.points)] if len(good) else []
         nearest = zip(*found, strict=True)
         for index in range(len(rows)):
             if index in problems:
-                yield None, None, problems[index], None
+                yield None, None, problems[index], None, None
             else:
                 cluster_id, distance = next(nearest)
-                yield cluster_id, distance, None, limit is not None and distance > limit
+                yield (
+                    cluster_id,
+                    distance,
+                    None,
+                    distance > assigner.outlier_distance,
+                    assigner.names.get(cluster_id),
+                )
 
     def _find_places(self) -> Callable[[], Iterator[Place]]:
         """The values if they are places, else those of columns that are plainly a place's."""

@@ -5,29 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from ckm_store.report import census, profile, projection, sampling
-from ckm_store.report.census import Census
-from ckm_store.report.sampling import REF_CHARS, label
-from ckm_store.report.source import Source
+from ckm_store.report import profile, sampling
+from ckm_store.report.picture import column_titles, flatten, from_distances
+from ckm_store.report.sampling import REF_CHARS, Census, Source, label
 from ckm_store.service import engines
 from ckm_store.spaces.mixed import Cell, category_name
 from ckm_store.spaces.registry import cells_of
-from ckm_store.spaces.values import read_set
-from ckm_store.store.ledger.point_rows import PointRow
-from ckm_store.store.queries import live_rows
 from ckm_store.store.queries.live_rows import Summary
 
 EXAMPLES = 5
 ASKED_EXAMPLES = 4 * EXAMPLES  # some will be repeats
 _SHOWN_CELLS = 8
-_PROSE_WORDS = 3  # telling ones in a ref, on average, for it to be a text and not a name
-_ITEMS_COUNTED = 200  # of one set
+_SHOWN_COLUMNS = 30
+MAX_CELLS = 20_000  # in the profile's table, which at a large k has room for fewer columns
 
 
 def describe(source: Source, summaries: Sequence[Summary]) -> dict[str, Any]:
-    settings = source.record.settings
-    rows = live_rows.assigned(source.database, source.connection, source.record)
-    counted = census.take(rows, len(summaries), settings.outlier_distance)
+    counted = sampling.census(source, len(summaries))
     examples = [row.point_id for it in summaries for row in it.examples]
     gone = source.deleted([it.point_id for it in summaries] + examples)
     largest_first = sorted(summaries, key=lambda it: -it.weight)
@@ -60,9 +54,7 @@ def _row(source: Source, value: str | None, ref: str | None) -> dict[str, Any]:
     cells, named = cells_of(metric, value), None
     if cells is not None:
         is_place = metric == "haversine"
-        titles = (
-            ["", ""] if is_place or not source.names else projection.column_titles(source.names, len(cells))
-        )
+        titles = ["", ""] if is_place or not source.names else column_titles(source.names, len(cells))
         texts = [_cell_text(cell) for cell in cells[: _SHOWN_CELLS * (len(cells) <= profile.MAX_COLUMNS)]]
         named = [
             f"{title} {text}".strip() for title, text in zip(titles + [""] * len(texts), texts, strict=False)
@@ -98,12 +90,12 @@ def _picture(source: Source, counted: Census, summaries: Sequence[Summary]) -> d
     if not counted.rows or cells_of(settings.metric, probe[0][1]) is None:
         return {"picture": None}
     centers = engines.accepted_before(space, center_rows).points
-    sample = sampling.measure(space, counted.drawn.tolist(), source.read_some, centers, [range(len(centers))])
+    sample = sampling.measure(source, counted.drawn.tolist(), centers, [range(len(centers))])
     points = sampling.joined(sample, centers)
     if (coordinates := space.coordinates(points)) is None:
-        picture = projection.from_distances(space, points, len(sample))
+        picture = from_distances(space, points, len(sample))
     else:
-        picture = projection.flatten(coordinates, settings, len(sample), source.names)
+        picture = flatten(coordinates, settings, len(sample), source.names)
     return {
         "picture": picture,
         "points": {
@@ -118,30 +110,11 @@ def _picture(source: Source, counted: Census, summaries: Sequence[Summary]) -> d
 
 
 def _profile(source: Source, counted: Census) -> dict[str, Any]:
-    metric, ids = source.record.settings.metric, counted.profiled.tolist()
-    if not ids:
-        return {}
-    first = cells_of(metric, source.read(ids[:1])[0][1])
-    width = len(first) if first and metric != "haversine" and len(first) <= profile.MAX_COLUMNS else 0
-    cells: list[Sequence[Cell]] = []
-    terms: list[set[str]] = []
-    for rows in sampling.within_budget(source.read_some, ids):
-        cells += [cells_of(metric, row[1]) or [None] * width for row in rows] if width else []
-        terms += [_items(row) if metric == "jaccard" else profile.words(row[3] or "") for row in rows]
-    clusters, weights = counted.profiled_clusters[: len(terms)], counted.stands_for[: len(terms)]
-    found: dict[str, Any] = {"profiled": len(terms)}
-    if metric == "jaccard" or sum(map(len, terms)) >= _PROSE_WORDS * len(terms):
-        found["terms"] = profile.telling_terms(terms, clusters, weights)
-    if width:
-        ranges = (source.record.settings.metric_options or {}).get("ranges") or [1.0] * width
-        categorical = [metric == "hamming" or not isinstance(it, float) for it in ranges]
-        titles = projection.column_titles(source.names, width)
-        found["profile"] = {
-            "columns": profile.columns(titles, categorical, cells, clusters, weights),
-            "count": width,
-        }
-    return found
-
-
-def _items(row: PointRow) -> set[str]:
-    return set(sorted(map(str, read_set(row[1])))[:_ITEMS_COUNTED])
+    """Without the columns that differ least between clusters, if there are too many."""
+    found = profile.measure(source, counted)
+    shown: dict[str, Any] = {"profiled": found.rows, "terms": found.terms}
+    if columns := found.columns:
+        room = max(2, min(_SHOWN_COLUMNS, MAX_CELLS // len(columns[0]["clusters"])))
+        telling = sorted(range(len(columns)), key=lambda index: -columns[index]["apart"])[:room]
+        shown["profile"] = {"columns": [columns[index] for index in sorted(telling)], "count": len(columns)}
+    return shown

@@ -4,17 +4,24 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from typing import Any
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ckm_store.report.sampling import label
+from ckm_store.report.picture import column_titles
+from ckm_store.report.sampling import Census, Source, census, label, within_budget
 from ckm_store.spaces.base import Floats, Ints
 from ckm_store.spaces.mixed import Cell, as_quantity, as_seconds, category_name
+from ckm_store.spaces.registry import cells_of
+from ckm_store.spaces.values import read_set
+from ckm_store.store.ledger.times import EPOCH
+from ckm_store.store.queries import center_history
 
 MAX_COLUMNS = 100  # more are an embedding's, and mean nothing one by one
-MAX_CELLS = 20_000  # in the table, which at a large k has room for fewer columns
-_SHOWN_COLUMNS = 30
+_PROSE_WORDS = 3  # telling ones in a ref, on average, for it to be a text and not a name
+_ITEMS_COUNTED = 200  # of one set
 _SHOWN_CATEGORIES = 2
 _CATEGORY_CHARS = 30
 _SHOWN_TERMS = 5
@@ -29,25 +36,67 @@ _EMPTY_WORDS = re.compile(
 Column = dict[str, Any]
 
 
-def columns(
-    names: Sequence[str],
-    categorical: Sequence[bool],
-    rows: Sequence[Sequence[Cell]],
-    clusters: Ints,
-    weights: Floats,
-) -> list[Column]:
-    """In the order given, without those that differ least between clusters if there are too many."""
+@dataclass(frozen=True)
+class Profile:
+    cluster_id: int
+    cluster_name: str | None
+    columns: dict[str, dict[str, Any]]  # by name: `quartiles` or `categories`, `gaps` and `contrast`
+    terms: list[str]
+
+
+class Measured(NamedTuple):
+    rows: int  # in the sample
+    columns: list[Column]
+    terms: dict[int, list[str]] | None  # by cluster, if the rows are sets or their refs are texts
+
+
+def profiles(source: Source) -> list[Profile]:
+    centers = center_history.centers(source.connection, source.record, source.record.progress.version)
+    found = measure(source, census(source, len(centers)))
+
+    def entry(column: Column, cluster_id: int) -> dict[str, Any]:
+        summary: dict[str, Any] = column["clusters"][cluster_id]
+        if column.get("dates") and summary["quartiles"]:
+            return summary | {"quartiles": [EPOCH + timedelta(seconds=it) for it in summary["quartiles"]]}
+        return summary
+
+    return [
+        Profile(
+            it.cluster_id,
+            it.cluster_name,
+            {c["name"]: entry(c, it.cluster_id) for c in found.columns if it.cluster_id in c["clusters"]},
+            (found.terms or {}).get(it.cluster_id, []),
+        )
+        for it in centers
+    ]
+
+
+def measure(source: Source, counted: Census) -> Measured:
+    settings, ids = source.record.settings, counted.profiled.tolist()
+    if not ids:
+        return Measured(0, [], None)
+    metric = settings.metric
+    first = cells_of(metric, source.read(ids[:1])[0][1])
+    width = len(first) if first and metric != "haversine" and len(first) <= MAX_COLUMNS else 0
+    cells: list[Sequence[Cell]] = []
+    terms: list[set[str]] = []
+    for rows in within_budget(source, ids):
+        cells += [cells_of(metric, row[1]) or [None] * width for row in rows] if width else []
+        terms += [_items(row[1]) if metric == "jaccard" else _words(row[3] or "") for row in rows]
+    clusters, weights = counted.profiled_clusters[: len(terms)], counted.stands_for[: len(terms)]
     members = {int(cluster): np.flatnonzero(clusters == cluster) for cluster in np.unique(clusters)}
-    found = []
-    for name, is_category, cells in zip(names, categorical, zip(*rows, strict=True), strict=True):
-        column = (_categories if is_category else _numbers)(cells, members, weights)
+    ranges = (settings.metric_options or {}).get("ranges") or [1] * width
+    columns = []
+    for name, span, own in zip(
+        column_titles(source.names, width), ranges, zip(*cells, strict=True), strict=False
+    ):
+        column = (_categories if metric == "hamming" or span is None else _numbers)(own, members, weights)
         apart = sum(
             weights[members[key]].sum() * it["contrast"] ** 2 for key, it in column["clusters"].items()
         )
-        found.append((apart, {"name": name, **column}))
-    room = max(2, min(_SHOWN_COLUMNS, MAX_CELLS // len(members)))
-    telling = sorted(range(len(found)), key=lambda index: -found[index][0])[:room]
-    return [found[index][1] for index in sorted(telling)]
+        columns.append({"name": name, "apart": float(apart), **column})
+    has_terms = metric == "jaccard" or sum(map(len, terms)) >= _PROSE_WORDS * len(terms)
+    return Measured(len(terms), columns, _telling_terms(terms, clusters, weights) if has_terms else None)
 
 
 def _numbers(cells: Sequence[Cell], members: dict[int, Ints], weights: Floats) -> Column:
@@ -103,11 +152,15 @@ def _categories(cells: Sequence[Cell], members: dict[int, Ints], weights: Floats
     return {"all": summary(overall), "clusters": {key: summary(shares(it)) for key, it in members.items()}}
 
 
-def words(text: str) -> set[str]:
+def _items(value: str) -> set[str]:
+    return set(sorted(map(str, read_set(value)))[:_ITEMS_COUNTED])
+
+
+def _words(text: str) -> set[str]:
     return {word for word in _WORD.findall(text.lower()) if not _EMPTY_WORDS.fullmatch(word)}
 
 
-def telling_terms(rows: Iterable[set[str]], clusters: Ints, weights: Floats) -> dict[int, list[str]]:
+def _telling_terms(rows: Iterable[set[str]], clusters: Ints, weights: Floats) -> dict[int, list[str]]:
     """By cluster, the terms that many of its rows have, and far fewer of the others."""
     shares: defaultdict[int, defaultdict[str, float]] = defaultdict(lambda: defaultdict(float))
     overall: defaultdict[str, float] = defaultdict(float)

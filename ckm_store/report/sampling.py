@@ -1,24 +1,60 @@
-"""Which points and versions a report shows, and each shown point's nearest center."""
+"""The snapshot that a report is read from, and which of its rows are drawn, profiled or listed."""
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+import sqlalchemy as sa
 
 from ckm_store.errors import plain
-from ckm_store.service.engines import accepted_before
+from ckm_store.service import engines
 from ckm_store.spaces.base import Floats, Ints, Points, Space
+from ckm_store.store.dialects.database import Database
+from ckm_store.store.ledger import point_rows
 from ckm_store.store.ledger.point_rows import PointRow
-
-Read = Callable[[Sequence[int]], list[PointRow]]  # may give only the first of them
+from ckm_store.store.queries import live_rows
+from ckm_store.store.record.catalog import Record
 
 REF_CHARS = 160  # a ref may be the text that an embedding stands for
 _LABEL_CHARS = 80
 _BUDGET_SECONDS = 10.0  # a slow metric or huge values make the sample smaller, not the wait longer
 _BUDGET_CHARS = 50_000_000
 _FIRST_BLOCK, _LARGEST_BLOCK = 8, 512
+MAX_DRAWN = 4_000
+MAX_PROFILED = 20_000  # over all clusters
+MAX_FURTHEST = 12
+_FEWEST_PROFILED = 30  # of each cluster
+_DRAWN_OUTLIERS = 200
+
+_ROW = np.dtype(
+    [("id", np.int64), ("cluster", np.int64), ("distance", float), ("weight", float), ("luck", float)]
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    database: Database
+    connection: sa.Connection
+    record: Record
+
+    @cached_property
+    def space(self) -> Space:
+        return engines.stored_space(self.connection, self.record)
+
+    @cached_property
+    def names(self) -> list[str] | None:
+        """Of the columns that the stream was loaded from."""
+        return point_rows.names(self.connection, self.record.stream)
+
+    def read(self, ids: Sequence[int]) -> list[PointRow]:
+        return point_rows.read_points(self.database, self.connection, ids)
+
+    def deleted(self, ids: Sequence[int]) -> set[int]:
+        return live_rows.deleted(self.database, self.connection, ids)
 
 
 def spread(count: int, limit: int) -> list[int]:
@@ -46,11 +82,13 @@ def label(text: object, width: int = _LABEL_CHARS) -> str:
     return plain(whole[:width]) + "…" * (len(whole) > width)
 
 
-def within_budget(read: Read, ids: Sequence[int]) -> Iterator[list[PointRow]]:
+def within_budget(source: Source, ids: Sequence[int]) -> Iterator[list[PointRow]]:
     """As many of the rows, from the first, as the budgets allow. The caller's work on them counts too."""
     done, size, held = 0, _FIRST_BLOCK, 0
     deadline = math.inf
-    while done < len(ids) and (rows := read(ids[done : done + size])):
+    while done < len(ids) and (
+        rows := point_rows.read_batch(source.database, source.connection, ids[done : done + size])
+    ):
         yield rows
         done, size = done + len(rows), min(2 * size, _LARGEST_BLOCK)
         held += sum(len(row[1] or "") for row in rows)
@@ -80,15 +118,16 @@ class Sample:
 
 
 def measure(
-    space: Space, ids: Sequence[int], read: Read, centers: Points, center_sets: Sequence[Sequence[int]]
+    source: Source, ids: Sequence[int], centers: Points, center_sets: Sequence[Sequence[int]]
 ) -> Sample:
     """The first of `ids` that are within the budgets. A center set indexes `centers`."""
+    space = source.space
     values: list[str] = []
     refs: list[str] = []
     points, weights = [], [np.empty(0)]
     nearest, distances = [np.empty((len(center_sets), 0), np.int64)], [np.empty((len(center_sets), 0))]
-    for rows in within_budget(read, ids):
-        batch = accepted_before(space, rows, centers)
+    for rows in within_budget(source, ids):
+        batch = engines.accepted_before(space, rows, centers)
         block = space.distances(centers, batch.points) if len(centers) else np.empty((0, len(rows)))
         nearest.append(np.full((len(center_sets), len(rows)), -1))
         distances.append(np.zeros((len(center_sets), len(rows))))
@@ -106,3 +145,56 @@ def measure(
 def joined(sample: Sample, centers: Points) -> Points:
     """The sample's points and then the centers. An empty side has no shape to agree with."""
     return np.concatenate([part for part in (sample.points, centers) if len(part)] or [centers])
+
+
+@dataclass(frozen=True)
+class Census:
+    rows: int
+    weighted: bool  # whether any weight is not 1
+    drawn: Ints  # point ids in random order, as are the profiled
+    profiled: Ints
+    profiled_clusters: Ints
+    stands_for: Floats  # the weight that each profiled row represents
+    furthest: list[tuple[int, int, float]]  # point id, cluster id and distance
+
+
+def census(source: Source, clusters: int) -> Census:
+    """One pass over the live rows.
+
+    Each cluster gets a priority sample (Duffield, Lund and Thorup): its rows of highest weight ÷ luck.
+    """
+    random = np.random.default_rng(0)
+    each = max(_FEWEST_PROFILED, MAX_PROFILED // max(1, clusters))
+    members = heavy = any_rows = far = np.empty(0, _ROW)
+    count, weighted = 0, False
+    for chunk in live_rows.assigned(source.database, source.connection, source.record):
+        rows = np.empty(len(chunk), _ROW)
+        _, rows["id"], rows["cluster"], rows["distance"], rows["weight"] = zip(*chunk, strict=True)
+        rows["luck"] = 1 - random.random(len(rows))
+        count, weighted = count + len(rows), weighted or bool((rows["weight"] != 1).any())
+        members = np.append(members, rows)
+        members = members[_places(members) <= each]  # and one more, whose priority is the threshold
+        heavy, any_rows, far = (np.append(kept, rows) for kept in (heavy, any_rows, far))
+        heavy = heavy[(heavy["luck"] / heavy["weight"]).argsort()[: MAX_DRAWN // 2]]
+        any_rows = any_rows[any_rows["luck"].argsort()[:MAX_DRAWN]]
+        far = far[(-far["distance"]).argsort(kind="stable")[:_DRAWN_OUTLIERS]]
+
+    places = _places(members)
+    thresholds = {row["cluster"]: row["weight"] / row["luck"] for row in members[places == each]}
+    outliers = far[far["distance"] > (source.record.settings.outlier_distance or np.inf)]
+    # So that a small cluster shows too, and a light region beside the heavy ones.
+    wanted = np.concatenate([members[places < 3], outliers, heavy, any_rows])["id"]
+    drawn = np.array(list(dict.fromkeys(wanted.tolist()))[:MAX_DRAWN], np.int64)
+    members = random.permutation(members[places < each])
+    floors = [thresholds.get(cluster, 0.0) for cluster in members["cluster"].tolist()]
+    furthest = far[far["distance"] > 0][:MAX_FURTHEST][["id", "cluster", "distance"]].tolist()
+    profiled = members["id"], members["cluster"], np.maximum(members["weight"], floors)
+    return Census(count, weighted, random.permutation(drawn), *profiled, furthest)
+
+
+def _places(rows: np.ndarray[Any, Any]) -> Ints:
+    """Each row's place in its cluster, from 0, by falling priority."""
+    order = np.lexsort((rows["luck"] / rows["weight"], rows["cluster"]))
+    clusters, places = rows["cluster"][order], np.empty(len(rows), np.int64)
+    places[order] = np.arange(len(rows)) - clusters.searchsorted(clusters)
+    return places

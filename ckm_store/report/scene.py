@@ -1,18 +1,22 @@
-"""What the slider shows: sampled points, and the center sets that they are coloured by."""
+"""What the slider shows: a sample of all the rows there have been, and the center sets that colour them."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
+from numpy.typing import NDArray
 
 from ckm_store.algorithm.cost import powered
+from ckm_store.algorithm.window import Window
 from ckm_store.errors import DamageError, shown
-from ckm_store.report import presence, sampling
-from ckm_store.report.projection import flatten
-from ckm_store.report.source import Source
+from ckm_store.report import sampling
+from ckm_store.report.picture import flatten
+from ckm_store.report.sampling import Source
 from ckm_store.service import engines
+from ckm_store.spaces.base import Floats, Ints
 from ckm_store.store.queries import center_history, history_reader
 from ckm_store.store.record.catalog import Record
 
@@ -24,6 +28,7 @@ _FEWEST_FRAMES = 3
 _COST_STOPS = 150
 
 Frame = dict[str, Any]
+_MOST_TIMES = 4  # the sample grows by up to this factor when only some of the rows are live at once
 
 
 def scene(source: Source, runs: Sequence[Record], version_seqs: Sequence[int]) -> dict[str, Any]:
@@ -38,10 +43,8 @@ def scene(source: Source, runs: Sequence[Record], version_seqs: Sequence[int]) -
     center_rows = source.read(center_ids)
     centers = engines.accepted_before(space, center_rows).points
 
-    drawn = presence.draw(source, MAX_POINTS)
-    sample = sampling.measure(
-        space, drawn.ids.tolist(), source.read_some, centers, [it["centers"] for it in views]
-    )
+    drawn = _draw(source, MAX_POINTS)
+    sample = sampling.measure(source, drawn.ids.tolist(), centers, [it["centers"] for it in views])
     order = drawn.arrived[: len(sample)].argsort()
     sample, rows = sample.by(order), drawn.by(order)
     capped = np.minimum(sample.distances, settings.outlier_distance or np.inf)
@@ -66,7 +69,7 @@ def scene(source: Source, runs: Sequence[Record], version_seqs: Sequence[int]) -
         "frames": frames,
         "erasedFrames": erased,
         "picture": None if coordinates is None else flatten(coordinates, settings, len(sample), source.names),
-        "live": presence.live_counts(source, drawn, sorted(counted_at)),
+        "live": _live_counts(source, drawn, sorted(counted_at)),
         "sampled": len(sample) < len(drawn.ids) or bool((rows.stands_for > 1).any()),
         "points": {
             "seq": rows.arrived.tolist(),
@@ -147,3 +150,61 @@ def _frame(connection: sa.Connection, runs: Sequence[Record], seq: int) -> Frame
         "time": published.created_at.isoformat(),
         "views": views,
     }
+
+
+@dataclass(frozen=True)
+class Presence:
+    """Rows, each with the seqs between which it was live."""
+
+    ids: Ints
+    arrived: Ints
+    left: Ints  # the seq at which it was deleted or expired, or 0
+    stands_for: Ints  # how many rows
+
+    def by(self, order: Ints) -> "Presence":
+        return Presence(self.ids[order], self.arrived[order], self.left[order], self.stands_for[order])
+
+    def live_at(self, seq: int) -> NDArray[np.bool_]:
+        return np.asarray((self.arrived <= seq) & ((self.left == 0) | (self.left > seq)))
+
+    def means(self, costs: Floats, seqs: Sequence[int]) -> list[tuple[int, float]]:
+        """The estimated mean over the live rows, at those of `seqs` where the sample has any."""
+        counts = ((seq, self.stands_for * self.live_at(seq)) for seq in seqs)
+        return [(seq, float(count @ costs / count.sum())) for seq, count in counts if count.any()]
+
+
+def _draw(source: Source, size: int) -> Presence:
+    """In random order, so that any first part is a sample too."""
+    database, connection, record = source.database, source.connection, source.record
+    before = center_history.first_arrival(connection, record) - 1
+    span = record.progress.seq - before
+    times = min(_MOST_TIMES, span / max(1, record.progress.points_live))
+    widths = {before + seq: it for seq, it in sampling.draw_seqs(span, int(size * max(1, times))).items()}
+    stays = center_history.stays(database, connection, record, list(widths))
+    ids, arrived, stamps, left = (
+        np.array([getattr(stay, name) or 0 for stay in stays], np.int64)
+        for name in ("point_id", "seq", "stamp", "deleted_at")
+    )
+    if record.settings.has_window:
+        expired = _expiries(record, arrived, stamps)
+        left = np.where((expired > 0) & ((left == 0) | (expired < left)), expired, left)
+    return Presence(ids, arrived, left, np.array([widths[stay.seq] for stay in stays], np.int64))
+
+
+def _expiries(record: Record, arrived: Ints, stamps: Ints) -> Ints:
+    """No table says when a row expired, so the window is moved over the sample. Its last edge is the true one."""
+    order, progress = arrived.argsort(), record.progress
+    horizons = np.minimum(Window.of(record.settings, {}).advance(stamps[order]), progress.horizon)
+    passed = np.append(horizons, progress.horizon).searchsorted(stamps, "right")
+    seqs = np.append(arrived[order], [progress.seq, 0])[passed]
+    return np.where(seqs > 0, np.maximum(seqs, arrived), 0)
+
+
+def _live_counts(source: Source, rows: Presence, seqs: Sequence[int]) -> dict[int, int]:
+    """About how many rows were live, at those of `seqs` that no purge has made unknowable."""
+    record, progress = source.record, source.record.progress
+    if progress.points_live == progress.seq:
+        return {seq: seq for seq in seqs}
+    first = center_history.epoch_start(source.connection, record, progress.sealed_epoch + 1) or progress.seq
+    counts = {seq: int(rows.stands_for @ rows.live_at(seq)) for seq in seqs if seq >= first - 1}
+    return {seq: count for seq, count in (counts | {progress.seq: progress.points_live}).items() if count}

@@ -1,7 +1,7 @@
 """Using a stored version's centers: for new values, and for the points already taken."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,29 +14,21 @@ from ckm_store.service import engines
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import point_rows
 from ckm_store.store.queries import center_history
-from ckm_store.store.record import assignments
-from ckm_store.store.record.assignments import Assignment
+from ckm_store.store.record import assignments, catalog
+from ckm_store.store.record.assignments import Assignment, Notes
 from ckm_store.store.record.catalog import Record
 
 _CHUNK_ROWS = 10_000
+_CELLS = 1 << 20  # distances in memory at once
 
 
-class Nearest(NamedTuple):
+class _Nearest(NamedTuple):
     cluster_id: int
     distance: float
 
-    @property
-    def outlier(self) -> bool:
-        """Whether it is beyond the outlier distance. It is no field, since programs unpack this as a pair."""
-        return False
 
-
-class Outlier(Nearest):
-    __slots__ = ()
-
-    @property
-    def outlier(self) -> bool:
-        return True
+class Nearest(_Nearest, Notes):
+    pass
 
 
 @dataclass(frozen=True)
@@ -45,6 +37,7 @@ class Assigner:
     rows: list[center_history.Center]
     centers: Centers
     outlier_distance: float
+    names: Mapping[int, str]
 
     @classmethod
     def load(cls, connection: sa.Connection, record: Record, version: int | None) -> "Assigner":
@@ -63,22 +56,34 @@ class Assigner:
         space = engines.stored_space(connection, record)
         points = engines.accepted_before(space, [(row.point_id, row.value, 1.0) for row in rows]).points
         centers = Centers(space, np.array([row.cluster_id for row in rows]), points)
-        return cls(found.version, rows, centers, record.settings.outlier_distance or math.inf)
+        fence = record.settings.outlier_distance or math.inf
+        return cls(found.version, rows, centers, fence, catalog.cluster_names(connection, record))
 
-    def assign(self, values: Sequence[str | None]) -> list[Nearest]:
-        """Refuses a value that the service would reject."""
-        parsed = self.centers.space.parse(values, self.centers.points)
+    def assign(self, values: Sequence[str | None], top: int) -> list[list[Nearest]]:
+        """Each value's nearest clusters, the nearest first. Refuses one that the service would reject."""
+        centers = self.centers
+        parsed = centers.space.parse(values, centers.points)
         if parsed.problems:
             index = min(parsed.problems)
             which = "This value" if len(values) == 1 else f"Point {index}"
             raise InputError(f"{which} can't be assigned: {parsed.problems[index]}.")
-        if not values:
-            return []
-        cluster_ids, distances = self.centers.assign(parsed.points)
-        return [
-            (Outlier if distance > self.outlier_distance else Nearest)(cluster_id, distance)
-            for cluster_id, distance in zip(cluster_ids.tolist(), distances.tolist(), strict=True)
-        ]
+        found, size = [], _CELLS // len(centers.points) + 1
+        for start in range(0, len(values), size):
+            points = parsed.points[start : start + size]
+            if top == 1:
+                cluster_ids, distances = (column[:, None] for column in centers.assign(points))
+            else:
+                matrix = centers.space.distances(points, centers.points)
+                places = matrix.argsort(kind="stable")[:, :top]
+                cluster_ids, distances = centers.cluster_ids[places], np.take_along_axis(matrix, places, 1)
+            found += [
+                [
+                    Nearest(key, distance).noting(distance > self.outlier_distance, self.names.get(key))
+                    for key, distance in zip(*row, strict=True)
+                ]
+                for row in zip(cluster_ids.tolist(), distances.tolist(), strict=True)
+            ]
+        return found
 
 
 def assignments_under(

@@ -228,6 +228,10 @@ changes = _per_clustering(
     Column("distance", Double),
 )
 
+cluster_names = _per_clustering(
+    "ckm_cluster_names", ("cluster_id",), *_required(BigInteger, "cluster_id"), *_required(Text, "name")
+)
+
 # The accepted points that have not been deleted. Those whose stamp is below the horizon have expired.
 assignments = _per_clustering(
     "ckm_assignments",

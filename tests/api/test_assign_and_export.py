@@ -148,3 +148,36 @@ def test_a_private_file_stays_private_when_it_is_replaced(sqlite_url, tmp_path, 
     assert ckm(command, "--out", out, "--db", sqlite_url).code == 0
     assert out.stat().st_size > 0
     assert out.stat().st_mode & 0o777 == 0o600
+
+
+def test_names_reach_the_views_python_and_files(url, tmp_path):
+    (file := tmp_path / "rows.csv").write_text("x\n" + "\n".join(map(str, [0, 1, 2, 50, 51, 52, 90, 91, 92])))
+    with Store(url) as store:
+        clustering = store.cluster(file, k=3, warmup="all")
+        low, middle, high = (it.cluster_id for it in clustering.assign([[0], [50], [90]]))
+        assert "cluster_name" not in ckm("export", "--db", url).out
+        for cluster_id in (low, middle, high):
+            assert ckm("rename", cluster_id, "=small", "--db", url).code == 0
+        clustering.rename(middle, None)
+        clustering.rename(high, "large")
+        names = {low: "=small", middle: None, high: "large"}
+        for view in ("assignments", "current_centers", "cluster_summaries"):
+            assert dict(sql(url, f"SELECT cluster_id, cluster_name FROM {view}")) == names
+        (ranked,) = clustering.assign([[60]], top=5)
+        assert ranked == [(middle, 9), (high, 31), (low, 59)]
+        for rows in (clustering.assignments(), clustering.centers(), clustering.summaries(), ranked):
+            assert {it.cluster_id: it.cluster_name for it in rows} == names
+        for command in (["export"], ["label", file]):
+            ends = [line.rpartition(",")[2] for line in ckm(*command, "--db", url).out.splitlines()]
+            assert ends == ["cluster_name", *["'=small"] * 3, *[""] * 3, *["large"] * 3]
+        top = ckm("assign", 60, "--top", 2, "--json", "--db", url).json["top"]
+        assert [(it["distance"], it["cluster_name"]) for it in top] == [(9, None), (31, "large")]
+        clustering.alter(slack=1)
+        last = sql(url, "SELECT max(epoch) FROM epochs")[0][0]
+        assert {
+            it.cluster_id: it.cluster_name for it in clustering.fork("f", from_epoch=last).centers()
+        } == names
+        assert not any(it.cluster_name for it in clustering.fork("g", from_epoch=1).centers())
+    for wrong in (["rename", 4, "x"], ["rename", low, "a\nb"], ["assign", 1, "--top", 0]):
+        assert ckm(*wrong, "--db", url).code == 2
+    assert sql(url, "SELECT count(*) FROM current_centers WHERE cluster_name = '=small'") == [(2,)]

@@ -12,8 +12,8 @@ from tests.docs.manual import commands, section
 
 ERRORS = "AlgorithmError CkmError DamageError DatabaseError InputError"
 RESULTS = """Altered Assignment Attached Audit Center Certificate Change Detached Difference Example Fork Health
-    Labelled Loaded Nearest Overview Purged Rejection Repair Replay Status Suggestion Summary Upgrade Version
-    WorkerStatus"""
+    Labelled Loaded Nearest Overview Profile Purged Rejection Repair Replay Status Suggestion Summary Upgrade
+    Version WorkerStatus"""
 EXPORTS = (
     f"{ERRORS} {RESULTS} Clustering Family Listener Store Stream include_object register_metric suggest_k"
 )
@@ -21,8 +21,8 @@ MEMBERS = {
     Store: """attach backup check close cluster clustering clusterings create_clustering demo detach drop family load
         locate location purge repair run status stream suggest_k uninstall upgrade""",
     Clustering: """advance alter assign assignments audit cells centers changes comparison consistency delete
-        diff drop export follow fork insert is_new label name rejected replay report status stream suggest_k
-        summaries to_frame update version""",
+        diff drop export follow fork insert is_new label name profile rejected rename replay report status
+        stream suggest_k summaries to_frame update version""",
     Family: "alter export name to_frame get items keys values",
     Stream: "delete insert name update",
     Listener: "confirm note progress reword warn",

@@ -1,13 +1,16 @@
 """What the page says that the clusters are."""
 
 import re
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
 
 from ckm_store import Store
-from ckm_store.report import basemap, census
-from tests.report.pages import content_of, write_report
+from ckm_store.report import picture, sampling
+from ckm_store.store.queries import live_rows
+from ckm_store.store.record import catalog
+from tests.report.pages import CUSTOMERS, clustered, content_of, write_report
 
 
 def clusters_of(url, folder, points, k, metric="euclidean", **rows):
@@ -40,13 +43,31 @@ def test_texts_give_each_cluster_its_terms(sqlite_url, tmp_path):
     assert [found["terms"][str(it["cluster_id"])] for it in found["shown"]] == [["card", "lost"], ["refund"]]
 
 
-def test_a_clusters_sample_stands_for_its_weight(monkeypatch):
-    monkeypatch.setattr(census, "MAX_PROFILED", 800)
+def test_python_has_the_profile(sqlite_url, tmp_path):
+    (file := tmp_path / "customers.csv").write_text(CUSTOMERS)
+    with Store(sqlite_url) as store:
+        young, old = sorted(
+            store.cluster(file, k=2, metric="gower", warmup="all").profile(),
+            key=lambda it: it.columns["age"]["contrast"],
+        )
+    assert (young.columns["<b>plan"]["categories"], young.columns["<b>plan"]["gaps"]) == (
+        [("basic", 0.75)],
+        0.25,
+    )
+    assert old.columns["age"]["quartiles"] == [60, 62, 64]
+    assert old.columns["joined"]["quartiles"][1] == datetime(2010, 6, 2, tzinfo=UTC)
+
+
+@pytest.mark.parametrize("url", ["sqlite"], indirect=True)
+def test_a_clusters_sample_stands_for_its_weight(database, url, monkeypatch):
+    monkeypatch.setattr(sampling, "MAX_PROFILED", 800)
+    monkeypatch.setattr(live_rows, "_CHUNK_ROWS", 5000)
     weights = np.random.default_rng(0).pareto(1.5, 9000) + 1
-    rows = [(n, n, 1 + (n % 100 == 0), 1.0, weight) for n, weight in enumerate(weights.tolist())]
-    counted = census.take([rows[:5000], rows[5000:]], 2, None)
+    clustered(database, url, [int(n % 100 == 1) for n in range(9000)], 2, weights.tolist())
+    with database.read() as connection:
+        counted = sampling.census(sampling.Source(database, connection, catalog.find(connection, None)), 2)
     assert np.bincount(counted.profiled_clusters).tolist() == [0, 400, 90]
-    small = weights[::100].sum()
+    small = weights[1::100].sum()
     totals = np.bincount(counted.profiled_clusters, counted.stands_for)[1:].tolist()
     assert totals == [pytest.approx(weights.sum() - small, rel=0.1), pytest.approx(small)]
 
@@ -62,7 +83,7 @@ def is_on_land(land, x, y):
 
 
 def test_the_map_has_land_where_there_is_land_on_both_sides_of_the_date_line():
-    land = basemap.paths([100, 260], [-50, 70])["land"]
+    land = picture.basemap([100, 260], [-50, 70])["land"]
     towns = [(133.88, -23.7), (176.07, -38.3), (360 - 147.72, 64.84), (360 - 155.5, 19.6)]
     seas = [(160, -35), (180, 0), (360 - 140, 30), (135, 40)]
     assert [is_on_land(land, *place) for place in towns + seas] == [True] * 4 + [False] * 4

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from ckm_store.algorithm.policies import resolve_settings
-from ckm_store.report import content as gathering
+from ckm_store.report import page as gathering
 from ckm_store.report import sampling, scene
-from ckm_store.report.projection import flatten
+from ckm_store.report.picture import flatten
 from tests.report.pages import clustered, content_of, forked, write_report
 from tests.support import ckm, drain, growing_blobs, insert, new_clustering, sql
 

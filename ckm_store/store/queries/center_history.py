@@ -1,7 +1,7 @@
 """Questions about a clustering's centers and their history, and its outline for a report."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from numbers import Integral
 from typing import Any
@@ -12,6 +12,7 @@ from ckm_store.errors import InputError, shown
 from ckm_store.store import tables
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger.point_rows import is_kept
+from ckm_store.store.record import catalog
 from ckm_store.store.record.catalog import Record
 from ckm_store.store.tables import points, versions
 
@@ -49,6 +50,7 @@ class Center:
     value: str | None  # None once `purge` has erased it
     ref: str | None
     since_version: int
+    cluster_name: str | None = field(default=None, kw_only=True)  # its name now
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,15 @@ def centers(connection: sa.Connection, record: Record, version: int) -> list[Cen
         .outerjoin(points, points.c.id == c.point_id)
         .where(c.clustering_id == record.id, c.version == version)
     )
-    return [Center(*row) for row in connection.execute(query.order_by(c.cluster_id))]
+    names, rows = catalog.cluster_names(connection, record), connection.execute(query.order_by(c.cluster_id))
+    return [Center(*row, cluster_name=names.get(row[0])) for row in rows]
+
+
+def require_cluster(connection: sa.Connection, record: Record, cluster_id: int) -> int:
+    """It may have closed."""
+    c = tables.changes.c
+    newest = connection.scalar(sa.select(sa.func.max(c.cluster_id)).where(c.clustering_id == record.id))
+    return require_within("cluster", cluster_id, newest or 0, record)
 
 
 def changes(
@@ -146,8 +156,7 @@ def changes(
         .where(c.clustering_id == record.id)
     )
     if cluster_id is not None:
-        newest = connection.scalar(sa.select(sa.func.max(c.cluster_id)).where(c.clustering_id == record.id))
-        query = query.where(c.cluster_id == require_within("cluster", cluster_id, newest or 0, record))
+        query = query.where(c.cluster_id == require_cluster(connection, record, cluster_id))
     if after is not None:
         query = query.where(c.version >= after[0], sa.tuple_(c.version, c.cluster_id) > after)
     query = query.order_by(c.version, c.cluster_id).limit(limit)

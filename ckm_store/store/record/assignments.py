@@ -1,7 +1,7 @@
 """The accepted points in seq order, each with its nearest center."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import sqlalchemy as sa
@@ -14,25 +14,28 @@ from ckm_store.store.tables import assignments, points
 _C = assignments.c
 
 
-class Assignment(NamedTuple):
+class Notes:
+    """What a tuple says beside its fields, whose number programs rely on."""
+
+    outlier: bool = False  # whether it is beyond the outlier distance
+    cluster_name: str | None = None
+
+    def noting(self, outlier: bool, cluster_name: str | None) -> Self:
+        if outlier or cluster_name:
+            self.outlier, self.cluster_name = outlier, cluster_name
+        return self
+
+
+class _Assignment(NamedTuple):
     seq: int
     point_id: int
     ref: str | None
     cluster_id: int
     distance: float
 
-    @property
-    def outlier(self) -> bool:
-        """Whether it is beyond the outlier distance. It is no field, since programs unpack five."""
-        return False
 
-
-class OutlyingAssignment(Assignment):
-    __slots__ = ()
-
-    @property
-    def outlier(self) -> bool:
-        return True
+class Assignment(_Assignment, Notes):
+    pass
 
 
 def is_live(record: Record) -> sa.ColumnElement[bool]:

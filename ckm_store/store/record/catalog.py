@@ -201,6 +201,23 @@ def note_error(turn: Turn, clustering_id: int, message: str) -> None:
         )
 
 
+def cluster_names(connection: sa.Connection, record: Record) -> dict[int, str]:
+    c = tables.cluster_names.c
+    query = sa.select(c.cluster_id, c.name).where(c.clustering_id == record.id)
+    return {row.cluster_id: row.name for row in connection.execute(query)}
+
+
+def name_cluster(
+    database: Database, connection: sa.Connection, record: Record, cluster_id: int, name: str | None
+) -> None:
+    table, key = tables.cluster_names, {"clustering_id": record.id, "cluster_id": cluster_id}
+    database.lock(connection, "names")
+    connection.execute(table.delete().filter_by(**key))
+    if name not in (None, ""):
+        check_name("cluster", name)
+        connection.execute(table.insert().values(**key, name=name))
+
+
 def read_edges(connection: sa.Connection, record: Record) -> list[Edge] | None:
     if record.settings.graph is None:
         return None

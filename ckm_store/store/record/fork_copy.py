@@ -24,6 +24,11 @@ def inherited(counts: Counts, position: int) -> dict[sa.Table, sa.ColumnElement[
         tables.epochs: tables.epochs.c.epoch <= counts.epoch,
         tables.sketch: (tables.sketch.c.base_epoch <= counts.epoch) & (tables.sketch.c.epoch <= counts.epoch),
         **{t: t.c.version <= counts.version for t in (tables.versions, tables.centers, tables.changes)},
+        tables.cluster_names: sa.exists().where(
+            tables.changes.c.clustering_id == tables.cluster_names.c.clustering_id,
+            tables.changes.c.cluster_id == tables.cluster_names.c.cluster_id,
+            tables.changes.c.version <= counts.version,
+        ),
         tables.departures: tables.departures.c.seq <= counts.seq,
         tables.rejections: tables.rejections.c.position <= position,
     }
