@@ -44,6 +44,8 @@ _KEYWORDS = {
     "--graph": "edges",
     "--header": "header=True",
     "--id": "ids",
+    "--lat-first": "lon_first=False",
+    "--lon-first": "lon_first=True",
     "--month-first": "day_first=False",
     "--day-first": "day_first=True",
     "--no-header": "header=False",

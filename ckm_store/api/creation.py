@@ -177,6 +177,7 @@ def _cluster(
     start_over: bool = False,
     sync: bool = False,
 ) -> list[Clustering]:
+    from ckm_store.inputs.samples import stray_warnings
     from ckm_store.service.creation import create
     from ckm_store.service.worker import Worker
 
@@ -201,7 +202,13 @@ def _cluster(
     drain(Worker(database, only=names), listener)
     _tell_of_outcome(context, [record for record, _ in made], sync and not all(is_new for _, is_new in made))
     warn_of_absent_pins(context, names)
-    return [Clustering(context, *each) for each in sorted(made, key=lambda each: each[0].id)]
+    clusterings = [Clustering(context, *each) for each in sorted(made, key=lambda each: each[0].id)]
+    if whole.plan.settings.k and not whole.plan.settings.outlier_distance:
+        summaries = (it.summaries() for it in clusterings if it.version() and (it.is_new or stored.inserted or stored.changed))
+        strays = (text for each in summaries for text in stray_warnings(whole.plan.space, each, whole.plan.settings.pins))
+        for text in islice(strays, _SHOWN_REJECTIONS):
+            listener.warn(text)
+    return clusterings
 
 
 def _for_group(plan: "Plan", value: str | None) -> "Plan":
@@ -246,10 +253,10 @@ def _predecessor(context: Context, plan: "Plan") -> tuple[Record | None, sources
 def _require_a_good_row(
     context: Context, plan: "Plan", staged: "Staged", expected: sources.Expected | None
 ) -> None:
-    sources.refuse_if_all_rejected(staged, plan.space, None)
+    sources.refuse_if_mostly_rejected(staged, plan.space, None)
     try:
         if expected:
-            sources.refuse_if_all_rejected(staged, plan.space, expected)
+            sources.refuse_if_mostly_rejected(staged, plan.space, expected)
     except InputError as error:  # the file is sound, and only unlike what is there
         with context.database.read() as connection:
             remedy = Earlier.of(connection, plan, staged).remedy()
@@ -325,7 +332,7 @@ def _measured(plan: "Plan", staged: "Staged", standardize: bool, namesake: Recor
         settings = plan.settings if plan.mismatch(namesake) else namesake.settings
         settings = replace(plan.settings, metric_options=settings.metric_options)
         return replace(plan, settings=settings, space=space_for(namesake.settings, None))
-    return standardized(plan, staged.values()) if standardize else plan.measured(staged.values())
+    return standardized(plan, staged.values()) if standardize else plan.measured(staged.values(), staged.orders)
 
 
 def _guard_stream(database: Database, name: str, plan: "Plan", staged: "Staged", sync: bool) -> str | None:

@@ -160,10 +160,13 @@ class Reading(Columns, total=False):
     decimal: Annotated[str | None, Flag("C", "The decimal mark, . or ,")]
     quotes: Annotated[bool | None, Flag(None, "Whether double quotes enclose cells.", "--quotes/--no-quotes")]
     day_first: Annotated[bool | None, Flag(None, "How to read 03/04/2026.", "--day-first/--month-first")]
+    lon_first: Annotated[
+        bool | None, Flag(None, "Which of a place's two numbers comes first.", "--lon-first/--lat-first")
+    ]
     header: Annotated[bool | None, Flag(None, "Whether the first row names columns.", "--header/--no-header")]
     skip_rows: Annotated[int | None, Flag("N", "Lines to pass over at the top.")]
     sheet: Annotated[Column, Flag("NAME", "The worksheet of an xlsx file.")]
-    records: Annotated[str | None, Flag("KEY", "The key that a JSON file has its rows under.")]
+    records: Annotated[str | None, Flag("KEY", "The key that a JSON or npz file has its rows under.")]
 
 
 class Spread(TypedDict, total=False):

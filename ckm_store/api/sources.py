@@ -51,6 +51,7 @@ class Expected:
             point_rows.names(connection, record.stream),
             len(cells_of(settings.metric, center) or settings.scales or ()),
             ranges and [not isinstance(width, float) for width in ranges],
+            (settings.metric_options or {}).get("reading", 1),
         )
         return cls(target, center)
 
@@ -102,15 +103,17 @@ def staged_file(
         yield replace(staged, source=rows), rows.columns
 
 
-def refuse_if_all_rejected(staged: "Staged", space: "Space | None", expected: Expected | None) -> None:
-    from ckm_store.inputs.samples import reason_to_reject_all
+def refuse_if_mostly_rejected(staged: "Staged", space: "Space | None", expected: Expected | None) -> None:
+    from ckm_store.inputs.samples import mostly_rejected
 
     like = expected.like(space) if expected and space else None
-    if staged.source and (reason := reason_to_reject_all(space, staged, like)):
-        rows = "its one row" if staged.count == 1 else f"all of its {counted(staged.count, 'row')}"
+    if staged.source and (found := mostly_rejected(space, staged, like)):
+        count, first, reason = found
+        share = "all" if count == staged.count else f"{count:,}"
+        rows = "its one row" if staged.count == 1 else f"{share} of its {counted(staged.count, 'row')}"
         raise InputError(
             f"{staged.source.table.source.name}: nothing was stored, since {rows} would be rejected."
-            f" On {staged.line_of(0)}, {reason}."
+            f" On {staged.line_of(first)}, {reason}."
         )
 
 
@@ -150,7 +153,7 @@ def load(
         columns,
     ):
         try:
-            refuse_if_all_rejected(staged, space, expected)
+            refuse_if_mostly_rejected(staged, space, expected)
         except InputError:
             if name is not None or not _suits_another(context, stream, staged):
                 raise
@@ -167,14 +170,14 @@ def load(
 
 
 def _suits_another(context: Context, stream: str, staged: "Staged") -> bool:
-    """Whether a later clustering of the stream would accept any of the rows."""
-    from ckm_store.inputs.samples import reason_to_reject_all
+    """Whether a later clustering of the stream would accept most of the rows."""
+    from ckm_store.inputs.samples import mostly_rejected
     from ckm_store.service.engines import stored_space
 
     with context.database.read() as connection:
         for record in catalog.on_stream(connection, stream)[1:]:
             space = stored_space(connection, record)
-            if not reason_to_reject_all(space, staged, Expected.of(connection, record).like(space)):
+            if not mostly_rejected(space, staged, Expected.of(connection, record).like(space)):
                 return True
     return False
 

@@ -1,12 +1,20 @@
-"""Which of a place's two numbers is the latitude."""
+"""Places in a table: which of two numbers is the latitude, and the point that stands for an area."""
 
+import io
+import json
+import math
 import re
+import struct
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import pairwise
+from typing import Any
 
 from ckm_store.inputs.cells import either_number, folded, is_shape
 from ckm_store.inputs.table import Table, only
 from ckm_store.inputs.values import vector_items
+from ckm_store.spaces.values import NotAPoint
 
 
 def _words(alternatives: str) -> re.Pattern[str]:
@@ -72,7 +80,15 @@ def paired_place(table: Table, among: Sequence[int]) -> list[int]:
         north, east = (_matching(table, among, pattern) for pattern in pair)
         if len(north) == len(east) == 1 and north != east:
             return north + east
-    return []
+    # Or two names that differ only in that letter, as cy and cx do.
+    names = {_spelled(table.names[i]): i for i in among}
+    twins = [
+        (i, names.get(name[: y.start()] + "x" + name[y.end() :]))
+        for name, i in names.items()
+        for y in re.finditer("y", name)
+    ]
+    found = [[north, east] for north, east in twins if east is not None]
+    return found[0] if len(found) == 1 else []
 
 
 def shape_columns(table: Table, among: Sequence[int]) -> list[int]:
@@ -155,6 +171,63 @@ def is_longitude_first(table: Table, index: int) -> bool:
     elif side is None and name:
         table.source.warn(
             f"Took the first number in {table.listed([index])} as the latitude. If it is the longitude, as in"
-            " GeoJSON, rename the column lon_lat."
+            " GeoJSON, give --lon-first."
         )
     return side == 0
+
+
+_NESTING = {
+    "linestring": 2,
+    "multilinestring": 1,
+    "polygon": 1,
+    "multipolygon": 0,
+}  # short of a list of polygons
+
+
+def centroid(other: NotAPoint) -> list[float] | None:
+    """The x and y of a polygon's centroid, or a line's. None for any other geometry, or a broken one."""
+    with suppress(ValueError, TypeError, LookupError, ArithmeticError, RecursionError, struct.error):
+        parts = other.body
+        if isinstance(parts, bytes):
+            parts = _wkb_coordinates(io.BytesIO(parts))
+        elif isinstance(parts, str):
+            listed = re.sub(r"[^(),\s][^(),]*", lambda it: str([*map(float, it[0].split())]), parts)
+            parts = json.loads(listed.replace("(", "[").replace(")", "]"))
+        for _ in range(_NESTING[other.shape]):
+            parts = [parts]
+        left, low = parts[0][0][0][:2]
+        areas, lengths = [], []  # each piece's size, and its middle
+        for hole, ring in (pair for part in parts for pair in enumerate(part)):
+            # A step of more than half the globe goes the short way, over the date line.
+            path = [
+                (math.remainder(x - left, 360) if abs(x) <= 360 else x - left, y - low) for x, y, *_ in ring
+            ]
+            lengths += [(math.dist(p, q), (p[0] + q[0]) / 2, (p[1] + q[1]) / 2) for p, q in pairwise(path)]
+            fan = [(a * d - b * c, (a + c) / 3, (b + d) / 3) for (a, b), (c, d) in pairwise([*path, path[0]])]
+            sign = math.copysign(1, math.fsum(size for size, _, _ in fan)) * (-1 if hole else 1)
+            areas += [(sign * size, x, y) for size, x, y in fan if "polygon" in other.shape]
+        for pieces in (areas, lengths, [(1.0, 0.0, 0.0)]):
+            if (total := math.fsum(size for size, _, _ in pieces)) > 1e-18:
+                x, y = (math.fsum(piece[0] * piece[axis] for piece in pieces) / total for axis in (1, 2))
+                return [
+                    round(math.remainder(left + x, 360) if abs(left) <= 360 else left + x, 9),
+                    round(low + y, 9),
+                ]
+    return None
+
+
+def _wkb_coordinates(stream: io.BytesIO) -> Any:
+    order = "<" if stream.read(1) == b"\1" else ">"
+
+    def take(form: str) -> Any:
+        return struct.unpack(order + form, stream.read(struct.calcsize(order + form)))
+
+    (code,) = take("I")
+    stream.read(4 * (code >> 29 & 1))  # the SRID
+    thousands, shape = divmod(code & 0xFFFF, 1000)
+    position = "d" * (2 + (code >> 30 or thousands).bit_count())
+
+    def nested(depth: int) -> Any:
+        return [nested(depth - 1) for _ in range(*take("I"))] if depth else take(position)
+
+    return nested(shape - 1) if shape < 4 else [_wkb_coordinates(stream) for _ in range(*take("I"))]

@@ -8,14 +8,25 @@ from itertools import islice
 
 from ckm_store.errors import shown
 from ckm_store.inputs import axes, column_kinds
-from ckm_store.inputs.cells import counts_up, folded, holding, holds_truths, is_blank, to_degrees
+from ckm_store.inputs.cells import (
+    counts_up,
+    filled,
+    folded,
+    holding,
+    holds_truths,
+    is_blank,
+    is_fraction,
+    to_degrees,
+)
 from ckm_store.inputs.column_kinds import SURELY_COUNTING
 from ckm_store.inputs.options import ReadOptions, Target
 from ckm_store.inputs.table import Table, called, find_column, find_columns, only
+from ckm_store.inputs.values import vector_items
 from ckm_store.limits import MAX_DIMENSION
 from ckm_store.spaces.values import hex_digits
 
 _REASONS = {"nothing": "empty", "number": "numbers", "list": "lists", "text": "not numbers"}
+_SURELY_A_VECTOR = 8  # items
 _CHOOSE = "To choose yourself, give --columns."
 
 
@@ -26,7 +37,7 @@ class Choice:
     weight: int | None
     ref: int | None
     time: int | None
-    categories: list[int]  # those that the user named
+    categories: list[int]  # those that the user named, or put in order
     group: int | None = None
 
 
@@ -43,19 +54,26 @@ def choose_columns(table: Table, kind: str | None, options: ReadOptions, target:
     )
     if options.categories and kind not in ("mixed", "vector_or_text", None):
         raise table.error("this metric has no categories. Use --metric gower, or leave out --categories.")
+    if options.lon_first is not None and kind != "place":
+        raise table.error(
+            "--lon-first and --lat-first are for places. Give --metric haversine, or leave them out."
+        )
+    ref = table.row_names if ref is None else ref
     categories = find_columns(table, options.categories or (), "--categories")
     kind = "mixed" if categories and kind is None else kind
+    categories += table.orders if target.metric == "gower" else ()
     chooser = _Chooser(table, kind, target, {weight, ref, time, group}, ref, categories)
     if options.columns:
         value = find_columns(table, options.columns, "--columns")
     else:
-        value = chooser.as_before() or chooser.by_content()
+        value = chooser.as_before() or chooser.by_content(options.lon_first)
     if kind in (None, "vector_or_text"):
         if kind is None and len(value) == 2 and axes.named_place(table, value):
             axes.warn_of_order(table, value, "For haversine, create the clustering before you load the file.")
         kind = _inferred_kind(table, value, kind, bool(categories))
     _check(table, kind, value)
     if kind == "place" and len(value) == 2 and options.columns:
+        value = value[::-1] if options.lon_first else value
         if not set(options.columns).isdisjoint(table.names) or len(options.columns) == 2:
             axes.warn_of_order(table, value, "If it is, swap them: --columns takes the latitude first.")
         else:
@@ -120,12 +138,12 @@ class _Chooser:
         self.remembered = True
         return self._leaving(value, "not among the stream's columns")
 
-    def by_content(self) -> list[int]:
+    def by_content(self, lon_first: bool | None) -> list[int]:
         table, kind, free = self.table, self.kind, self.free
         lone = len(table.names) == 1
         if lone and (kind in ("text", "vector_or_text") or not column_kinds.has_identifiers_name(table, 0)):
             return [0]
-        if kind == "place" and (place := self._place()):
+        if kind == "place" and (place := self._place(lon_first)):
             return self._leaving(place, "not part of a place")
         shapes = [i for i in axes.shape_columns(table, free) if dict in map(type, table.column(i))]
         if shapes and kind in (None, "vector"):
@@ -153,7 +171,7 @@ class _Chooser:
                 " --columns, or give --metric gower, which allows gaps."
             )
         if kind == "place" and len(value) == 2:
-            return axes.order_pair(table, value, self._has_unnamed_rows())
+            return self._ordered(value, lon_first)
         return value
 
     def _reason(self, index: int) -> str:
@@ -174,7 +192,12 @@ class _Chooser:
     def _has_unnamed_rows(self) -> bool:
         return bool(self.target.width) and not self.target.names
 
-    def _place(self) -> list[int]:
+    def _ordered(self, pair: list[int], lon_first: bool | None) -> list[int]:
+        if lon_first is None:
+            return axes.order_pair(self.table, pair, self._has_unnamed_rows())
+        return pair[::-1] if lon_first else pair
+
+    def _place(self, lon_first: bool | None) -> list[int]:
         table = self.table
         shapes = axes.shape_columns(table, self.free)
         if len(shapes) == 1 and axes.holds_geojson_points(table, shapes[0]):
@@ -182,7 +205,7 @@ class _Chooser:
         if place := axes.named_place(table, self.free) or only(table, shapes):
             return place
         pair = axes.paired_place(table, [i for i in self.free if table.holdings[i] == "number"])
-        return pair and axes.order_pair(table, sorted(pair), self._has_unnamed_rows())
+        return pair and self._ordered(sorted(pair), lon_first)
 
     def _not_data(self) -> dict[int, str]:
         table, free = self.table, [i for i in self.free if i not in self.categories]
@@ -215,6 +238,11 @@ class _Chooser:
         truths = [i for i in texts if kind != "place" and holds_truths(table.column(i))]
         if numbers:
             lists = [i for i in lists if _holds_vectors(table, i)]
+        if len(lists) == 1 and _may_be_a_code(table, lists[0], len(numbers)):
+            raise table.error(
+                f"the value may be the list in {table.listed(lists)}, or the numbers in {table.listed(numbers)}."
+                " Choose with --columns."
+            )
         if lists:
             return only(table, lists)
         wanted = sorted(numbers + truths)
@@ -289,6 +317,15 @@ def _holds_vectors(table: Table, index: int) -> bool:
     )
 
 
+def _may_be_a_code(table: Table, index: int, rivals: int) -> bool:
+    """Whether a column of lists, such as 1,3,1, is too little like a vector to oust this many columns of numbers."""
+    cells = filled(table.column(index))
+    rows = [vector_items(cell) or [] for cell in cells]
+    is_bare = all(isinstance(cell, str) and cell.strip()[-1].isdigit() for cell in cells)
+    is_slight = all(len(row) < _SURELY_A_VECTOR and not any(map(is_fraction, row)) for row in rows)
+    return is_slight and rivals > (not is_bare)
+
+
 def _all_match(table: Table, index: int, pattern: str) -> bool:
     return all(isinstance(cell, str) and re.fullmatch(pattern, cell) for cell in table.column(index))
 
@@ -334,6 +371,10 @@ def _warn_of_doubtful(table: Table, kind: str, value: list[int], target: Target)
     if len(table.sample) > 2:
         if len(value) > 1 and (counting := [i for i in value if counts_up(table.column(i))]):
             source.note(f"Column {table.listed(counting)} counts up like a row number. {leave}")
+        elif len(value) > 1 and column_kinds.is_sorted_key(table, value[0]):
+            source.warn(
+                f"Column {table.listed(value[:1])} holds whole numbers that only rise, as a key does. {leave}"
+            )
         if counts_up(cell[0] if isinstance(cell, list) and cell else None for cell in table.column(value[0])):
             source.note(f"Each vector's first item counts up like a row number. {leave}")
 

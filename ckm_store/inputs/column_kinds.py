@@ -4,13 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from typing import Any
 
 from ckm_store.errors import shown
 from ckm_store.inputs.cells import (
     counts_up,
+    either_number,
     filled,
     holding,
     holds_durations,
@@ -66,6 +67,13 @@ def is_row_number(table: Table, index: int) -> bool:
     if len(cells) < SURELY_COUNTING or _COORDINATE_NAME.fullmatch(table.names[index]) or not counts_up(cells):
         return False
     return index == 0 or to_number(cells[0]) in (0, 1) or len(cells) >= _SURELY_DISTINCT
+
+
+def is_sorted_key(table: Table, index: int) -> bool:
+    numbers = [to_number(cell) or 0.0 for cell in table.column(index)]
+    if len(numbers) < 2 * SURELY_COUNTING or _COORDINATE_NAME.fullmatch(table.names[index]):
+        return False
+    return all(a < b and a.is_integer() for a, b in pairwise(numbers))
 
 
 def distinct_share(table: Table, index: int) -> float:
@@ -184,6 +192,8 @@ def weight_reader(table: Table, index: int, decimal: str | None) -> Callable[[ob
 
 _SHORT_YEAR = re.compile(r"^\s*(\d\d?([-/. ])(?:\d\d?|[A-Za-z]{3,9})\2)(\d\d)(?![\d:])")
 _EITHER_WAY = re.compile(r"\d\d?[-/]\d\d?[-/]\d\d")
+_DAY_ZERO = datetime(1899, 12, 30, tzinfo=UTC)
+_USUAL_DAYS = (32_874, 58_441)  # 1990 to 2059
 _FIRST_YEAR = 69  # two digits stand for 1969 to 2068, as in POSIX
 
 
@@ -211,7 +221,36 @@ def time_reader(table: Table, index: int, day_first: bool | None) -> Callable[[o
     if day_first is None and any(_EITHER_WAY.search(str(cell)) for cell in table.column(index)):
         day_first = _order_of_day(table, index, table.rows())
     order = day_first
-    return lambda cell: _read_date(cell, order)
+    if not _counts_days(table, index):
+        return lambda cell: _read_date(cell, order)
+
+    def read(cell: object) -> datetime | None:
+        days = either_number(cell)
+        return (
+            _read_date(cell, order)
+            if days is None
+            else _DAY_ZERO + timedelta(milliseconds=round(days * 86_400_000))
+        )
+
+    return read
+
+
+def _counts_days(table: Table, index: int) -> bool:
+    """Whether all its numbers are a spreadsheet's for these decades. As seconds, they would lie in one day of 1970."""
+
+    def are_days(rows: Iterable[Row]) -> bool:
+        numbers = (either_number(cells[index]) for _, cells in rows)
+        return all(it is None or _USUAL_DAYS[0] <= it < _USUAL_DAYS[1] for it in numbers)
+
+    if "number" not in map(holding, table.column(index)) or not (
+        are_days(table.sample) and are_days(table.rows())
+    ):
+        return False
+    table.source.warn(
+        f"Took the numbers in {table.listed([index])} for a spreadsheet's days, in which 46023 is 2026-01-01."
+        " If they count something else, save the column as dates."
+    )
+    return True
 
 
 def _order_of_day(table: Table, index: int, rows: Iterable[Row]) -> bool | None:

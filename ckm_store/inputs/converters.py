@@ -4,7 +4,6 @@ import json
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from operator import itemgetter
 from typing import Any
 
@@ -42,7 +41,7 @@ from ckm_store.inputs.values import (
     whole_vector_text,
 )
 from ckm_store.spaces.mixed import as_seconds, mixed_text
-from ckm_store.spaces.values import read_place
+from ckm_store.spaces.values import NotAPoint, read_place
 
 Converter = Callable[[list[list[Any]]], Sequence[str | None]]
 
@@ -54,7 +53,7 @@ def converter(table: Table, choice: Choice, options: ReadOptions, target: Target
     if kind == "set":
         read_set = set_reader(table, value)
         return lambda rows: [*map(read_set, rows)]
-    if read_cell := len(value) == 1 and _whole_value_reader(table, kind, value[0], target):
+    if read_cell := len(value) == 1 and _whole_value_reader(table, kind, value[0], options, target):
         return lambda rows: [read_cell(cells[value[0]]) for cells in rows]
     if kind == "mixed":
         readers = list(
@@ -101,7 +100,7 @@ def _vector_converter(table: Table, choice: Choice, options: ReadOptions) -> Con
 
 
 def _whole_value_reader(
-    table: Table, kind: str, index: int, target: Target
+    table: Table, kind: str, index: int, options: ReadOptions, target: Target
 ) -> Callable[[Any], str | None] | None:
     """For a column that holds a whole value in each cell."""
     if kind == "text" and target.metric == "bits":
@@ -110,7 +109,7 @@ def _whole_value_reader(
         return lambda cell: None if isinstance(cell, list | dict) else table.text(cell)
     if kind != "mixed" and axes.shape_columns(table, [index]):
         if kind == "place":
-            return _place_text
+            return lambda cell: _place_text(table, cell)
         table.source.warn(
             "Took each geometry's x and y as a plane's. For places on Earth, give --metric haversine."
         )
@@ -126,7 +125,9 @@ def _whole_value_reader(
                 " them. Save it again, as Parquet or npy, or with .tolist() on each vector.",
                 line,
             )
-    if kind == "place" and axes.is_longitude_first(table, index):
+    if kind == "place" and (
+        axes.is_longitude_first(table, index) if options.lon_first is None else options.lon_first
+    ):
         return lambda cell: (
             vector_text(pair[::-1]) if (pair := vector_items(cell)) else whole_vector_text(cell)
         )
@@ -145,21 +146,29 @@ def _hash_text(table: Table, cell: Any) -> str | None:
     return table.text(cell)
 
 
-def _place_text(cell: Any) -> str | None:
+def _place_text(table: Table, cell: Any) -> str | None:
     """A geometry that is no place stays as it is, so that the service says why."""
     if is_blank(cell):
         return None
     if isinstance(cell, dict):
         if isinstance(position := cell.get("coordinates"), list) and str in map(type, position):
             cell = cell | {"coordinates": [*map(to_number, position)]}
-        text = json.dumps(cell if "point" in str(cell.get("type")).lower() else {"type": cell.get("type")})
+        text = json.dumps(cell, default=str)
     elif isinstance(cell, list):
         text = items_text(cell)
     else:
         text = cell.hex() if isinstance(cell, bytes) else str(cell)
-    with suppress(ValueError):
+    try:
         if place := read_place(text):
             return vector_text(place)
+    except NotAPoint as other:
+        if middle := axes.centroid(other):
+            table.source.note("Took the centroid of each polygon or line as its place.")
+            return _place_text(table, {"type": "Point", "coordinates": middle})
+        if isinstance(cell, dict):
+            return json.dumps({"type": cell.get("type")})
+    except ValueError:
+        pass
     return text.strip()[:_SHAPE_CHARS]
 
 

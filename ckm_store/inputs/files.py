@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from datetime import datetime
 from itertools import islice, repeat
 from typing import Any
@@ -14,6 +15,7 @@ from ckm_store.inputs.column_kinds import decimal_marks, time_reader, weight_rea
 from ckm_store.inputs.converters import converter
 from ckm_store.inputs.formats.detection import open_table
 from ckm_store.inputs.formats.frames import read_frame
+from ckm_store.inputs.formats.matrix import as_matrix, edges_of, refuse_matrix
 from ckm_store.inputs.options import ReadOptions, Target, is_frame
 from ckm_store.inputs.source import Source, storage_problem
 from ckm_store.inputs.table import Row, Table, find_column
@@ -33,8 +35,13 @@ class RowSource:
     def __init__(self, table: Table, kind: str | None, options: ReadOptions, target: Target) -> None:
         if table.widened and kind in ("mixed", "set") and not options.columns:
             table = table.widened()  # these metrics take a column that most rows lack
-        self.table = table
         table.column(0)  # refuses a table that has no rows
+        if not options.columns and (matrix := as_matrix(table)):
+            if target.metric == "graph":
+                table, options = matrix, replace(options, columns=(matrix.names[0],))
+            elif kind in ("vector", None) and not (target.names or target.width):
+                refuse_matrix(table, target.metric)
+        self.table = table
         self.choice = choice = choose_columns(table, kind, options, target)
         self._convert = converter(table, choice, options, target)
         self._progress: Callable[[], float] = lambda: 0.0
@@ -129,16 +136,17 @@ def open_rows(
     file: Any, kind: str | None, options: ReadOptions, target: Target | None = None
 ) -> Iterator[RowSource]:
     """Open a file, a pipe, "-" or a DataFrame. `kind` is what the metric reads, or None to infer it."""
+    target = target or Target()
     with ExitStack() as cleanup:
         if is_frame(file):
             table = read_frame(Source(None, cleanup), file, options)
         elif isinstance(file, str | os.PathLike):
-            table = open_table(Source(os.fspath(file), cleanup), options, kind)
+            table = open_table(Source(os.fspath(file), cleanup), options, kind, target.reading)
         else:
             raise InputError(
                 f"A {type(file).__name__} can't be read. Give a path, or a pandas or Polars DataFrame."
             )
-        yield RowSource(table, kind, options, target or Target())
+        yield RowSource(table, kind, options, target)
 
 
 def read_edges(path: str) -> list[tuple[str, str, float]]:
@@ -158,6 +166,8 @@ def _read_edges(path: str) -> list[tuple[str, str, float]]:
     names = ("source", "target", "length")
     with ExitStack() as cleanup:
         table = open_table(Source(path, cleanup), ReadOptions(columns=names))
+        if matrix := as_matrix(table):
+            table = edges_of(matrix)
         places = [find_column(table, name, None) for name in names]
         mark = decimal_marks(table, places[2:], None)[places[2]]
         edges: list[tuple[str, str, float]] = []

@@ -45,6 +45,12 @@ class Staged:
         """Whether each row ends with its time, in ISO form."""
         return self.source is not None and self.source.choice.time is not None
 
+    @property
+    def orders(self) -> dict[int, list[object]]:
+        """By their places in a value, the columns whose categories have an order."""
+        orders, value = (self.source.table.orders, self.source.choice.value) if self.source else ({}, [])
+        return {place: orders[index] for place, index in enumerate(value) if index in orders}
+
     def rows(self, on_rows: OnRows = lambda done: None) -> Iterator[Any]:
         for number, chunk in enumerate(self.chunks()):
             yield from chunk
@@ -63,9 +69,9 @@ class Staged:
             before = ended
         return longest
 
-    def chunks(self) -> Iterator[list[NewRow]]:
+    def chunks(self, step: int = 1) -> Iterator[list[NewRow]]:
         self._file.seek(self._start)
-        return map(orjson.loads, islice(self._file, -(-self.count // _CHUNK_ROWS)))
+        return map(orjson.loads, islice(self._file, 0, -(-self.count // _CHUNK_ROWS), step))
 
     def line_of(self, index: int) -> str:
         assert self.source

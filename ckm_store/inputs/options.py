@@ -34,6 +34,7 @@ class ReadOptions:
     categories: tuple[str, ...] | None = None
     time_column: str | None = None
     day_first: bool | None = None
+    lon_first: bool | None = None
     group_by: str | None = None
 
     def __post_init__(self) -> None:
@@ -80,3 +81,4 @@ class Target:
     names: Sequence[str] | None = None  # the columns that its stream's values were made of
     width: int = 0  # how many parts its values have, once it has taken one
     categories: Sequence[bool] | None = None  # under gower, which of those parts are categories
+    reading: int | None = None  # its revision of the reading of values, if it is stored

@@ -1,16 +1,18 @@
 """What incoming values say about the choice of metric and scales, before they are stored."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
 from ckm_store.algorithm.rows import accept
-from ckm_store.errors import InputError, shown
+from ckm_store.errors import InputError, counted, shown
 from ckm_store.inputs.loads import Staged
 from ckm_store.spaces.base import Floats, Parsed, Points, Space
 from ckm_store.spaces.custom import CustomSpace
 from ckm_store.spaces.registry import SCALABLE_METRICS, make_space, value_kind
 from ckm_store.spaces.values import parse_each
+from ckm_store.store.queries.live_rows import Summary
 
 Chunks = Iterable[Sequence[str | None]]
 
@@ -45,17 +47,28 @@ class _AnyValue(Space):
         return np.not_equal.outer(a, b).astype(np.float64)
 
 
-def reason_to_reject_all(space: Space | None, staged: Staged, like: Points | None) -> str | None:
-    """Why the first row would be rejected, if every row would. With no space, any value will do."""
-    space, first = space or _AnyValue(), None
-    for chunk in staged.chunks():
-        good, problems = accept(
-            space, np.arange(len(chunk)), [r[0] for r in chunk], [r[1] for r in chunk], like
-        )
-        if len(good):
+def mostly_rejected(space: Space | None, staged: Staged, like: Points | None) -> tuple[int, int, str] | None:
+    """If most rows would be rejected: how many, and the first one's index and reason.
+
+    With no space, any value will do. A weight of 0 is a way to leave a row out, so such rows count only if all are.
+    """
+    for step in (staged.count // _JUDGED_ROWS + 1, 1):  # a sample of the chunks clears nearly every file
+        good, bad, start = 0, [0, 0], 0
+        first: dict[bool, tuple[int, str]] = {}
+        for chunk in staged.chunks(step):
+            values, weights = [row[0] for row in chunk], [row[1] for row in chunk]
+            batch, problems = accept(space or _AnyValue(), np.arange(len(chunk)), values, weights, like)
+            good, like = good + len(batch), batch.points if len(batch) else like
+            for index in sorted(problems):
+                bad[weightless := weights[index] == 0] += 1
+                first.setdefault(weightless, (start + index, problems[index]))
+            start += len(chunk)
+        if good and good >= bad[False] * (1 if step == 1 else 3):
             return None
-        first = first or problems[0]
-    return first
+    if not first:
+        return None
+    index, reason = first[False] if good else min(first.values())
+    return bad[False] if good else staged.count, index, reason
 
 
 def measure_scales(chunks: Chunks) -> tuple[float, ...]:
@@ -77,9 +90,12 @@ def measure_scales(chunks: Chunks) -> tuple[float, ...]:
     return standard_scales(vectors())
 
 
+_JUDGED_ROWS = 10_000
 _CUSTOM_SAMPLE = 32
 _VECTOR_SAMPLE = 512
-_FEWEST_TO_JUDGE_COLUMNS = 20
+_FEWEST_TO_JUDGE_COLUMNS = 8
+_FEW = 0.25  # of an even share of the rows, and of their weight
+_FAR = 10  # times the mean distance
 _NEARLY_ALL = 0.95
 _ROUNDING = 1e-6  # wide enough for a function that works in single precision
 
@@ -93,6 +109,31 @@ def sample_warnings(
     if metric in SCALABLE_METRICS:
         return _deciding_column(metric, _sample(points, _VECTOR_SAMPLE), column_names)
     return []
+
+
+def stray_warnings(space: Space, clusters: Sequence[Summary], pins: Collection[str]) -> list[str]:
+    """Of centers that serve almost nothing, and lie far from all that the others serve."""
+    clusters = [it for it in clusters if it.value is not None]
+    even_size = sum(it.size for it in clusters) / max(len(clusters), 1)
+    is_small = np.array(
+        [max(it.size / (even_size or 1), it.share * len(clusters)) <= _FEW for it in clusters], bool
+    )
+    if (
+        not is_small.any()
+        or is_small.all()
+        or (parsed := space.parse([it.value for it in clusters])).problems
+    ):
+        return []
+    distances = space.distances(parsed.points, parsed.points[~is_small])
+    spread = sum(it.share * it.mean_distance for it in compress(clusters, ~is_small))
+    reach = max(_FAR * spread, distances[~is_small].max())
+    return [
+        f"Point {it.point_id}, {shown(it.ref or it.value)}, is a center for only {counted(it.size, 'row')}, and lies"
+        f" {distance:,.4g} from any center that serves many. If its value is wrong, correct it. To keep such rows"
+        " from taking a center, give --outlier-distance."
+        for it, distance in zip(clusters, distances.min(axis=1), strict=True)
+        if distance > reach > 0 and it.ref not in pins
+    ]
 
 
 def standard_scales(chunks: Iterable[Floats]) -> tuple[float, ...]:

@@ -113,7 +113,7 @@ class Source:
         if not self._decompress:
             return self._path
         with self.reading(), self.open() as stream:
-            return self._spool(stream)
+            return self.spool(stream)
 
     def _find_lone_member(self) -> None:
         """A zip archive of one file is that file, compressed."""
@@ -134,7 +134,7 @@ class Source:
         if path == "-":
             if sys.stdin is None or sys.stdin.isatty():
                 raise self.error("nothing is piped in. Pipe rows to the command, or name a file.")
-            return self._spool(sys.stdin.buffer)
+            return self.spool(sys.stdin.buffer)
         if "\0" in path or not os.path.lexists(path):
             raise self.error("no such file. Check the path.")
         mode = os.stat(path).st_mode
@@ -145,9 +145,9 @@ class Source:
         if stat.S_ISREG(mode):
             return path
         with open(path, "rb") as pipe:
-            return self._spool(pipe)
+            return self.spool(pipe)
 
-    def _spool(self, stream: IO[bytes]) -> str:
+    def spool(self, stream: IO[bytes]) -> str:
         path = os.path.join(self.cleanup.enter_context(tempfile.TemporaryDirectory(prefix="ckm-")), "input")
         with open(path, "wb") as copy:
             shutil.copyfileobj(stream, copy)

@@ -60,6 +60,8 @@ class Table:
     decimal_comma: bool = False  # set once its numbers are found to have one
     aliases: dict[str, int] = field(default_factory=dict)  # further names of columns
     categories: set[int] = field(default_factory=set)  # columns that hold no numbers, whatever they look like
+    orders: dict[int, list[object]] = field(default_factory=dict)  # of the columns of ordered categories
+    row_names: int | None = None  # the column that the format keeps for refs
     # Where columns can turn up below the sample: the table with all of them, found by reading to the end.
     widened: Callable[[], "Table"] | None = None
     # The rows as the format has them, for writing them back unchanged.

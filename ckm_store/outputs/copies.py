@@ -321,8 +321,8 @@ MAX_COLUMNS = 16_384
 _MAX_CELL_CHARS = 32_767
 _FIRST_YEAR = 1900  # Excel shows an earlier date as ####
 _REMEDY = "Give --out a name that ends in .csv or .parquet."
-# What XML can't hold is written as _x0001_, and so a text that looks like that needs an escape too.
-_NEEDS_ESCAPE = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+# What XML can't keep is written as _x0001_, and so a text that looks like that needs an escape too.
+_NEEDS_ESCAPE = re.compile("[\0-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
 def check_size(rows: int, columns: int) -> None:
@@ -356,7 +356,8 @@ def _sheet_cell(sheet: Any, value: Any) -> Any:
     if value is None or isinstance(value, bool | timedelta):
         return value
     if isinstance(value, float) and math.isfinite(value):
-        return value
+        # openpyxl would write 16 digits, and a float may need 17.
+        return value if float(f"{value:.16g}") == value else _typed_cell(sheet, repr(value), "n")
     if isinstance(value, int | Decimal) and len(str(value).lstrip("-").replace(".", "")) <= 15:
         return value
     has_zone, year = getattr(value, "tzinfo", None), getattr(value, "year", _FIRST_YEAR)
@@ -367,10 +368,13 @@ def _sheet_cell(sheet: Any, value: Any) -> Any:
         raise InputError(
             f"A sheet's cell holds at most {_MAX_CELL_CHARS:,} characters, unlike {shown(text)}. {_REMEDY}"
         )
-    if not text.startswith(("=", "#")):
-        return text or None
+    # openpyxl would take these for a formula or an error.
+    return _typed_cell(sheet, text, "s") if text.startswith(("=", "#")) else text or None
+
+
+def _typed_cell(sheet: Any, text: str, kind: str) -> Any:
     from openpyxl.cell import WriteOnlyCell
 
     cell = WriteOnlyCell(sheet, text)
-    cell.data_type = "s"  # openpyxl took it for a formula or an error
+    cell.data_type = kind
     return cell

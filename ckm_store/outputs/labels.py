@@ -116,7 +116,8 @@ class Labelling:
         if assigner is None:
             yield from repeat((None, None, "its group has no centers", None, None))
             return
-        centers, values, weights = assigner.centers, [row[0] for row in rows], [row[1] for row in rows]
+        centers, values = assigner.centers, [row[0] for row in rows]
+        weights = [1.0 if row[1] == 0 else row[1] for row in rows]  # it moves no center, but has a nearest
         good, problems = accept(centers.space, np.arange(len(rows)), values, weights, centers.points)
         found = [column.tolist() for column in centers.assign(good.points)] if len(good) else []
         nearest = zip(*found, strict=True)

@@ -218,6 +218,14 @@ _ENVELOPE_BYTES = {0: 0, 1: 32, 2: 48, 3: 48, 4: 64}
 _EMPTY = "the geometry is empty; give it a place or leave the row out"
 
 
+class NotAPoint(ValueError):
+    """`body` is the WKT's brackets, the GeoJSON's coordinates, or the WKB."""
+
+    def __init__(self, shape: str, body: Any) -> None:
+        super().__init__(f"the geometry is a {shape}, not one point; give a point, such as its ST_Centroid")
+        self.shape, self.body = shape, body
+
+
 def is_geometry(text: str) -> bool:
     """Whether the text is in one of these notations, though it may be no usable place."""
     try:
@@ -255,7 +263,7 @@ def _from_wkt(text: str, srid: str | None, shape: str, body: str) -> tuple[float
     if body == "empty":
         raise ValueError(_EMPTY)
     if shape != "point" and (shape != "multipoint" or "," in body):
-        raise _not_a_point(shape)
+        raise NotAPoint(shape, body)
     numbers = body.strip("() \t\r\n").split()
     closed = body.count("(") == body.count(")")
     if not (closed and 2 <= len(numbers) <= 4 and all(map(DECIMAL.fullmatch, numbers))):
@@ -287,7 +295,7 @@ def _from_geojson(text: str) -> tuple[float, float]:
     if shape == "multipoint" and isinstance(position, list) and len(position) == 1:
         shape, position = "point", position[0]
     if shape != "point":
-        raise _not_a_point(shape) if shape in (*_SHAPES, "featurecollection") else unreadable
+        raise NotAPoint(shape, position) if shape in (*_SHAPES, "featurecollection") else unreadable
     if not (isinstance(position, list) and len(position) >= 2 and set(map(type, position)) <= {int, float}):
         raise unreadable
     return float(position[0]), float(position[1])
@@ -321,7 +329,7 @@ def _from_wkb(data: bytes, nested: bool = False) -> tuple[float, float, int]:
     if shape == "multipoint" and not nested and struct.unpack_from(f"{order}I", data, start) == (1,):
         return _from_wkb(data[start + 4 :], nested=True)
     if shape != "point":
-        raise _not_a_point(shape)
+        raise NotAPoint(shape, data)
     x, y = struct.unpack_from(f"{order}dd", data, start)
     return x, y, len(data) - start - 8 * (2 + (code >> 30 or thousands).bit_count())
 
@@ -332,7 +340,3 @@ def _check_system(srid: int) -> None:
             f"the geometry has SRID {srid}, not longitude and latitude on WGS 84; convert it with"
             " ST_Transform(geometry, 4326)"
         )
-
-
-def _not_a_point(shape: str) -> ValueError:
-    return ValueError(f"the geometry is a {shape}, not one point; give a point, such as its ST_Centroid")

@@ -12,10 +12,12 @@ import openpyxl
 import pandas as pd
 import pyarrow
 import pytest
+from openpyxl.utils.escape import unescape
 from pyarrow import parquet
 
 from ckm_store import InputError, Store
-from tests.inputs.reading import parquet_bytes, write
+from ckm_store.inputs.options import Target
+from tests.inputs.reading import parquet_bytes, read, write
 from tests.support import ckm, sql
 
 SHOPS = """code,name,lon,lat,staff,note
@@ -149,6 +151,31 @@ def test_a_workbooks_odd_cells_come_back_as_text(db, tmp_path):
     assert (row["twice"], row["note"]) == ("=A2*2", "a\r\nb")
     old = parquet_bytes(lat=[1], lon=[2], built=[date(1850, 1, 1)])
     assert openpyxl.load_workbook(label(db, tmp_path, old, "out.xlsx")).active["C2"].value == "1850-01-01"
+
+
+def test_a_workbook_changes_no_digit_or_line_end(db, tmp_path):
+    path = label(db, tmp_path, 'lat,lon,note\n0.30000000000000004,2,"a\r\nb\rc"\n', "out.xlsx")
+    sheet = openpyxl.load_workbook(path).active
+    assert (sheet["A2"].value, unescape(sheet["C2"].value)) == (0.1 + 0.2, "a\r\nb\rc")
+
+
+def test_nanoseconds_come_back_as_times(db, tmp_path):
+    counts = [34_200 * 10**9, 34_200 * 10**9 + 7, 90_000_500, None]
+    spans = {"opens": pyarrow.time64("ns"), "took": pyarrow.duration("ns")}
+    content = parquet_bytes(
+        lat=[1] * 4, lon=[2] * 4, **{name: pyarrow.array(counts, it) for name, it in spans.items()}
+    )
+    rows = list(csv.DictReader(io.StringIO(label(db, tmp_path, content, "out.csv").read_text())))
+    assert [row["opens"] for row in rows] == ["09:30:00", "09:30:00.000000007", "00:00:00.090000500", ""]
+    assert [row["took"] for row in rows] == ["9:30:00", "9:30:00.000000007", "0:00:00.090000500", ""]
+    for reading, value in (
+        (3, "[34200]"),
+        (2, f"[{counts[0]}]"),
+    ):  # an older clustering's ranges are in nanoseconds
+        assert (
+            read(tmp_path, content, "mixed", columns="took", target=Target(reading=reading)).values[0]
+            == value
+        )
 
 
 def test_json_is_written_without_nan(db, tmp_path):

@@ -188,7 +188,9 @@ def test_the_usual_spellings_of_a_date(tmp_path, cells):
 
 
 def test_a_spreadsheets_number_for_a_day_gets_a_warning(tmp_path):
-    assert "'46115' on line 3" in read(tmp_path, "x,t\n1,2026-04-02\n7,46115\n", time_column="t").warnings
+    result = read(tmp_path, "x,t\n1,2026-04-03\n7,46115\n", time_column="t")
+    assert result.rows[0][3] == result.rows[1][3] and "spreadsheet's days" in result.warnings
+    assert "'2026' on line 3" in read(tmp_path, "x,t\n1,2026-04-02\n7,2026\n", time_column="t").warnings
 
 
 def test_a_date_that_reads_two_ways_is_asked_about(tmp_path):
@@ -224,8 +226,10 @@ def test_a_file_whose_every_row_would_be_rejected_stores_nothing(tmp_path, conte
     assert sql(str(db), "SELECT count(*) FROM points") == [(0,)]
 
 
-def test_a_file_of_another_dimension_is_refused_but_one_good_row_is_enough(tmp_path, sqlite_url):
+def test_a_file_of_another_dimension_is_refused_but_good_rows_may_come_late(tmp_path, sqlite_url):
     cluster(rows_file(tmp_path, range(5)), sqlite_url)
     assert "dimension 3" in ckm("load", write(tmp_path, "a,b,c\n1,2,7\n"), "--db", sqlite_url).err
-    assert ckm("load", write(tmp_path, "x,y\n" + "1,\n" * 1500 + "1,2\n"), "--db", sqlite_url).code == 0
-    assert sql(sqlite_url, "SELECT count(*) FROM points") == [(1506,)]
+    assert (
+        ckm("load", write(tmp_path, "x,y\n" + "1,\n" * 1500 + "1,2\n" * 1500), "--db", sqlite_url).code == 0
+    )
+    assert sql(sqlite_url, "SELECT count(*) FROM points") == [(3005,)]

@@ -65,7 +65,7 @@ def test_a_features_properties_are_its_columns(tmp_path, name):
 
 
 def test_a_geometry_that_is_no_place_is_rejected_with_its_cause(tmp_path):
-    ring = {"type": "Polygon", "coordinates": [[[0, 0]] * 200_000]}
+    ring = {"type": "Polygon", "coordinates": [[0, 0]] * 200_000}  # one level short
     metres = {"type": "Point", "coordinates": [597_000, 6_643_000]}
     features = [FEATURES[0] | {"geometry": it} for it in (POINTS[0], None, ring, metres)]
     values = read(tmp_path, lines(features), "place", "a.geojsonl").values

@@ -162,10 +162,11 @@ def test_wavelengths_above_a_few_rows_are_asked_about(tmp_path):
     assert "--header" in refusal(tmp_path, "400,450,500,550\n0.1,0.5,0.3,0.2\n0.4,0.1,0.6,0.2\n")
 
 
-def test_row_names_without_a_heading_are_not_guessed_at(tmp_path):
-    content = '"x" "y"\n"1" 1.5 2\n"2" 3 4.5\n"3" 7 1\n'
-    assert "start line 1 with a name" in refusal(tmp_path, content, "vector", "r.txt")
-    assert read(tmp_path, f"row {content}", "vector", "r.txt").values == ["[1.5,2]", "[3,4.5]", "[7,1]"]
+@pytest.mark.parametrize(
+    "rows", ["4,5,2\n7,25,3\n", "a,1,2\na,3,4\n", "a,1,2\nb,3,4\nc,5\n", "1.5,1,2\n2.5,3,4\n"]
+)
+def test_a_short_header_is_refused_unless_the_rows_have_names(tmp_path, rows):
+    assert "line 1 has 2" in refusal(tmp_path, "x,y\n" + rows, "vector")
 
 
 def test_a_rule_below_the_header_is_no_row(tmp_path):

@@ -118,7 +118,8 @@ def test_weights_and_ranks_by_every_way_in(tmp_path):
         ranges = "auto,xs<s<m<l<xl<xxl,auto"
         store.cluster(tmp_path / "rows.csv", k=3, ranges=ranges, **settings)
         again = store.cluster(tmp_path / "rows.csv", k=3, ranges=ranges, **settings)
-        for each in (again, store.create_clustering("frame", k=3, ranges=frame, **settings)):
+        of_frame = store.cluster(frame, k=3, name="of frame", **settings)
+        for each in (again, of_frame, store.create_clustering("measured", k=3, ranges=frame, **settings)):
             each.advance()
             least = expected[:, [center.point_id - 1 for center in each.centers()]].min(axis=1)
             assert [row.distance for row in each.assignments()] == pytest.approx(least)

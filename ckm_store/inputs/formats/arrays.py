@@ -1,9 +1,14 @@
 """Parquet files and NumPy arrays. A few bytes may unpack to gigabytes, so sizes are looked at first."""
 
+import zipfile
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from typing import Any
 
-from ckm_store.inputs.cells import Unreadable
+import numpy as np
+
+from ckm_store.errors import shown
+from ckm_store.inputs.cells import Unreadable, folded
 from ckm_store.inputs.options import ReadOptions
 from ckm_store.inputs.source import Source
 from ckm_store.inputs.table import Table, numbered
@@ -18,7 +23,8 @@ _BOMB_RATIO = 1_000
 _TOO_LONG = Unreadable(f"a value is past the limit of {MAX_VALUE_CHARS:,} characters. Shorten it.", "text")
 
 
-def read_parquet(source: Source, options: ReadOptions) -> Table:
+def read_parquet(source: Source, options: ReadOptions, reading: int | None) -> Table:
+    """Before reading 3, a time of day or a duration in nanoseconds was their count, and such streams keep that."""
     with source.parsing(_WHAT, "parquet"):
         import pyarrow
         from pyarrow import parquet
@@ -37,7 +43,7 @@ def read_parquet(source: Source, options: ReadOptions) -> Table:
         for batch in batches():
             with source.parsing(_WHAT):
                 flat = _flat(pyarrow.Table.from_batches([batch]))
-                columns = list(map(_cells, flat.columns))
+                columns = [_cells(column, reading in (1, 2)) for column in flat.columns]
             if unread:
                 read = dict(zip(flat.column_names, columns, strict=True))
                 columns = [read.get(name, [_TOO_LONG] * batch.num_rows) for name in empty.column_names]
@@ -66,19 +72,28 @@ def _flat(table: Any) -> Any:
     return table
 
 
-def _cells(column: Any) -> list[Any]:
+def _cells(column: Any, counts_nanoseconds: bool) -> list[Any]:
     import pyarrow
 
     if pyarrow.types.is_timestamp(column.type):
         column = column.cast("string")  # Python's own types can't hold nanoseconds
     elif getattr(column.type, "unit", None) == "ns":
-        column = column.cast("int64")
+        is_time, column = pyarrow.types.is_time(column.type), column.cast("int64")
+        if not counts_nanoseconds:
+            return [None if it is None else _span(it, is_time) for it in column.to_pylist()]
     cells: list[Any] = column.to_pylist()
     if column.nbytes > _MAX_CELL_BYTES:
         return [
             _TOO_LONG if isinstance(it, str | bytes) and len(it) > _MAX_CELL_BYTES else it for it in cells
         ]
     return cells
+
+
+def _span(nanoseconds: int, is_time: bool) -> object:
+    """As text, if Python's own type would lose digits."""
+    span, rest = timedelta(microseconds=nanoseconds // 1000), nanoseconds % 1000
+    cell = (datetime.min + span).time() if is_time else span
+    return f"{cell}{'' if span.microseconds else '.000000'}{rest:03}" if rest else cell
 
 
 def _survey(stream: Any, file: Any) -> tuple[int, set[str]]:
@@ -121,24 +136,63 @@ def _longest_entry(stream: Any, metadata: Any, group: int, path: str) -> int:
 
 
 def read_npy(source: Source, options: ReadOptions) -> Table:
-    import numpy as np
-
     if b"'|O'" in source.head.partition(b"\n")[0]:
         raise source.error("it holds pickled objects, which are never loaded. Save an array of numbers.")
     with source.parsing("a NumPy array"):
         array = np.lib.format.open_memmap(source.plain_path(), mode="r")
-    if array.ndim not in (1, 2) or (array.dtype.names and array.ndim == 2):
-        raise source.error(f"its shape is {array.shape}. Save an array with one row for each point.")
-    if array.ndim == 2 and array.shape[1] > MAX_DIMENSION:
-        raise source.error(f"its rows are longer than the limit of {MAX_DIMENSION:,}. Is it transposed?")
-    if array.ndim == 2 and options.mentioned:
-        names, split = [""] * array.shape[1], True
-    else:
-        names, split = list(array.dtype.names or [""]), bool(array.dtype.names)
+    return _of_arrays(source, {"": array}, options, splits=bool(options.mentioned))
+
+
+def read_npz(source: Source, options: ReadOptions) -> Table:
+    """The one matrix is a column, and so is each list that has an item for each of its rows."""
+    arrays = {}
+    with source.parsing("an archive of NumPy arrays"), zipfile.ZipFile(source.plain_path()) as archive:
+        for name in archive.namelist():
+            with archive.open(name) as member:
+                if b"'|O'" in member.peek(256).partition(b"\n")[0]:  # type: ignore[attr-defined]
+                    source.note(
+                        f"Left out {shown(name.removesuffix('.npy'))}: pickled objects are never loaded."
+                    )
+                elif (array := np.lib.format.open_memmap(source.spool(member), mode="r")).ndim in (1, 2):
+                    arrays[name.removesuffix(".npy")] = array
+    if {"data", "indices", "indptr"} <= arrays.keys() or {"data", "row", "col"} <= arrays.keys():
+        raise source.error(
+            "it is a sparse matrix of SciPy's. Save its .toarray(), or give it to ckm in Python."
+        )
+    asked = [options.records] if options.records else [it for it in options.columns or () if it in arrays][:1]
+    chosen = asked or [name for name, array in arrays.items() if array.ndim == 2] or list(arrays)
+    if len(chosen) != 1 or chosen[0] not in arrays:
+        listed = ", ".join(map(shown, arrays))
+        raise source.error(f"it is not clear which array holds the rows. Give --records one of: {listed}.")
+    main = arrays[chosen[0]]
+    source.note(f"Read the rows of the array {shown(chosen[0])}. For another, give --records.")
+    wanted = {it for name in options.mentioned for it in arrays if folded(it) == folded(name)}
+    beside = {
+        name: it
+        for name, it in arrays.items()
+        if len(it) == len(main) and (it is main or name in wanted or it.ndim < main.ndim)
+    }
+    return _of_arrays(source, beside, options, splits=False)
+
+
+def _of_arrays(source: Source, arrays: dict[str, Any], options: ReadOptions, splits: bool) -> Table:
+    """With `splits`, each of a matrix's columns is one of the table's."""
+    columns: list[tuple[str, Any]] = []
+    for name, array in arrays.items():
+        if array.ndim not in (1, 2) or (array.dtype.names and array.ndim == 2):
+            raise source.error(f"its shape is {array.shape}. Save an array with one row for each point.")
+        if array.ndim == 2 and array.shape[1] > MAX_DIMENSION:
+            raise source.error(f"its rows are longer than the limit of {MAX_DIMENSION:,}. Is it transposed?")
+        if array.ndim == 2 and splits:
+            columns += [("", column) for column in array.T]
+        else:
+            columns += [(field, array[field]) for field in array.dtype.names or ()] or [(name, array)]
 
     def rows() -> Iterator[list[Any]]:
         for start in range(0, len(array), _BATCH_ROWS):
-            for item in array[start : start + _BATCH_ROWS].tolist():
-                yield list(item) if split else [item]
+            yield from map(
+                list, zip(*(it[start : start + _BATCH_ROWS].tolist() for _, it in columns), strict=True)
+            )
 
+    names = [name for name, _ in columns]
     return Table(source, names, lambda: numbered(source, rows(), len(array), options.skip_rows), "row")

@@ -16,6 +16,7 @@ from ckm_store.inputs.table import MAX_COLUMNS, Row, Table
 _DELIMITERS = "\t;|,"  # rarest in ordinary text first, which settles ties
 _GLANCE = 200  # lines, and cells of a line, that the delimiter is judged by
 _BRACKETED = re.compile(r"[\[({][^\[({]*[\])}]|\[(?:np\.\w+\([^()]*\),? ?)+\]|(?:array|tensor)\(\[.*\)")
+_QUOTED_WORDS = re.compile(r'"[^"]*+"(?: "[^"]*+"| [-+.\w]++)++\s*')  # as R writes a table
 _SEP_LINE = re.compile(r'"?sep=([^"\r\n])"?[,;\t ]*\s*', re.I)
 
 
@@ -39,6 +40,9 @@ def read_delimited(
     if delimiter == "," and not (options.separator or declared or kind == "set"):
         _refuse_split_decimals(text, top, options)
     skipped = top[0][0] if declared else 0
+    quotes = (
+        options.quotes if options.quotes is not None else all(map(_QUOTED_WORDS.fullmatch, lines)) or None
+    )
     width = usual_width(
         [split_bare(line, delimiter) for line in lines if '"' not in line]
         or _split(lines, delimiter)
@@ -46,7 +50,7 @@ def read_delimited(
     )
 
     def grid() -> Iterator[Row]:
-        rows = read_records(text, delimiter, width, options.quotes)
+        rows = read_records(text, delimiter, width, quotes)
         return (row for row in rows if row[0] > skipped) if skipped else rows
 
     return find_table(text.source, grid, options, delimiter, kind)
@@ -95,6 +99,8 @@ def _detect(lines: list[str], options: ReadOptions, kind: str | None) -> str:
         return WHOLE_LINE
     if options.decimal == "," and all(to_number(line, ",") is not None for line in lower):
         return WHOLE_LINE
+    if all(map(_QUOTED_WORDS.fullmatch, lower)):
+        return " "
     scores: dict[str, tuple[float, bool]] = {}
     for delimiter in _DELIMITERS + " ":
         rows = _split(lines, delimiter)

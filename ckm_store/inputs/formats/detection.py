@@ -1,7 +1,9 @@
 """Tell a file's format, and open it as a table."""
 
+import re
+
 from ckm_store.inputs.formats.arff import looks_like_arff, read_arff
-from ckm_store.inputs.formats.arrays import read_npy, read_parquet
+from ckm_store.inputs.formats.arrays import read_npy, read_npz, read_parquet
 from ckm_store.inputs.formats.delimited import looks_delimited, read_delimited, read_lines, read_word_vectors
 from ckm_store.inputs.formats.json_rows import looks_like_json, read_json
 from ckm_store.inputs.formats.xlsx import read_workbook
@@ -31,6 +33,7 @@ _UNSUPPORTED = {
 }
 _EMPTY = "it is empty, or --skip-rows skips all of it. Check the step that wrote it."
 _MARKUP = ("<?xml", "<!doctype html", "<html", "<kml", "<gpx")
+_TSPLIB = re.compile(r'[\r\n][ "]*((?:NODE_COORD|EDGE_WEIGHT)_SECTION)[ \t",;:|]*[\r\n]')
 _JSON = ("json", "jsonl", "geojson")
 _SUFFIXES = {
     **dict.fromkeys((".csv", ".tsv", ".tab"), "csv"),  # the name is no proof of the delimiter
@@ -40,23 +43,27 @@ _SUFFIXES = {
 }
 
 
-def open_table(source: Source, options: ReadOptions, kind: str | None = None) -> Table:
+def open_table(
+    source: Source, options: ReadOptions, kind: str | None = None, reading: int | None = None
+) -> Table:
     """`kind` is what the metric reads, which settles some doubts about text."""
     for magic, problem in _UNSUPPORTED.items():
         if source.head.startswith(magic):
             raise source.error(problem)
     by_content = next((name for magic, name in _MAGIC.items() if source.head.startswith(magic)), None)
+    if by_content == "xlsx" and re.match(rb".{30}[^/\0]+\.npy", source.head, re.S):  # its first member's name
+        return read_npz(source, options)
     name = options.format or by_content or _SUFFIXES.get(source.suffix)
     if options.sheet is not None and name != "xlsx":
         raise source.error("it is not an xlsx workbook, so it has no sheets. Leave out --sheet.")
-    if by_content == "xlsx" and source.suffix in (".zip", ".npz", ".ods", ".kmz") and not options.format:
+    if by_content == "xlsx" and source.suffix in (".zip", ".ods", ".kmz") and not options.format:
         raise source.error(
             "it is a zip archive of several files, and no xlsx workbook. Unpack it, or save it as xlsx or CSV."
         )
     if name == "xlsx":
         return read_workbook(source, options, kind)
     if name in ("parquet", "npy"):
-        return (read_parquet if name == "parquet" else read_npy)(source, options)
+        return read_parquet(source, options, reading) if name == "parquet" else read_npy(source, options)
     return _open_text(Text(source, options.encoding, options.skip_rows), name, options, kind)
 
 
@@ -67,6 +74,11 @@ def _open_text(text: Text, name: str | None, options: ReadOptions, kind: str | N
     if options.format is None:
         if opening[:20].lower().startswith(_MARKUP) and not wants_text:
             raise source.error("it is XML or a web page, which ckm does not read. Save it as CSV or GeoJSON.")
+        if section := _TSPLIB.search(opening):
+            raise source.error(
+                f"it is a TSPLIB or VRPLIB file, which ckm does not read. Save the lines of its {section[1]} as a"
+                " table of their own."
+            )
         long_json = opening[0] in "[{" and text.has_long_first_line()
         if opening.startswith('{"') or options.records is not None or long_json:
             name = "json"  # whatever the file is called

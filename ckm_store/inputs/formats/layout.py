@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter, deque
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice, pairwise
 from typing import Any
 
@@ -41,6 +42,15 @@ def find_table(
         return baskets
     unit = "line" if delimiter else "row"
     top = _Top(source, sample_of(grid()), options, unit, is_sheet=delimiter is None)
+    if delimiter and options.header is not False and (line := top.short_header(delimiter)):
+        source.note(
+            f"Took each row's first cell as its name, since line {line} names only the others, as R does."
+        )
+
+        def mended() -> Iterator[Row]:
+            return ((number, ["", *cells] if number == line else cells) for number, cells in grid())
+
+        return replace(find_table(source, mended, options, delimiter, kind), row_names=0)
     start, has_header = top.start()
     first_line, first = top.rows[start]
     if start:
@@ -116,6 +126,21 @@ class _Top:
         while start and not has_header and self._may_be_data(start - 1):
             start -= 1
         return start, has_header
+
+    def short_header(self, delimiter: str) -> int | None:
+        """The line of a header that has no cell for the first column, if that column can hold the rows' names."""
+        first = next(i for i, (_, cells) in enumerate(self.rows) if len(cells) == self.width)
+        (line, header), body = self.rows[first - 1], [cells for _, cells in self.rows[first:]]
+        if not first or not 1 < _filled(header) == len(header) == self.width - 1 or self.extent < self.width:
+            return None
+        if "number" in map(holding, header) or _is_comment(header) or self._follows_gap(first):
+            return None
+        names = [cells[0].strip() for cells in body]
+        # Whole numbers before a comma may also be the first halves of decimals.
+        are_numbers = all(map(str.isdecimal, names)) and (delimiter != "," or counts_up(names))
+        are_names = len(set(names)) == len(names) > 1 and (are_numbers or mostly(names) == "text")
+        is_data = self._is_data(body[0]) if self.numeric else not has_usual_name(body[0])
+        return line if are_names and is_data and all(len(cells) == self.width for cells in body) else None
 
     def _may_be_data(self, index: int) -> bool:
         cells = self.rows[index][1]
@@ -226,7 +251,9 @@ class _Top:
         if not self.numeric:
             return self._text_is_header(index)
         found = self._holdings(cells)
-        if found == {"text"}:
+        down = [to_text(row[0]).strip() for _, row in self.rows[index + 1 :]]
+        is_square = len(down) > 2 and down == [to_text(cell).strip() for cell in cells[1 : len(down) + 1]]
+        if found == {"text"} or (is_square and holding(cells[0]) != "number"):
             return True
         if numbered := self._names_are_numbers(index):
             self.source.note(
@@ -290,13 +317,6 @@ def _is_comment(cells: list[Any]) -> bool:
 
 def _ragged(source: Source, row: Row, other_line: int, other_width: int) -> InputError:
     line, cells = row
-    if (line, len(cells)) == (other_line + 1, other_width + 1):
-        return source.error(
-            f"it has {len(cells)} cells where line {other_line} has {other_width}. If each row starts with its"
-            f" name, as R writes it, start line {other_line} with a name for that column. Otherwise mend the row,"
-            " quoting any cell that holds the delimiter, or give --delimiter or --skip-rows.",
-            line,
-        )
     return source.error(
         f"it has {len(cells)} cell{'s' * (len(cells) != 1)} where line {other_line} has {other_width}. "
         "Mend the row, quoting any cell that holds the delimiter, or give --delimiter or --skip-rows.",
