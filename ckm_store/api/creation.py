@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from itertools import count, islice
+from itertools import chain, count, islice
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import sqlalchemy as sa
@@ -50,8 +50,8 @@ def create_clustering(
     options, plan = read_options(keywords), plan_for(context.listener, name, stream, keywords)
     if isinstance(standardize, str | os.PathLike) or is_frame(standardize):
         kind = "mixed" if plan.settings.metric == "gower" else "vector"
-        with _values_in(context, standardize, kind, options) as values:
-            plan = standardized(plan, values)
+        with _values_in(context, standardize, kind, options) as (values, orders):
+            plan = standardized(plan, values, orders)
     elif standardize:
         raise InputError(
             f"--standardize is {shown(standardize)}, but a new clustering has no rows to measure. Name the file or"
@@ -77,13 +77,15 @@ def _require_rows(context: Context, stream: str) -> None:
 
 
 @contextmanager
-def _values_in(context: Context, source: Any, kind: str, options: ReadOptions) -> Iterator["Chunks"]:
+def _values_in(
+    context: Context, source: Any, kind: str, options: ReadOptions
+) -> Iterator[tuple["Chunks", Any]]:
     if is_frame(source) or source == "-" or (os.path.exists(source) and not os.path.isdir(source)):
         with sources.staged_file(context.listener, source, kind, options) as (staged, _):
-            yield staged.values()
+            yield staged.values(), staged.orders
     else:
         with table_values(context.located, os.fspath(source), options, kind) as values:
-            yield values
+            yield values, None
 
 
 class Part(NamedTuple):
@@ -203,10 +205,15 @@ def _cluster(
     _tell_of_outcome(context, [record for record, _ in made], sync and not all(is_new for _, is_new in made))
     warn_of_absent_pins(context, names)
     clusterings = [Clustering(context, *each) for each in sorted(made, key=lambda each: each[0].id)]
-    if whole.plan.settings.k and not whole.plan.settings.outlier_distance:
-        summaries = (it.summaries() for it in clusterings if it.version() and (it.is_new or stored.inserted or stored.changed))
-        strays = (text for each in summaries for text in stray_warnings(whole.plan.space, each, whole.plan.settings.pins))
-        for text in islice(strays, _SHOWN_REJECTIONS):
+    plan = whole.plan
+    is_news = stored.inserted or stored.changed or any(it.is_new for it in clusterings)
+    if is_news and plan.settings.k and not plan.settings.outlier_distance:
+        strays = (
+            stray_warnings(plan.space, it.summaries(), plan.settings.pins)
+            for it in clusterings
+            if it.version()
+        )
+        for text in islice(chain.from_iterable(strays), _SHOWN_REJECTIONS):
             listener.warn(text)
     return clusterings
 
@@ -332,7 +339,8 @@ def _measured(plan: "Plan", staged: "Staged", standardize: bool, namesake: Recor
         settings = plan.settings if plan.mismatch(namesake) else namesake.settings
         settings = replace(plan.settings, metric_options=settings.metric_options)
         return replace(plan, settings=settings, space=space_for(namesake.settings, None))
-    return standardized(plan, staged.values()) if standardize else plan.measured(staged.values(), staged.orders)
+    values, orders = staged.values(), staged.orders
+    return standardized(plan, values, orders) if standardize else plan.measured(values, orders)
 
 
 def _guard_stream(database: Database, name: str, plan: "Plan", staged: "Staged", sync: bool) -> str | None:

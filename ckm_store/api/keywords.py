@@ -21,6 +21,7 @@ from ckm_store.inputs.options import ReadOptions
 if TYPE_CHECKING:
     from ckm_store.inputs.samples import Chunks
     from ckm_store.service.creation import Plan
+    from ckm_store.spaces.mixed import Orders
 
 Public = TypeVar("Public", bound=Callable[..., Any])
 
@@ -301,7 +302,7 @@ def plan_for(listener: Listener, name: str, stream: str, keywords: Mapping[str, 
     return plan
 
 
-def standardized(plan: "Plan", values: "Chunks") -> "Plan":
+def standardized(plan: "Plan", values: "Chunks", orders: "Orders | None" = None) -> "Plan":
     """The plan, with each column's standard deviation among these values as its scale, or gower's ranges."""
     from ckm_store.inputs.samples import measure_scales
     from ckm_store.service.engines import space_for
@@ -309,7 +310,7 @@ def standardized(plan: "Plan", values: "Chunks") -> "Plan":
     if plan.settings.metric == "gower":
         if not plan.needs_measuring:
             raise InputError("Give only one of --ranges and --standardize.")
-        return plan.measured(values)
+        return plan.measured(values, orders)
     if plan.settings.scales is not None:
         raise InputError("Give only one of --scales and --standardize.")
     settings = replace(plan.settings, scales=measure_scales(values))

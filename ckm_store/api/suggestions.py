@@ -91,7 +91,7 @@ def for_data(
 ) -> "Suggestion":
     from ckm_store.algorithm.suggestion import check_up_to
     from ckm_store.inputs.loads import stage
-    from ckm_store.inputs.objects import to_rows
+    from ckm_store.inputs.objects import orders_in, to_rows
     from ckm_store.inputs.samples import file_kind
 
     check_up_to(up_to)  # before a long file is read
@@ -104,7 +104,8 @@ def for_data(
             staged, columns = cleanup.enter_context(opened)
         else:
             staged = cleanup.enter_context(stage(to_rows(data, kind, weights, None)))
-        found = _suggest(listener, partial(_numbered, staged), settings, standardize, up_to, columns)
+        orders = staged.orders if staged.source else orders_in(data)
+        found = _suggest(listener, partial(_numbered, staged), settings, standardize, up_to, columns, orders)
     if found is None:
         raise InputError(f"{_EMPTY} Give data that has some.")
     return found
@@ -155,6 +156,7 @@ def _suggest(
     standardize: bool,
     up_to: int,
     columns: Sequence[str] | None = None,
+    orders: Mapping[int, Sequence[object]] | None = None,
 ) -> "Suggestion | None":
     from ckm_store.algorithm.suggestion import Objective, suggest
     from ckm_store.inputs.samples import warnings_for
@@ -167,7 +169,7 @@ def _suggest(
     plan = (
         standardized(plan, values())
         if standardize and plan.settings.metric != "gower"
-        else plan.measured(values())
+        else plan.measured(values(), orders)
     )
     rejected, first_problem = 0, ""
 

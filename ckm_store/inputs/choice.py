@@ -61,7 +61,7 @@ def choose_columns(table: Table, kind: str | None, options: ReadOptions, target:
     ref = table.row_names if ref is None else ref
     categories = find_columns(table, options.categories or (), "--categories")
     kind = "mixed" if categories and kind is None else kind
-    categories += table.orders if target.metric == "gower" else ()
+    categories += table.orders if kind == "mixed" else ()
     chooser = _Chooser(table, kind, target, {weight, ref, time, group}, ref, categories)
     if options.columns:
         value = find_columns(table, options.columns, "--columns")

@@ -33,7 +33,9 @@ def read_frame(source: Source, frame: Any, options: ReadOptions) -> Table:
         index for index, (_, it) in enumerate(columns) if str(it.dtype) == "category" and not it.dtype.ordered
     }
     table.orders = {
-        index: list(it.dtype.categories) for index, (_, it) in enumerate(columns) if getattr(it.dtype, "ordered", False)
+        index: list(it.dtype.categories)
+        for index, (_, it) in enumerate(columns)
+        if getattr(it.dtype, "ordered", False)
     }
     return table
 
