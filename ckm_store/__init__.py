@@ -23,6 +23,7 @@ _EXPORTS = {
     "history.fork": "Fork",
     "history.replay": "Replay",
     "report.profile": "Profile",
+    "remedies": "Remedy",
     "service.nearest": "Nearest",
     "spaces.registry": "register_metric",
     "store.queries.center_history": "Center Change Difference Version",
@@ -61,6 +62,7 @@ if TYPE_CHECKING:
     from ckm_store.history.certificate import Certificate as Certificate
     from ckm_store.history.fork import Fork as Fork
     from ckm_store.history.replay import Replay as Replay
+    from ckm_store.remedies import Remedy as Remedy
     from ckm_store.report.profile import Profile as Profile
     from ckm_store.service.nearest import Nearest as Nearest
     from ckm_store.spaces.registry import register_metric as register_metric

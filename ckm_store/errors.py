@@ -1,10 +1,15 @@
 """The errors that ckm raises. Each message names the cause and the remedy."""
 
+from typing import Any
+
 
 class CkmError(Exception):
     """Base of every error that ckm raises on purpose."""
 
     exit_code = 2
+    remedies: tuple[
+        Any, ...
+    ] = ()  # each `Remedy` that its message names, once it has left a call from Python
 
 
 class InputError(CkmError, ValueError):

@@ -1,12 +1,18 @@
-"""Messages name their remedies as a command line does. This says the same in the Python API's terms.
+"""What an error or a note tells its reader to do, as data that is worded for the command line or for Python.
 
-So write `--ref-column` bare, and a command in backticks. A flag becomes the keyword of the same name and a
-command the call in `CALLS`; the tables list what goes by another name.
+A message names no option or command itself. It holds `option("ref_column")`, `option("metric", "gower")`,
+`typed(name=name, stream=name)` or `call("alter", k=3)`, all by their Python keywords. `...` stands for a value
+that the reader is to choose.
 """
 
 import json
-import re
 import shlex
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+from ckm_store.errors import CkmError, plain
 
 CALLS = {
     "alter": "clustering.alter",
@@ -39,80 +45,118 @@ CALLS = {
     "suggest-k": "store.suggest_k",
     "update": "clustering.update",
 }
-_KEYWORDS = {
-    "--db": "target",
-    "--graph": "edges",
-    "--header": "header=True",
-    "--id": "ids",
-    "--lat-first": "lon_first=False",
-    "--lon-first": "lon_first=True",
-    "--month-first": "day_first=False",
-    "--day-first": "day_first=True",
-    "--no-header": "header=False",
-    "--no-quotes": "quotes=False",
-    "--no-vacuum": "vacuum=False",
-    "--quotes": "quotes=True",
-    "--pin": "pins",
-    "--set": "parameters",
-    "--start-over": "start_over=True",
-    "--value": "points",
-    "--weight": "weights",
+_FLAGS = {
+    "target": "db",
+    "edges": "graph",
+    "ids": "id",
+    "pins": "pin",
+    "parameters": "set",
+    "points": "value",
+    "weights": "weight",
+}
+_OPPOSITES = {"day_first": "--month-first", "lon_first": "--lat-first"}
+_PLACEHOLDERS = {
+    "into": "NAME",
+    "name": "NAME",
+    "schema": "NAME",
+    "standardize": "FILE",
+    "from_epoch": "E",
+    "k": "K",
 }
 
-_FLAG = r"--[a-z][a-z-]*"
-_WORD = r"""(?:'[^']*'|"'"|[^\s'"])+"""  # as `shlex.quote` writes one
-# Outside backticks, these flags alone are taken to be followed by a value, unless the sentence just goes on.
-_WITH_VALUE = r"--(?:metric|policy|format) (?!(?:and|for|if|is|one|or|to|with)\b)[a-z][\w-]*|--warmup all"
-_PIECE = re.compile(
-    r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)"""  # a user's own text, which stays as it is
-    rf"|`(?P<quoted>[^`]*)`|(?<![\w/-])(?P<bare>{_WITH_VALUE}|{_FLAG})(?![\w-]|\.\w)"
-)
+# Within a call from Python, the remedies that have been worded so far, by their text.
+_worded: ContextVar[dict[str, "Remedy"] | None] = ContextVar("remedies", default=None)
 
 
-def flag(keyword: str) -> str:
-    return f"--{keyword.replace('_', '-')}"
+@dataclass(frozen=True)
+class Remedy:
+    command: str | None  # None for the one that failed, with other options
+    options: Mapping[str, object]  # by keyword. None names an option and no value
+    arguments: tuple[str, ...] = ()
+    _quoted: bool = field(default=True, repr=False, compare=False)
+
+    def __str__(self) -> str:
+        if (worded := _worded.get()) is None:
+            return plain(self._for_commands())
+        text = plain(self._for_python())
+        worded[text] = self
+        return text
+
+    def _for_commands(self) -> str:
+        words = ["ckm", self.command, *map(shlex.quote, self.arguments)] if self.command else []
+        for keyword, value in self.options.items():
+            if isinstance(value, Mapping):
+                words += [f"{flag(keyword)} {key}={_spelled(key, it)}" for key, it in value.items()]
+            elif value is None or isinstance(value, bool):
+                words.append(flag(keyword, on=value is not False))
+            else:
+                words.append(f"{flag(keyword)} {shlex.quote(_spelled(keyword, value))}")
+        return f"`{' '.join(words)}`" if self._quoted else " ".join(words)
+
+    def _for_python(self) -> str:
+        if (self.command, self.options) == ("run", {"once": True}):
+            return "`clustering.advance()`"
+        words = [it if it.isupper() else _literal("", it) for it in self.arguments]
+        words += [
+            key if it is None else f"{key}={_literal(key, it)}"
+            for key, it in self.options.items()
+            if key != "yes"
+        ]
+        if self.command is None:
+            return f"`{', '.join(words)}`"
+        return f"`{'clustering.fork' if 'into' in self.options else CALLS[self.command]}({', '.join(words)})`"
 
 
-def option(flag: str, value: str) -> str:
-    """With a user's own text, as it would be typed."""
-    return f"{flag} {shlex.quote(value)}"
+class Advice:
+    """A constant sentence with a `{}` for each remedy. It is worded only when a message takes it in."""
+
+    def __init__(self, sentence: str, *remedies: Remedy) -> None:
+        self._sentence, self._remedies = sentence, remedies
+
+    def __str__(self) -> str:
+        return self._sentence.format(*self._remedies)
 
 
-def dropping(name: str) -> str:
-    return f"`ckm drop {option('--name', name)}`"
+def option(keyword: str, value: object = None) -> Remedy:
+    return Remedy(None, {keyword: value}, _quoted=False)
 
 
-def in_python_terms(message: str) -> str:
-    return _PIECE.sub(_reworded, message)
+def typed(**options: object) -> Remedy:
+    """Options to be added just as they stand."""
+    return Remedy(None, options)
 
 
-def _reworded(piece: re.Match[str]) -> str:
-    text = piece["quoted"] or piece["bare"] or ""
-    if text.startswith("--"):
-        return f"`{', '.join(_keywords(text, switches=False))}`"
-    if text == "ckm run --once":
-        return "`clustering.advance()`"
-    for command, call in CALLS.items():
-        if f"{text} ".startswith(f"ckm {command} "):
-            rest = text.removeprefix(f"ckm {command}")
-            arguments = [*rest.partition("--")[0].split(), *_keywords(rest, switches=True)]
-            return f"`{'clustering.fork' if '--into' in rest else call}({', '.join(arguments)})`"
-    return piece[0]
+def call(command: str, /, *arguments: str, **options: object) -> Remedy:
+    return Remedy(command, options, arguments)
 
 
-def _keywords(text: str, *, switches: bool) -> list[str]:
-    """With `switches`, a flag that has no value is set to true."""
-    keywords, parameters = [], []
-    for flag, value in re.findall(rf"({_FLAG})(?: (?!--)({_WORD}))?", text.removesuffix(" --yes")):
-        keyword = _KEYWORDS.get(flag, flag[2:].replace("-", "_"))
-        if flag == "--set" and "=" in value:
-            parameters.append('"{}": {}'.format(*value.split("=", 1)))
-            continue
-        if flag == "--name" and value not in ("", "NAME"):
-            value = json.dumps(shlex.split(value)[0], ensure_ascii=False)
-        elif value.islower() and not re.fullmatch(r"[\d.]+e[-+]\d+", value):
-            value = f'"{value}"'
-        elif not value and switches and "=" not in keyword and flag != "--into":
-            value = "True"
-        keywords.append(f"{keyword}={value}" if value else keyword)
-    return keywords + [f"parameters={{{', '.join(parameters)}}}"] * bool(parameters)
+def flag(keyword: str, *, on: bool = True) -> str:
+    if not on:
+        return _OPPOSITES.get(keyword, f"--no-{keyword.replace('_', '-')}")
+    return f"--{_FLAGS.get(keyword, keyword).replace('_', '-')}"
+
+
+@contextmanager
+def in_python_terms() -> Iterator[None]:
+    """Words the remedies for Python, and gives an error that leaves those that it names."""
+    worded: dict[str, Remedy] = {}
+    token = _worded.set(worded)
+    try:
+        yield
+    except CkmError as error:
+        error.remedies += tuple(remedy for text, remedy in worded.items() if text in str(error))
+        raise
+    finally:
+        _worded.reset(token)
+
+
+def _spelled(keyword: str, value: object) -> str:
+    if value is ...:
+        return _PLACEHOLDERS.get(keyword, "N")
+    return f"{value:.16g}" if isinstance(value, float) else str(value)
+
+
+def _literal(keyword: str, value: object) -> str:
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{json.dumps(key)}: {_literal(key, it)}' for key, it in value.items())}}}"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else _spelled(keyword, value)

@@ -110,15 +110,13 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 @dataclass
 class Terminal(Listener):
     yes: bool = False  # to every question
+    _in_python = False
 
     def note(self, text: str) -> None:
         note(text)
 
     def warn(self, text: str) -> None:
         warn(text)
-
-    def reword(self, message: str) -> str:
-        return message
 
     def confirm(self, question: str) -> None:
         if self.yes:

@@ -25,6 +25,7 @@ from ckm_store.algorithm.sketching.routing import add_weights
 from ckm_store.algorithm.sketching.summary import Summary
 from ckm_store.algorithm.state import Snapshot
 from ckm_store.errors import AlgorithmError
+from ckm_store.remedies import call
 from ckm_store.spaces.base import Ints
 
 _MOST_UPDATES = 4096  # in one step. No result depends on it
@@ -78,7 +79,7 @@ class Proposer(ABC):
             raise AlgorithmError(
                 f"Policy {self.settings.policy} chose point {min(wrong)} as a center at seq {seq},"
                 " though it is no longer live. This is a bug in ckm; nothing was recorded. Go on under another"
-                " policy with `ckm replay --into`."
+                f" policy with {call('replay', into=None)}."
             )
 
 

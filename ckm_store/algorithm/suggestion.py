@@ -14,6 +14,7 @@ from ckm_store.algorithm.randomness import uniforms
 from ckm_store.algorithm.rows import Rows
 from ckm_store.algorithm.solver import swap_search
 from ckm_store.errors import InputError, shown
+from ckm_store.remedies import option, typed
 from ckm_store.spaces.base import Floats, Ints, Points, Space
 
 # A small weighted sample of any number of rows, from one pass, on which every cost is nearly the true one.
@@ -335,7 +336,9 @@ class Suggestion:
 
 def check_up_to(up_to: object) -> None:
     if isinstance(up_to, bool) or not isinstance(up_to, Integral) or not 2 <= int(up_to) <= MAX_UP_TO:
-        raise InputError(f"The largest k to try is {shown(up_to)}. Give --up-to from 2 to {MAX_UP_TO}.")
+        raise InputError(
+            f"The largest k to try is {shown(up_to)}. Give {option('up_to')} from 2 to {MAX_UP_TO}."
+        )
 
 
 def suggest(objective: Objective, batches: Iterable[Rows], up_to: int) -> Suggestion | None:
@@ -361,7 +364,7 @@ def suggest(objective: Objective, batches: Iterable[Rows], up_to: int) -> Sugges
         fence = _fence(judged[k - 1])
         reason += (
             " That leaves aside rows that lie alone, far from all others. So that they take no centers,"
-            f" cluster with `--outlier-distance {fence:g}`."
+            f" cluster with {typed(outlier_distance=fence)}."
         )
     return Suggestion(k, bool(clear), reason, fence, candidates, rows, len(sample))
 
@@ -383,7 +386,7 @@ def _clear_reason(clear: list[int]) -> str:
 
 
 def _unclear_reason(k: int, tried: int, up_to: int) -> str:
-    further = " A larger --up-to looks for finer groups." if tried == up_to < MAX_UP_TO else ""
+    further = f" A larger {option('up_to')} looks for finer groups." if tried == up_to < MAX_UP_TO else ""
     return (
         f"There is no clear k up to {tried}: the rows do not fall into that few separate groups. Each center"
         f" saves less past k = {k}, so that is a fair start. Better still, take the least k whose mean"

@@ -15,6 +15,7 @@ from ckm_store.inputs.attach import Request
 from ckm_store.inputs.axes import named_longitude_first
 from ckm_store.inputs.following import Started
 from ckm_store.inputs.samples import warnings_for
+from ckm_store.remedies import Advice, call, option
 from ckm_store.spaces.base import Space
 from ckm_store.spaces.values import read_any_vector
 from ckm_store.store.attached import attachments
@@ -24,8 +25,9 @@ from ckm_store.store.ledger.times import read_time
 from ckm_store.store.names import actual_name
 from ckm_store.store.queries import live_rows
 
-INSERTS_ONLY = (
-    "Later inserts are followed. Updates and deletes are not, unless you attach again with --follow."
+INSERTS_ONLY = Advice(
+    "Later inserts are followed. Updates and deletes are not, unless you attach again with {}.",
+    option("follow"),
 )
 
 _BLOB = re.compile(r"X'|\\x")
@@ -41,7 +43,9 @@ def of_times(column: str, cells: Sequence[str]) -> Iterator[str]:
             f"Column {shown(column)} holds {shown(unread[0])}, which is no time, or may be read in two ways."
         )
         if len(unread) == len(cells):
-            raise InputError(f"{fault} Give --time-column a column of times such as 2026-03-04 12:00.")
+            raise InputError(
+                f"{fault} Give {option('time_column')} a column of times such as 2026-03-04 12:00."
+            )
         yield f"{fault} A window of time rejects such rows."
 
 
@@ -52,7 +56,7 @@ def of_values(
     if source.kind == "place" and len(names) == 2 and named_longitude_first(*names):
         yield (
             f"{shown(names[0])} looks like the longitude, but comes first. If it is, detach the table, and attach it"
-            " with --columns LATITUDE,LONGITUDE."
+            f" with {option('columns')} LATITUDE,LONGITUDE."
         )
     if source.kind == "vector" and _are_other_blobs(values):
         yield (
@@ -63,7 +67,7 @@ def of_values(
     if settings.window_seconds and values and not source.time:
         yield (
             "The window goes by time, and the rows that are there count as inserted when they are copied."
-            " If a column has their times, give --time-column."
+            f" If a column has their times, give {option('time_column')}."
         )
 
 
@@ -77,7 +81,7 @@ def explain(
     listener: Listener, connection: sa.Connection, source: Source, stream: str, started: Started
 ) -> None:
     note, warn = listener.note, listener.warn
-    note("Later inserts, updates and deletes are followed." if started.follows else INSERTS_ONLY)
+    note("Later inserts, updates and deletes are followed." if started.follows else str(INSERTS_ONLY))
     if source.ref is None:
         warn("The table has no one-column primary key, so `ref` is NULL and can't be joined back to it.")
     else:
@@ -89,7 +93,8 @@ def explain(
     if others:
         warn(
             f"Table {shown(others[0].place[1])} feeds stream {shown(stream)} too. The rows of both are clustered"
-            " together, and `ref` does not say which table a row is from. To keep them apart, use --stream."
+            " together, and `ref` does not say which table a row is from. To keep them apart, use"
+            f" {option('stream')}."
         )
     if started.earlier and not started.follows and not any(column.key_place for column in source.key):
         warn("The table has no primary key, so a row that was changed or renumbered may have counted as new.")
@@ -106,7 +111,7 @@ def of_migrations(connection: sa.Connection, relations: Collection[str]) -> Iter
         relations
     ):
         yield (
-            "On SQLite a migration may rebuild the table, which drops ckm's triggers. Repeat `ckm attach` after"
+            f"On SQLite a migration may rebuild the table, which drops ckm's triggers. Repeat {call('attach')} after"
             " your migrations."
         )
 
@@ -134,16 +139,18 @@ def completed(connection: sa.Connection, table: Relation, request: Request, earl
         return request
     filled = replace(request, columns=()).filled_from(earlier)
     if "value" in gone and not request.columns:
-        raise _lost(table, gone["value"], "Give --columns the names that they have now.")
+        raise _lost(table, gone["value"], f"Give {option('columns')} the names that they have now.")
     left_out: dict[str, Any] = {}
-    for role, option in _OPTIONS.items():
-        if role not in gone or getattr(request, option):
+    for role, keyword in _OPTIONS.items():
+        if role not in gone or getattr(request, keyword):
             continue
         is_default = role == "ref" and earlier.names["ref"] == earlier.names["key"]
         if not (is_default or request.columns):
-            remedy = f"Give --{role}-column its new name, or give --columns alone to go on without it."
+            remedy = (
+                f"Give {option(keyword)} its new name, or give {option('columns')} alone to go on without it."
+            )
             raise _lost(table, gone[role], remedy)
-        left_out[option] = None
+        left_out[keyword] = None
     return replace(filled, columns=request.columns or filled.columns, **left_out)
 
 

@@ -13,6 +13,7 @@ from ckm_store.api.context import Context
 from ckm_store.api.keywords import given, plan_for, read_options, standardized
 from ckm_store.errors import DatabaseError, InputError, shown
 from ckm_store.inputs.options import ReadOptions
+from ckm_store.remedies import call, option
 from ckm_store.store import formats, names, tables
 from ckm_store.store.attached import attachments, scans
 from ckm_store.store.attached.mirror import Tally
@@ -74,7 +75,7 @@ def attach(
     from ckm_store.service.creation import create, existing
 
     if follow and inserts_only:
-        raise InputError("Give only one of --follow and --inserts-only.")
+        raise InputError(f"Give only one of {option('follow')} and {option('inserts_only')}.")
     how, settings = read_options(options), given(options, keywords.Setup)
     categories, creating = how.categories or (), "k" in settings
     stray = [
@@ -82,8 +83,9 @@ def attach(
     ]
     if not creating and (stray or standardize or categories):
         first = next(iter(stray), "standardize" if standardize else "categories")
-        flag = {"parameters": "set", "edges": "graph", "pins": "pin"}.get(first, first.replace("_", "-"))
-        raise InputError(f"--{flag} is a setting of a new clustering. Give --k too, or leave it out.")
+        raise InputError(
+            f"{option(first)} is a setting of a new clustering. Give {option('k')} too, or leave it out."
+        )
     request = Request(table, how.columns or (), how.weight_column, how.ref_column, how.time_column)
     stream, request, known = _resolve(context, request, stream, name, creating=creating)
     plan = plan_for(context.listener, name or catalog.DEFAULT, stream, settings) if creating else None
@@ -110,7 +112,7 @@ def attach(
         if done:
             attach_advice.explain(context.listener, connection, source, stream, started)
         elif not (started.follows or inserts_only):
-            context.listener.note(attach_advice.INSERTS_ONLY)
+            context.listener.note(str(attach_advice.INSERTS_ONLY))
         if started.earlier is None:
             relations = [relation.name for relation in attachments.feeds(connection).relations()]
             context.warn_of_alembic(relations)
@@ -152,7 +154,8 @@ def detach(context: Context, table: str, stream: str | None, name: str | None) -
         _warn(
             context,
             (
-                f"The table feeds the ckm in schema {shown(schema)}. To stop that, detach it with that --schema."
+                f"The table feeds the ckm in schema {shown(schema)}. To stop that, detach it with that"
+                f" {option('schema')}."
                 for schema in attachments.feeds(connection).other_schemas(relation)
             ),
         )
@@ -162,7 +165,7 @@ def detach(context: Context, table: str, stream: str | None, name: str | None) -
 def _existing(context: Context) -> Database:
     if not context.located.exists():
         raise DatabaseError(
-            f"There is no database at {context.located.label}. Pass --db the one that has the table."
+            f"There is no database at {context.located.label}. Pass {option('target')} the one that has the table."
         )
     return context.located
 
@@ -207,7 +210,9 @@ def _fitted(
     from ckm_store.inputs.attach import values
 
     if categories and not plan.needs_measuring:
-        raise InputError("--categories is for --metric gower with measured ranges. Leave it out.")
+        raise InputError(
+            f"{option('categories')} is for {option('metric', 'gower')} with measured ranges. Leave it out."
+        )
     if not (standardize or plan.needs_measuring):
         return plan
     with context.located.read() as connection:
@@ -238,7 +243,7 @@ def _look_over(
     if reader:
         _warn(context, attach_advice.of_values(source, [row[0] for row in sample], *reader))
     else:
-        context.listener.note("No clustering reads this stream yet. Create one with `ckm init`.")
+        context.listener.note(f"No clustering reads this stream yet. Create one with {call('init')}.")
 
 
 def _warn(context: Context, warnings: Iterable[str]) -> None:

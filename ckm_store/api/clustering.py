@@ -18,6 +18,7 @@ from ckm_store.api.stream import Stream
 from ckm_store.errors import InputError, counted, shown
 from ckm_store.history import DEFAULT_TIME_LIMIT
 from ckm_store.inputs.cells import to_text
+from ckm_store.remedies import call, option
 from ckm_store.service import DEFAULT_INTERVAL
 from ckm_store.store import families
 from ckm_store.store.queries import center_history, live_rows
@@ -160,14 +161,14 @@ class Clustering:
     def summaries(self, *, examples: int = 0) -> list[Summary]:
         """The centers in force, each with its cluster's totals and the `examples` other rows nearest to it."""
         if not (isinstance(examples, Integral) and 0 <= examples <= _MOST_EXAMPLES):
-            raise InputError(f"--examples is {shown(examples)}. Give from 0 to {_MOST_EXAMPLES:,}.")
+            raise InputError(f"{option('examples')} is {shown(examples)}. Give from 0 to {_MOST_EXAMPLES:,}.")
         with self._reading() as (connection, record):
             found = live_rows.summaries(connection, record, int(examples))
         if not found:
             self._listener.note(center_history.why_no_centers(record))
         elif record.progress.assigned_version < record.progress.version:
             self._listener.note(
-                "Some rows still count for their earlier centers. `ckm run --once` renews them."
+                f"Some rows still count for their earlier centers. {call('run', once=True)} renews them."
             )
         return found
 
@@ -224,7 +225,7 @@ class Clustering:
         from ckm_store.service.nearest import Assigner
 
         if not (top is None or (isinstance(top, Integral) and top >= 1)):
-            raise InputError(f"--top is {shown(top)}. Give a whole number of 1 or more.")
+            raise InputError(f"{option('top')} is {shown(top)}. Give a whole number of 1 or more.")
         with self._reading() as (connection, record):
             assigner, names = _take(self._assigners), catalog.cluster_names(connection, record)
             wanted = record.progress.version if version is None else version
@@ -334,7 +335,9 @@ class Clustering:
     ) -> "Audit":
         """Check the record's integrity. With `certify`, also prove a bound on cost over optimum."""
         if time_limit is not None and not certify:
-            raise InputError("--time-limit is for --certify. Add that, or leave both out.")
+            raise InputError(
+                f"{option('time_limit')} is for {option('certify')}. Add that, or leave both out."
+            )
         from ckm_store.history.audit import audit
 
         with stages(self._listener) as show:

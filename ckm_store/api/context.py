@@ -11,7 +11,6 @@ import sqlalchemy as sa
 
 from ckm_store.errors import InputError, shown
 from ckm_store.history import OnProgress
-from ckm_store.remedies import in_python_terms
 from ckm_store.store import formats
 from ckm_store.store.dialects.callers import Destination
 from ckm_store.store.dialects.database import Database
@@ -35,6 +34,8 @@ _ALEMBIC_WARNING = (
 class Listener:
     """Sends notes and warnings to the logger `ckm`. Give a store a subclass to show them some other way."""
 
+    _in_python = True  # whether remedies are worded as keywords and calls
+
     def note(self, text: str) -> None:
         log.info("%s", self.reword(text))
 
@@ -49,8 +50,8 @@ class Listener:
         """Called before what can't be undone. Raise to prevent it."""
 
     def reword(self, message: str) -> str:
-        """Messages, those of errors too, come with their remedies in the command line's terms."""
-        return in_python_terms(message)
+        """Called with the message of each error, and by the `note` and `warn` above."""
+        return message
 
 
 @contextmanager

@@ -20,6 +20,7 @@ from ckm_store.errors import DatabaseError, InputError, counted, plain, shown
 from ckm_store.inputs import loads
 from ckm_store.inputs.cells import folded
 from ckm_store.inputs.options import ReadOptions, Target, is_frame
+from ckm_store.remedies import call, option, typed
 from ckm_store.store import families, tables
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import erasure, order, point_rows
@@ -54,11 +55,13 @@ def create_clustering(
             plan = standardized(plan, values, orders)
     elif standardize:
         raise InputError(
-            f"--standardize is {shown(standardize)}, but a new clustering has no rows to measure. Name the file or"
-            " the table that has them, or use `ckm cluster`."
+            f"{option('standardize')} is {shown(standardize)}, but a new clustering has no rows to measure. Name the"
+            f" file or the table that has them, or use {call('cluster')}."
         )
     elif options != ReadOptions():
-        raise InputError("`ckm init` reads a file only for --standardize. Pass file options to `ckm load`.")
+        raise InputError(
+            f"{call('init')} reads a file only for {option('standardize')}. Pass file options to {call('load')}."
+        )
     database = context.open(create=True)
     if plan.warms_up_on_all and not existing(database, plan):
         _require_rows(context, stream)
@@ -71,8 +74,8 @@ def _require_rows(context: Context, stream: str) -> None:
     with context.database.read() as connection:
         if not order.stream_length(connection, stream):
             raise InputError(
-                f"Stream {shown(stream)} has no rows yet for --warmup all to count. Add the rows first,"
-                " or say how many to wait for, as in `--warmup 10000`."
+                f"Stream {shown(stream)} has no rows yet for {option('warmup', 'all')} to count. Add the rows first,"
+                f" or say how many to wait for, as in {typed(warmup=10000)}."
             )
 
 
@@ -132,7 +135,9 @@ def cluster(
             expected if namesake or sync else None,
         )
         if plan.settings.window_seconds and how.time_column is None and not again:
-            listener.note("These rows get the present time. For times of their own, give --time-column.")
+            listener.note(
+                f"These rows get the present time. For times of their own, give {option('time_column')}."
+            )
         parts = [Part(plan, staged)]
         if how.group_by is not None:
             groups = cleanup.enter_context(loads.split(staged, how.group_by))
@@ -295,7 +300,8 @@ def _suggest_warm_up(context: Context, clustering: Clustering, plan: "Plan", sta
     with context.database.read() as connection:
         if Earlier.of(connection, plan, staged).is_cheap:
             context.listener.note(
-                "For the best centers of just these rows, numbered from 1, add `--warmup all --start-over`."
+                "For the best centers of just these rows, numbered from 1, add"
+                f" {typed(warmup='all', start_over=True)}."
             )
 
 
@@ -359,17 +365,18 @@ def _guard_stream(database: Database, name: str, plan: "Plan", staged: "Staged",
     if reading:
         raise InputError(
             f"The rows of stream {shown(plan.stream)} were read {reading}, and these would be mixed with them."
-            f" {earlier.remedy()} To mix them, use `ckm load`."
+            f" {earlier.remedy()} To mix them, use {call('load')}."
         )
     holding = f"Stream {shown(plan.stream)} already holds {counted(rows, 'other row')}"
     if earlier.namesake is None:
         raise InputError(
             f"{holding}, and this file would be mixed with them. {earlier.remedy()}"
-            " To mix them, use `ckm init` and `ckm load`."
+            f" To mix them, use {call('init')} and {call('load')}."
         )
     return (
-        f"{holding}, which count too. To cluster this file alone, add `--start-over --yes` or give it its own"
-        " --db. To follow a file whose rows change, give --sync and --ref-column each time."
+        f"{holding}, which count too. To cluster this file alone, add {typed(start_over=True, yes=True)} or give it"
+        f" its own {option('target')}. To follow a file whose rows change, give {option('sync')} and"
+        f" {option('ref_column')} each time."
     )
 
 
@@ -417,12 +424,16 @@ class Earlier:
 
     def remedy(self) -> str:
         """Each option that it names works when it is added to the same command."""
-        flags = ["--name"] * bool(self.namesake) + ["--stream"] * (self.rows > 0 and not self.has_file)
-        apart = " ".join(f"{flag} {self.free_name}" for flag in flags)
+        keywords = ["name"] * bool(self.namesake) + ["stream"] * (self.rows > 0 and not self.has_file)
+        apart = typed(**dict.fromkeys(keywords, self.free_name))
         if self.is_cheap:
-            return f"Add --start-over to replace the earlier try, or `{apart}` to keep both."
-        erasing = "" if self.attached else " With `--start-over --yes` instead, what is there is erased."
-        return f"Add `{apart}` to keep the two apart.{erasing}"
+            return f"Add {option('start_over', True)} to replace the earlier try, or {apart} to keep both."
+        erasing = (
+            ""
+            if self.attached
+            else f" With {typed(start_over=True, yes=True)} instead, what is there is erased."
+        )
+        return f"Add {apart} to keep the two apart.{erasing}"
 
 
 def _other_reading(connection: sa.Connection, earlier: Earlier, staged: "Staged") -> str | None:
@@ -438,10 +449,10 @@ def _other_reading(connection: sa.Connection, earlier: Earlier, staged: "Staged"
     old = point_rows.first_rows(connection, earlier.stream, _COMPARED_ROWS)
     new = list(islice(staged.rows(), _COMPARED_ROWS))
     if [row[0] for row in old] == [row[0] for row in new]:
-        for place, absent, option in ((1, 1.0, "--weight-column"), (2, None, "--ref-column")):
+        for place, absent, keyword in ((1, 1.0, "weight_column"), (2, None, "ref_column")):
             had, has = (any(row[place] != absent for row in rows) for rows in (old, new))
             if had != has:
-                return f"from this file {'with' if had else 'without'} {option}"
+                return f"from this file {'with' if had else 'without'} {option(keyword)}"
     return None
 
 
@@ -455,7 +466,7 @@ def _start_over(database: Database, listener: Listener, parts: Sequence[Part]) -
     if fed := next((it for it in erased if it.attached), None):
         raise InputError(
             f"Stream {shown(fed.stream)} has had rows from an attached table, so it can't start over."
-            f" Put `--name {fed.free_name} --stream {fed.free_name}` in the place of --start-over."
+            f" Put {typed(name=fed.free_name, stream=fed.free_name)} in the place of {option('start_over', True)}."
         )
     dropped = list(dict.fromkeys(name for it in found for name in it.dropped))
     if not all(it.is_cheap for it in found):

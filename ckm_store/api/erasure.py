@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 
 from ckm_store.api.context import Context, stages
 from ckm_store.errors import InputError, counted, shown
+from ckm_store.remedies import call, option
 from ckm_store.store import families
 from ckm_store.store.attached import mirror
 from ckm_store.store.ledger import erasure, order
@@ -45,7 +46,7 @@ def purge(
         if stream is not None or name is not None:
             chosen, record = catalog.choose_stream(connection, stream, name)
             if chosen not in streams and record is None:
-                raise InputError(f"There is no stream {shown(chosen)}. `ckm status` lists those in use.")
+                raise InputError(f"There is no stream {shown(chosen)}. {call('status')} lists those in use.")
             streams = {chosen: streams[chosen]} if chosen in streams else {}
         deleted = sum(
             erasure.count(connection, erasure.deleted(each, order.length(connection, each), moment))
@@ -88,7 +89,7 @@ def _reclaim(context: Context, vacuum: bool) -> bool:
     if not database.reclaim():
         context.listener.warn(
             "Another program is in the middle of reading, so the erased rows' bytes are still in the"
-            " file. Run `ckm purge` again once it has finished."
+            f" file. Run {call('purge')} again once it has finished."
         )
         return False
     with database.write() as connection:
@@ -109,7 +110,8 @@ def _moment(before: datetime | timedelta | str | None) -> datetime | None:
     if moment and not (moment.year < 2000 and re.fullmatch(r"-?\d+(\.\d+)?", str(before).strip())):
         return moment
     raise InputError(
-        f"--before is {shown(before)}. Give a time in UTC, as in 2026-03-17 14:30, or an age with its unit, as in 30d."
+        f"{option('before')} is {shown(before)}. Give a time in UTC, as in 2026-03-17 14:30, or an age with its"
+        " unit, as in 30d."
     )
 
 

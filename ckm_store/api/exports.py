@@ -17,6 +17,7 @@ from ckm_store.api.context import Context, FilePath, Frame, Listener, Out, curre
 from ckm_store.api.sources import Expected, staged_file
 from ckm_store.errors import InputError, counted, plain, shown
 from ckm_store.inputs.options import ReadOptions, is_frame
+from ckm_store.remedies import option
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import point_rows
 from ckm_store.store.outfiles import replacing
@@ -93,13 +94,13 @@ def export(
     format = format or _SUFFIXES.get(PurePath(out).suffix.lower() if isinstance(out, str) else "")
     if format is None:
         raise InputError(
-            f"The format of {shown(out)} is unknown. End it in .csv, .jsonl or .parquet, or give --format."
+            f"The format of {shown(out)} is unknown. End it in .csv, .jsonl or .parquet, or give {option('format')}."
         )
     if format not in WRITERS:
-        raise InputError(f"--format {shown(format)} is unknown. Use one of: {', '.join(WRITERS)}.")
+        raise InputError(f"{option('format')} {shown(format)} is unknown. Use one of: {', '.join(WRITERS)}.")
     on_terminal = not isinstance(out, str) and out.isatty()
     if on_terminal and format == Format.parquet:
-        raise InputError("Parquet is not text. Give --out FILE, or redirect the output.")
+        raise InputError(f"Parquet is not text. Give {option('out')} FILE, or redirect the output.")
     write, count = WRITERS[format], 0
 
     def counting(chunks: Iterable[Sequence[Sequence[Any]]]) -> Iterator[Sequence[Sequence[Any]]]:
@@ -163,10 +164,10 @@ def _table(context: Context, subject: Subject, what: str, version: int | None) -
     is_family = not isinstance(subject, Record)
     if version is not None and is_family:
         raise InputError(
-            "Each clustering of a family has its own versions. Name one, or leave out --version."
+            f"Each clustering of a family has its own versions. Name one, or leave out {option('version')}."
         )
     if version is not None and what == What.summaries:
-        raise InputError("Only the clusters in force have summaries. Leave out --version.")
+        raise InputError(f"Only the clusters in force have summaries. Leave out {option('version')}.")
     with context.database.read() as connection:
         records = [current(connection, it) for it in ([subject] if isinstance(subject, Record) else subject)]
         # These come only where they can say something, so that a program that unpacks five goes on working.
@@ -230,7 +231,7 @@ def label(
     from ckm_store.service.nearest import Assigner
 
     if out is None and not is_frame(file):
-        raise InputError("Only a DataFrame is given back with its labels. For a file, give --out.")
+        raise InputError(f"Only a DataFrame is given back with its labels. For a file, give {option('out')}.")
     listener, output = context.listener, None if out is None else choose_output(file, out)
     with context.reading(clustering) as (connection, record):
         assigner = Assigner.load(connection, record, version)
@@ -259,7 +260,9 @@ def choose_output(file: FilePath | Frame, out: Out) -> "Output":
     path = os.path.expanduser(out)
     is_file = isinstance(file, str | os.PathLike) and os.path.exists(file)
     if is_file and os.path.exists(path) and os.path.samefile(file, path):
-        raise InputError(f"{shown(path, 200)} is the file that is being read. Give --out another name.")
+        raise InputError(
+            f"{shown(path, 200)} is the file that is being read. Give {option('out')} another name."
+        )
     return Output.named(path)
 
 

@@ -8,6 +8,7 @@ from numbers import Real
 
 from ckm_store.api.context import Context
 from ckm_store.errors import InputError, shown
+from ckm_store.remedies import option
 from ckm_store.store.queries import center_history
 from ckm_store.store.queries.center_history import Change
 from ckm_store.store.record.catalog import Record
@@ -35,7 +36,7 @@ def follow(
     from ckm_store.service.worker import ride_out
 
     if not (isinstance(interval, Real) and 0.001 <= interval <= 86_400):
-        raise InputError(f"--interval is {shown(interval)}. Give from 0.001 to 86,400 seconds.")
+        raise InputError(f"{option('interval')} is {shown(interval)}. Give from 0.001 to 86,400 seconds.")
     _parts(after)  # a generator would raise only when it is first read
 
     def read_page(after: str | int | None) -> list[Change]:
@@ -59,7 +60,7 @@ def _parts(cursor: str | int | None) -> re.Match[str] | None:
     parts = re.fullmatch(r"([0-9]{1,18})(?::([0-9]{1,18}))?", str(cursor).strip())
     if parts is None:
         raise InputError(
-            f"--after {shown(cursor)} can't be read. Give a change's cursor, as 12:3, or a version."
+            f"{option('after')} {shown(cursor)} can't be read. Give a change's cursor, as 12:3, or a version."
         )
     return parts
 
@@ -71,6 +72,6 @@ def _place(cursor: str | int | None, record: Record) -> tuple[int, int] | None:
     if version > newest:
         raise InputError(
             f"Clustering {shown(record.name)} has no version {version}; its newest is {newest}. If it was made"
-            " again since that cursor, leave out --after."
+            f" again since that cursor, leave out {option('after')}."
         )
     return (version, int(parts[2])) if parts[2] else (version + 1, 0)

@@ -8,15 +8,17 @@ import difflib
 import functools
 import inspect
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
 from datetime import timedelta
+from itertools import chain, islice
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypedDict, TypeVar, cast, get_args
 
 from ckm_store.api.context import Listener
 from ckm_store.errors import CkmError, InputError, KeywordError, shown
 from ckm_store.inputs.options import ReadOptions
+from ckm_store.remedies import call, in_python_terms, option
 
 if TYPE_CHECKING:
     from ckm_store.inputs.samples import Chunks
@@ -213,21 +215,23 @@ def _guarded(function: Callable[..., Any]) -> Callable[..., Any]:
     for keyword in taken:
         _TAKERS.setdefault(keyword, []).append(name)
 
-    def relay(listener: Listener, items: Iterator[Any]) -> Iterator[Any]:
+    def relay(listener: Listener, items: Generator[Any, Any, Any]) -> Iterator[Any]:
         with rewording(listener):
-            yield from items
+            first = list(islice(items, 1))
+        with closing(items), rewording(listener, terms=False):  # the caller's own code runs at each yield
+            yield from chain(first, items)
 
     @functools.wraps(function)
-    def call(*arguments: Any, **keywords: Any) -> Any:
+    def guarded(*arguments: Any, **keywords: Any) -> Any:
         if unknown := [keyword for keyword in keywords if keyword not in taken]:
             raise KeywordError(f"{name}() takes no keyword {shown(unknown[0])}. {_hint(unknown[0], taken)}")
         listener = arguments[0]._context.listener if "self" in signature.parameters else Listener()
         with rewording(listener):
             result = function(*arguments, **keywords)
-        return relay(listener, result) if inspect.isgenerator(result) else result
+        return relay(listener, result) if isinstance(result, Generator) else result
 
-    call.__signature__ = signature  # type: ignore[attr-defined]
-    return call
+    guarded.__signature__ = signature  # type: ignore[attr-defined]
+    return guarded
 
 
 def _spelled_out(function: Callable[..., Any]) -> inspect.Signature:
@@ -255,9 +259,10 @@ def _hint(keyword: str, taken: set[str]) -> str:
 
 
 @contextmanager
-def rewording(listener: Listener) -> Iterator[None]:
+def rewording(listener: Listener, *, terms: bool = True) -> Iterator[None]:
     try:
-        yield
+        with in_python_terms() if terms and listener._in_python else nullcontext():
+            yield
     except CkmError as error:
         error.args = (listener.reword(str(error)),)
         raise
@@ -293,7 +298,7 @@ def plan_for(listener: Listener, name: str, stream: str, keywords: Mapping[str, 
     settings = given(keywords, Setup)
     if "k" not in settings:
         raise InputError(
-            "A new clustering needs --k, its number of centers. `ckm suggest-k` helps to choose."
+            f"A new clustering needs {option('k')}, its number of centers. {call('suggest-k')} helps to choose."
         )
     edges = settings.pop("edges", None)
     graph = read_edges(os.fspath(edges)) if isinstance(edges, str | os.PathLike) else to_edges(edges)

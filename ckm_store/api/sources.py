@@ -11,6 +11,7 @@ from ckm_store.api.context import Context, FilePath, Frame, Listener
 from ckm_store.errors import InputError, counted, shown
 from ckm_store.inputs import loads
 from ckm_store.inputs.options import ReadOptions, Target
+from ckm_store.remedies import call, option
 from ckm_store.store.ledger import erasure, point_rows
 from ckm_store.store.queries import center_history
 from ckm_store.store.record import catalog
@@ -164,7 +165,7 @@ def load(
         _warn_of_repeats(listener, stored)
     if record is None:
         listener.note(
-            "No clustering reads this stream yet. Create one with `ckm init`; `ckm status` lists the others."
+            f"No clustering reads this stream yet. Create one with {call('init')}; {call('status')} lists the others."
         )
     return Loaded(stream, staged.count, columns, stored.inserted, stored.changed, stored.deleted)
 
@@ -185,7 +186,8 @@ def _suits_another(context: Context, stream: str, staged: "Staged") -> bool:
 def require_refs(options: ReadOptions) -> None:
     if options.ref_column is None:
         raise InputError(
-            "--sync knows rows by their refs. Give --ref-column, a column that differs in every row."
+            f"{option('sync')} knows rows by their refs. Give {option('ref_column')}, a column that differs in every"
+            " row."
         )
 
 
@@ -202,8 +204,8 @@ def store(
         for stream in parts:
             if way is loads.sync and erasure.was_attached(connection, stream):
                 raise InputError(
-                    f"Stream {shown(stream)} has had rows from an attached table, which --sync would delete."
-                    " Give the file a --stream of its own."
+                    f"Stream {shown(stream)} has had rows from an attached table, which {option('sync')} would"
+                    f" delete. Give the file a {option('stream')} of its own."
                 )
     if source := whole.source:
         names = source.columns if source.has_names else None
@@ -215,7 +217,7 @@ def tell_of_skipped(listener: Listener, stored: loads.Stored) -> None:
     """For `cluster`, which adds no row that the stream already got from the same file."""
     if stored.earlier:
         listener.warn(
-            f"These rows were already loaded, at {_local(stored)}, and were not added again. `ckm load` would."
+            f"These rows were already loaded, at {_local(stored)}, and were not added again. {call('load')} would."
         )
     elif stored.repeated:
         listener.note(
@@ -235,7 +237,7 @@ def _warn_of_repeats(listener: Listener, stored: loads.Stored) -> None:
     elif stored.repeated:
         listener.warn(
             f"This file begins with {counted(stored.repeated, 'row')} that the stream had already, which now count"
-            " again. `ckm cluster` adds only the new rows of a file that grew, and so does --sync."
+            f" again. {call('cluster')} adds only the new rows of a file that grew, and so does {option('sync')}."
         )
 
 

@@ -13,6 +13,7 @@ from ckm_store.api.context import Context, FilePath, Frame, Listener, Out
 from ckm_store.api.keywords import plan_for, public, read_options
 from ckm_store.api.stream import Stream
 from ckm_store.errors import InputError, shown
+from ckm_store.remedies import option
 from ckm_store.service import DEFAULT_BATCH_SIZE, DEFAULT_INTERVAL
 from ckm_store.store import families, formats, maintenance, missed_rows, tables
 from ckm_store.store.connect import locate
@@ -118,7 +119,7 @@ class Store:
         """The clusterings named NAME/VALUE, as `group_by` makes them."""
         with self._context.database.read() as connection:
             if not families.members(connection, name):
-                raise InputError(f"There is no family {shown(name)}. --group-by makes one.")
+                raise InputError(f"There is no family {shown(name)}. {option('group_by')} makes one.")
             found = catalog.records(connection, families.is_member(tables.clusterings.c.name, name))
         return Family(self._context, name, [Clustering(self._context, each) for each in found])
 
@@ -240,7 +241,9 @@ class Store:
             settings = suggestions.settings_among(options, data, weights)
             return suggestions.for_stream(self._context, stream, name, up_to, settings, standardize)
         if name is not None or stream is not None:
-            raise InputError("--name and --stream pick stored rows. Leave them out, or leave out the data.")
+            raise InputError(
+                f"{option('name')} and {option('stream')} pick stored rows. Leave them out, or leave out the data."
+            )
         return suggestions.for_data(self._context.listener, data, up_to, weights, standardize, options)
 
     def run(
@@ -260,7 +263,9 @@ class Store:
     def status(self, name: str | None = None, *, max_silence: float = DEFAULT_MAX_SILENCE) -> Overview:
         """How each clustering and worker is doing, or one clustering or family and the workers that serve it."""
         if not 0 < max_silence <= 3600:
-            raise InputError(f"--max-silence is {max_silence:g}. Give above 0 and at most 3,600 seconds.")
+            raise InputError(
+                f"{option('max_silence')} is {max_silence:g}. Give above 0 and at most 3,600 seconds."
+            )
         return overview(self._context.database, name, max_silence)
 
     def check(

@@ -11,6 +11,7 @@ from ckm_store.api.context import Context
 from ckm_store.api.keywords import public
 from ckm_store.api.sources import Expected
 from ckm_store.errors import DatabaseError, InputError, shown
+from ckm_store.remedies import call
 from ckm_store.store.attached import attachments
 from ckm_store.store.ledger import point_rows
 from ckm_store.store.record import catalog
@@ -129,7 +130,7 @@ class Stream:
                 self._warned_of_refs = True
                 self._context.listener.warn(
                     f"Stream {shown(self.name)} already has rows with these refs, such as {shown(next(iter(known)))},"
-                    " and now counts both. To change rows, use `ckm update` or `ckm load --sync`."
+                    f" and now counts both. To change rows, use {call('update')} or {call('load', sync=True)}."
                 )
 
     def _warn_if_attached(self) -> None:

@@ -16,6 +16,7 @@ from ckm_store.api.keywords import given, plan_for, public, read_options, standa
 from ckm_store.api.sources import staged_file
 from ckm_store.errors import InputError, counted, shown
 from ckm_store.inputs.options import Target, is_frame
+from ckm_store.remedies import call, option
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger.point_rows import PointRow
 from ckm_store.store.queries import live_rows
@@ -68,11 +69,11 @@ def settings_among(options: Mapping[str, Any], data: Any, weights: object) -> di
     """Refuses what does not go with this kind of data."""
     is_file, reading = _is_read(data, options), given(options, keywords.Reading)
     if not is_file and (stray := sorted(key for key, value in reading.items() if value is not False)):
-        raise InputError(
-            f"--{stray[0].replace('_', '-')} says how to read a file. Name one, or leave it out."
-        )
+        raise InputError(f"{option(stray[0])} says how to read a file. Name one, or leave it out.")
     if weights is not None and (is_file or data is None):
-        raise InputError("`weights` go with points given in Python. For a file, give --weight-column.")
+        raise InputError(
+            f"`weights` go with points given in Python. For a file, give {option('weight_column')}."
+        )
     return given(options, keywords.Objective)
 
 
@@ -140,8 +141,8 @@ def _stored_rows(
 
 def _no_rows(stream: str, record: Record | None) -> NoReturn:
     if record and record.settings.has_window:
-        raise InputError(f"{_EMPTY} The window is empty. Insert rows, then run `ckm run --once`.")
-    raise InputError(f"{_EMPTY} Stream {shown(stream)} is empty. Name a file, or another --stream.")
+        raise InputError(f"{_EMPTY} The window is empty. Insert rows, then run {call('run', once=True)}.")
+    raise InputError(f"{_EMPTY} Stream {shown(stream)} is empty. Name a file, or another {option('stream')}.")
 
 
 def _numbered(staged: "Staged") -> Iterator[list[PointRow]]:
@@ -188,11 +189,11 @@ def _suggest(
     if found is None:
         if rejected:
             raise InputError(
-                f"No row can be used under --metric {resolved.metric}. In the first, {first_problem}."
+                f"No row can be used under {option('metric')} {resolved.metric}. In the first, {first_problem}."
             )
         return None
     for text in warnings_for(resolved.metric, plan.space, values(), columns):
         listener.warn(text)
     if rejected:
         listener.warn(f"{counted(rejected, 'row')} left out. In the first, {first_problem}.")
-    return replace(found, rejected=rejected, reason=listener.reword(found.reason))
+    return replace(found, rejected=rejected)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from ckm_store.api.context import Context, Listener
 from ckm_store.errors import InputError, counted, shown
+from ckm_store.remedies import call, option
 from ckm_store.store import missed_rows, tables
 from ckm_store.store.attached import mirror
 from ckm_store.store.ledger import point_rows
@@ -47,16 +48,18 @@ def run(
     stop: threading.Event | None,
 ) -> None:
     if not 0.001 <= interval <= 86_400:
-        raise InputError(f"--interval is {interval:g}. Give from 0.001 to 86,400 seconds.")
+        raise InputError(f"{option('interval')} is {interval:g}. Give from 0.001 to 86,400 seconds.")
     if metrics_host is not None and metrics_port is None:
-        raise InputError("--metrics-host needs --metrics-port. Add it, or leave both out.")
+        raise InputError(
+            f"{option('metrics_host')} needs {option('metrics_port')}. Add it, or leave both out."
+        )
     database, stop = context.database, stop or threading.Event()
     with database.read() as connection:
         if name is not None:
             catalog.find(connection, name)
         elif not catalog.first_names(connection):
-            advice = "This database has no clustering yet. Create one with `ckm init --k K`."
-            log.warning("%s", context.listener.reword(advice))
+            advice = f"This database has no clustering yet. Create one with {call('init', k=...)}."
+            log.warning("%s", advice)
     from ckm_store.compiled import Patience
     from ckm_store.service.heartbeat import Heartbeat, WatchedWorker
     from ckm_store.service.scheduler import serve
@@ -89,9 +92,7 @@ def check(context: Context, found: Overview, name: str | None, max_backlog: int 
     with database.read() as connection:
         problems = [*found.problems(max_backlog), *missed_rows.problems(database, connection, stream)]
     problems += mirror.problems(database, stream)
-    return Health(
-        not problems, list(map(context.listener.reword, problems)), found.clusterings, found.workers
-    )
+    return Health(not problems, problems, found.clusterings, found.workers)
 
 
 def warn_of_absent_pins(context: Context, names: Collection[str] | None) -> None:
@@ -113,7 +114,7 @@ def warn_of_absent_pins(context: Context, names: Collection[str] | None) -> None
     for ref in sorted(wanted.difference(found)):
         context.listener.warn(
             f"No accepted row has the ref {shown(ref)}, so that pin waits for one. Check its spelling,"
-            " and --ref-column."
+            f" and {option('ref_column')}."
         )
 
 

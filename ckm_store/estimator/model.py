@@ -1,8 +1,7 @@
 """The estimator itself."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta
 from numbers import Integral
@@ -15,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, check_random_state, valida
 
 from ckm_store.algorithm.cost import powered, total
 from ckm_store.compiled import Patience
-from ckm_store.errors import CkmError, InputError, shown
+from ckm_store.errors import InputError, shown
 from ckm_store.estimator import data, metrics
 from ckm_store.inputs.objects import orders_in, python_kind, to_edges, to_values
 from ckm_store.inputs.values import chunked
@@ -37,15 +36,6 @@ _NOT_IN_FIRST_PICKLES = (
     "pins",
 )
 _KINDS = {metrics.Matrix: "matrix", metrics.Function: "objects", metrics.Borrowed: "vector"}
-
-
-@contextmanager
-def _reworded() -> Iterator[None]:
-    try:
-        yield
-    except CkmError as error:
-        error.args = (in_python_terms(str(error)),)
-        raise
 
 
 class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc]
@@ -115,7 +105,7 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
             warnings.warn(f"Row {absent[0]} is pinned, but was not given, or has weight 0.", stacklevel=2)
         return self
 
-    @_reworded()
+    @in_python_terms()
     def partial_fit(self, X: Any, y: object = None, sample_weight: Any = None, *, times: Any = None) -> Self:
         """Take more rows, all or none, under the parameters of the first call."""
         if self.__sklearn_is_fitted__():

@@ -27,6 +27,7 @@ from ckm_store.history.findings import (
     require_undropped,
 )
 from ckm_store.history.parallel import OnSeq, check_spread, spread
+from ckm_store.remedies import call
 from ckm_store.spaces.base import Space
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.queries import history_reader, live_rows
@@ -142,7 +143,9 @@ def audit(
 
 def _read_digest(text: str) -> bytes:
     if not (isinstance(text, str) and re.fullmatch("[0-9a-fA-F]{64}", text.strip())):
-        raise InputError(f"{shown(text)} is not a digest. Give all 64 hex digits that `ckm audit` printed.")
+        raise InputError(
+            f"{shown(text)} is not a digest. Give all 64 hex digits that {call('audit')} printed."
+        )
     return bytes.fromhex(text)
 
 

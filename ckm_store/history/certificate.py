@@ -11,6 +11,7 @@ from ckm_store.algorithm.lower_bound import Problem, lower_bound
 from ckm_store.algorithm.rows import NOBODY, UNPINNED, Rows
 from ckm_store.errors import InputError, shown
 from ckm_store.history.checks.assignment_check import Assessor
+from ckm_store.remedies import option
 from ckm_store.service.stored_rows import live_rows
 from ckm_store.spaces.base import Points, Space
 from ckm_store.store.dialects.database import Database
@@ -30,7 +31,7 @@ class Certificate:
 def check_time_limit(seconds: float) -> None:
     if not (isinstance(seconds, float | int) and 0 < seconds <= _LONGEST_TIME_LIMIT):
         raise InputError(
-            f"--time-limit is {shown(seconds)}. Give above 0 and at most {_LONGEST_TIME_LIMIT:,} seconds."
+            f"{option('time_limit')} is {shown(seconds)}. Give above 0 and at most {_LONGEST_TIME_LIMIT:,} seconds."
         )
 
 

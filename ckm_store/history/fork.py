@@ -28,7 +28,7 @@ from ckm_store.history.findings import (
     require_undropped,
     require_unerased,
 )
-from ckm_store.remedies import dropping
+from ckm_store.remedies import call, option
 from ckm_store.service import engines
 from ckm_store.service.worker import Worker
 from ckm_store.spaces.base import Space
@@ -69,7 +69,7 @@ def starting_point(
         base = own.started.snapshot.settings
     settings = alteration.applied(base, newest=False)
     if not is_intact(database, head, space, number):
-        raise Found(Finding(number, "It does not match its digest.", "Run `ckm audit`."))
+        raise Found(Finding(number, "It does not match its digest.", f"Run {call('audit')}."))
     snapshot = reader.epoch(number).started.snapshot
     with database.read() as connection:
         recorded = history_reader.interventions(connection, record, "any")
@@ -177,8 +177,8 @@ def _register(database: Database, parent: Record, into: str, epoch: int, start: 
     is_its_fork = (copy.parent, copy.fork_epoch) == (parent.name, epoch) and copy.id > parent.id
     if not (is_its_fork and start.leads_to(copy.settings, copy.progress.step > 0)):
         raise InputError(
-            f"Clustering {shown(into)} exists, and is not this fork. Choose another name for --into, or"
-            f" remove it with {dropping(into)}."
+            f"Clustering {shown(into)} exists, and is not this fork. Choose another name for {option('into')}, or"
+            f" remove it with {call('drop', name=into)}."
         )
     return copy
 
@@ -203,7 +203,7 @@ def _copy(
             if catalog.by_id(connection, parent.id) is None:
                 raise InputError(
                     f"Clustering {shown(parent.name)} was dropped before its fork had copied it."
-                    f" Remove the fork with {dropping(copy.name)}."
+                    f" Remove the fork with {call('drop', name=copy.name)}."
                 )
 
     try:

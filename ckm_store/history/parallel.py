@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from ckm_store.errors import CkmError, InputError, shown
+from ckm_store.remedies import option
 from ckm_store.store.connect import open_database
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.queries import history_reader
@@ -38,11 +39,13 @@ class _Job:
 
 def check_spread(jobs: int, scheduler: str | None) -> None:
     if not (isinstance(jobs, int) and 1 <= jobs <= MAX_JOBS):
-        raise InputError(f"--jobs is {shown(jobs)}. Give a whole number from 1 to {MAX_JOBS}.")
+        raise InputError(f"{option('jobs')} is {shown(jobs)}. Give a whole number from 1 to {MAX_JOBS}.")
     if jobs > 1 and scheduler is not None:
-        raise InputError("Give only one of --jobs and --scheduler.")
+        raise InputError(f"Give only one of {option('jobs')} and {option('scheduler')}.")
     if scheduler is not None and (not scheduler.strip() or "@" in scheduler):
-        raise InputError("--scheduler takes a Dask scheduler's address, written as tcp://HOST:PORT.")
+        raise InputError(
+            f"{option('scheduler')} takes a Dask scheduler's address, written as tcp://HOST:PORT."
+        )
 
 
 def spread(
@@ -108,7 +111,7 @@ def _processes(jobs: int) -> Iterator[tuple[Callable[[_Job], Any], int]]:
         yield (lambda job: pool.submit(_run_stretch, job)), jobs
     except BrokenExecutor as error:
         raise InputError(
-            "A process of --jobs died. Use fewer if memory is short; in a script, call ckm under"
+            f"A process of {option('jobs')} died. Use fewer if memory is short; in a script, call ckm under"
             ' `if __name__ == "__main__":`.'
         ) from error
     finally:
@@ -122,7 +125,9 @@ def _dask(address: str) -> Iterator[tuple[Callable[[_Job], Any], int]]:
         from distributed.client import FutureCancelledError
         from distributed.comm import get_address_host_port
     except ImportError as error:
-        raise InputError("--scheduler needs Dask. Install it with: pip install 'ckm-store[dask]'") from error
+        raise InputError(
+            f"{option('scheduler')} needs Dask. Install it with: pip install 'ckm-store[dask]'"
+        ) from error
     try:
         get_address_host_port(address)  # a Client that fails on a malformed one can't be closed
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -20,6 +20,7 @@ from ckm_store.history.audit import audit
 from ckm_store.history.checks import chain_check
 from ckm_store.history.checks.chain_check import space_of
 from ckm_store.history.findings import read_head
+from ckm_store.remedies import call
 from ckm_store.service.worker import Worker
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import erasure, order
@@ -99,7 +100,7 @@ class StreamPurge:
             self.database.lock(connection, "catalog")
             if {it.id for it in catalog.on_stream(connection, self.stream)} - {it.id for it in self._records}:
                 raise InputError(
-                    "A clustering was created while the purge was starting. Run `ckm purge` again."
+                    f"A clustering was created while the purge was starting. Run {call('purge')} again."
                 )
             self._number = erasure.begin(connection, self.stream)
 
@@ -241,6 +242,6 @@ def _finished(records: Sequence[Record]) -> Sequence[Record]:
         if record.copying_from is not None:
             raise InputError(
                 f"Fork {shown(record.name)} has not finished copying, and may need the rows. Repeat its"
-                " `ckm replay --into` command or remove it with `ckm drop`, and then purge."
+                f" {call('replay', into=None)} command or remove it with {call('drop')}, and then purge."
             )
     return records

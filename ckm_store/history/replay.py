@@ -17,6 +17,7 @@ from ckm_store.history.findings import (
     require_unerased,
 )
 from ckm_store.history.parallel import OnSeq, check_spread, spread
+from ckm_store.remedies import option
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.queries.history_reader import Head
 
@@ -50,7 +51,9 @@ def replay(
     )
     to_epoch = require_epoch(head, head.epoch if to_epoch is None else to_epoch)
     if to_epoch < from_epoch:
-        raise InputError(f"--to-epoch {to_epoch} is before --from-epoch {from_epoch}. Swap them.")
+        raise InputError(
+            f"{option('to_epoch')} {to_epoch} is before {option('from_epoch')} {from_epoch}. Swap them."
+        )
     require_unerased(head, from_epoch, to_epoch)
     points = versions = 0
     task, epochs = partial(_replay_stretch, to_epoch), range(from_epoch, to_epoch + 1)

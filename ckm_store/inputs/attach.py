@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from ckm_store.errors import InputError, shown
 from ckm_store.inputs.cells import folded
+from ckm_store.remedies import call, option
 from ckm_store.store import tables
 from ckm_store.store.attached import attachments, scans
 from ckm_store.store.attached.attachments import Attachment
@@ -52,7 +53,9 @@ def find_table(connection: sa.Connection, name: str) -> Relation:
         return _attachable(found, ours)
     known = [r.label for r in relations if r.kind == "table" and r not in ours]
     if not known:
-        raise InputError(f"There is no table {shown(name)}, nor any other of yours. Check --db.")
+        raise InputError(
+            f"There is no table {shown(name)}, nor any other of yours. Check {option('target')}."
+        )
     raise InputError(f"There is no table {shown(name)}. Choose from {_listed(known)}.")
 
 
@@ -80,7 +83,8 @@ def find_source(connection: sa.Connection, request: Request, kind: str | None) -
 
     if not request.columns:
         raise InputError(
-            f"Give --columns, from those of table {shown(table.label)}: {_listed([c.name for c in columns])}."
+            f"Give {option('columns')}, from those of table {shown(table.label)}:"
+            f" {_listed([c.name for c in columns])}."
         )
     value = [_find_column(table, columns, row_number, name) for name in request.columns]
     _check_value(value, kind)
@@ -128,12 +132,16 @@ def as_before(connection: sa.Connection, source: Source, earlier: Attachment, *,
             if replaceable and not earlier.active:
                 continue
             now = f"not from {_listed(names)}" if names else f"and no {role} column was given now"
-            options = f"--columns and --{role}-column" if names and role != "value" else "--columns"
+            options = (
+                f"{option('columns')} and {option(role + '_column')}"
+                if names and role != "value"
+                else f"{option('columns')}"
+            )
             raise InputError(
                 f"Stream {shown(earlier.stream)} has had rows of table {shown(source.table.label)} with the {role}"
                 f" from {_listed(before) or 'no column'}, {now}."
-                f" Leave {options} out to use the same ones, or choose another --stream."
-                + (" To replace those rows, first run `ckm detach`." if replaceable else "")
+                f" Leave {options} out to use the same ones, or choose another {option('stream')}."
+                + (f" To replace those rows, first run {call('detach')}." if replaceable else "")
             )
     return source
 
@@ -170,7 +178,7 @@ def _attachable(relation: Relation, ours: set[Relation]) -> Relation:
     if relation.kind == "virtual table":
         raise InputError(
             f"{shown(relation.label)} is a virtual table, on which SQLite allows no trigger. Attach an ordinary table"
-            " with the same values, or export its rows and load them with `ckm load --sync`."
+            f" with the same values, or export its rows and load them with {call('load', sync=True)}."
         )
     if relation.kind != "table":
         raise InputError(
@@ -202,15 +210,18 @@ def _find_column(table: Relation, columns: Sequence[Column], row_number: Column 
 def _check_value(value: Sequence[Column], kind: str | None) -> None:
     listed = _listed([column.name for column in value])
     if len(set(value)) < len(value):
-        raise InputError("--columns names a column twice. Name each once.")
+        raise InputError(f"{option('columns')} names a column twice. Name each once.")
     if kind in ("text", "bits") and len(value) > 1:
-        raise InputError(f"This metric reads one text, not {listed}. Give --columns one column.")
+        raise InputError(f"This metric reads one text, not {listed}. Give {option('columns')} one column.")
     if kind == "place" and len(value) > 2:
-        raise InputError(f"A place is two numbers, not {listed}. Give --columns LATITUDE,LONGITUDE.")
+        raise InputError(
+            f"A place is two numbers, not {listed}. Give {option('columns')} LATITUDE,LONGITUDE."
+        )
     for column in value:
         if column.holds in _WHOLE and len(value) > 1:
             raise InputError(
-                f"Column {shown(column.name)} holds whole {_WHOLE[column.holds]}. Give it to --columns alone."
+                f"Column {shown(column.name)} holds whole {_WHOLE[column.holds]}. Give it to {option('columns')}"
+                " alone."
             )
 
 

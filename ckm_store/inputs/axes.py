@@ -14,6 +14,7 @@ from typing import Any
 from ckm_store.inputs.cells import either_number, folded, is_shape
 from ckm_store.inputs.table import Table, only
 from ckm_store.inputs.values import vector_items
+from ckm_store.remedies import Advice, option
 from ckm_store.spaces.values import NotAPoint
 
 
@@ -39,7 +40,7 @@ _PAIRS = (
 _NOTATION = _words("[a-z]|deg|degrees?|dd|dms|dec|decimal|wgs|coord[a-z]*|gps|geo")
 _LATITUDE_FIRST = re.compile(r"lat(itude)?\W?(lo?ng?|longitude)")
 _LONGITUDE_FIRST = re.compile(r"(lo?ng?|longitude)\W?lat(itude)?")
-_REMEDY = "If that is wrong, give --columns LATITUDE,LONGITUDE."
+_REMEDY = Advice("If that is wrong, give {} LATITUDE,LONGITUDE.", option("columns"))
 
 
 def _spelled(name: str) -> str:
@@ -137,7 +138,7 @@ def order_pair(table: Table, pair: list[int], has_unnamed_rows: bool) -> list[in
     if ordered != pair and has_unnamed_rows:
         raise table.error(
             f"{table.listed(ordered[:1])} seems to be the latitude, but the stream's earlier rows may have been"
-            " read the other way round. Give --columns LATITUDE,LONGITUDE."
+            f" read the other way round. Give {option('columns')} LATITUDE,LONGITUDE."
         )
     if not (by_range and by_range == (by_custom or pair)):
         reason = (
@@ -171,7 +172,7 @@ def is_longitude_first(table: Table, index: int) -> bool:
     elif side is None and name:
         table.source.warn(
             f"Took the first number in {table.listed([index])} as the latitude. If it is the longitude, as in"
-            " GeoJSON, give --lon-first."
+            f" GeoJSON, give {option('lon_first', True)}."
         )
     return side == 0
 

@@ -37,7 +37,7 @@ _ANSWERS = {**dict.fromkeys(("yes", "y", "t"), True), **dict.fromkeys(("no", "n"
 class Unreadable:
     """Stands for a cell that a reader could not give. It stops a load only if its column is used."""
 
-    problem: str
+    problem: object  # a text, or an `Advice`
     holds: Holding
     stand_in: str | None = None  # what a labelled copy has in its place
 

@@ -23,11 +23,12 @@ from ckm_store.inputs.options import ReadOptions, Target
 from ckm_store.inputs.table import Table, called, find_column, find_columns, only
 from ckm_store.inputs.values import vector_items
 from ckm_store.limits import MAX_DIMENSION
+from ckm_store.remedies import Advice, call, option
 from ckm_store.spaces.values import hex_digits
 
 _REASONS = {"nothing": "empty", "number": "numbers", "list": "lists", "text": "not numbers"}
 _SURELY_A_VECTOR = 8  # items
-_CHOOSE = "To choose yourself, give --columns."
+_CHOOSE = Advice("To choose yourself, give {}.", option("columns"))
 
 
 @dataclass(frozen=True)
@@ -44,27 +45,30 @@ class Choice:
 def choose_columns(table: Table, kind: str | None, options: ReadOptions, target: Target) -> Choice:
     """Also notes what was used, and why the rest was not."""
     roles = {
-        "--weight-column": options.weight_column,
-        "--ref-column": options.ref_column,
-        "--time-column": options.time_column,
-        "--group-by": options.group_by,
+        f"{option('weight_column')}": options.weight_column,
+        f"{option('ref_column')}": options.ref_column,
+        f"{option('time_column')}": options.time_column,
+        f"{option('group_by')}": options.group_by,
     }
     weight, ref, time, group = (
         None if name is None else find_column(table, name, flag) for flag, name in roles.items()
     )
     if options.categories and kind not in ("mixed", "vector_or_text", None):
-        raise table.error("this metric has no categories. Use --metric gower, or leave out --categories.")
+        raise table.error(
+            f"this metric has no categories. Use {option('metric', 'gower')}, or leave out {option('categories')}."
+        )
     if options.lon_first is not None and kind != "place":
         raise table.error(
-            "--lon-first and --lat-first are for places. Give --metric haversine, or leave them out."
+            f"{option('lon_first', True)} and {option('lon_first', False)} are for places."
+            f" Give {option('metric', 'haversine')}, or leave them out."
         )
     ref = table.row_names if ref is None else ref
-    categories = find_columns(table, options.categories or (), "--categories")
+    categories = find_columns(table, options.categories or (), f"{option('categories')}")
     kind = "mixed" if categories and kind is None else kind
     categories += table.orders if kind == "mixed" else ()
     chooser = _Chooser(table, kind, target, {weight, ref, time, group}, ref, categories)
     if options.columns:
-        value = find_columns(table, options.columns, "--columns")
+        value = find_columns(table, options.columns, f"{option('columns')}")
     else:
         value = chooser.as_before() or chooser.by_content(options.lon_first)
     if kind in (None, "vector_or_text"):
@@ -75,7 +79,9 @@ def choose_columns(table: Table, kind: str | None, options: ReadOptions, target:
     if kind == "place" and len(value) == 2 and options.columns:
         value = value[::-1] if options.lon_first else value
         if not set(options.columns).isdisjoint(table.names) or len(options.columns) == 2:
-            axes.warn_of_order(table, value, "If it is, swap them: --columns takes the latitude first.")
+            axes.warn_of_order(
+                table, value, f"If it is, swap them: {option('columns')} takes the latitude first."
+            )
         else:
             value = axes.order_pair(table, value, False)
 
@@ -168,7 +174,7 @@ class _Chooser:
         if kind == "vector" and all(any(is_blank(cells[i]) for i in value) for _, cells in table.rows()):
             raise table.error(
                 f"no row has all of {table.listed(value, 4)}, so every row would be rejected. Choose some with"
-                " --columns, or give --metric gower, which allows gaps."
+                f" {option('columns')}, or give {option('metric', 'gower')}, which allows gaps."
             )
         if kind == "place" and len(value) == 2:
             return self._ordered(value, lon_first)
@@ -241,7 +247,7 @@ class _Chooser:
         if len(lists) == 1 and _may_be_a_code(table, lists[0], len(numbers)):
             raise table.error(
                 f"the value may be the list in {table.listed(lists)}, or the numbers in {table.listed(numbers)}."
-                " Choose with --columns."
+                f" Choose with {option('columns')}."
             )
         if lists:
             return only(table, lists)
@@ -291,20 +297,23 @@ class _Chooser:
             if shapes := axes.shape_columns(self.table, texts):
                 return only(self.table, shapes)
             raise self.table.error(
-                f"none of {self.table.listed(texts)} holds plain numbers. Remove any units from the cells, "
-                "or choose one text with --columns. For categories, first run `ckm init --metric gower`."
+                f"none of {self.table.listed(texts)} holds plain numbers. Remove any units from the cells, or choose"
+                f" one text with {option('columns')}. For categories, first run {call('init', metric='gower')}."
             )
         return [] if self.kind in ("vector", "place") else only(self.table, texts)
 
     def _nothing_found(self) -> Exception:
         table = self.table
         if self.kind == "vector" and (shapes := axes.shape_columns(table, self.free)):
-            return table.error(f"{table.listed(shapes)} holds places. Give --metric haversine.")
-        among = f"identifiers aside, among {table.listed(range(len(table.names)))}. Name the columns with --columns"
+            return table.error(f"{table.listed(shapes)} holds places. Give {option('metric', 'haversine')}.")
+        among = (
+            f"identifiers aside, among {table.listed(range(len(table.names)))}. Name the columns with"
+            f" {option('columns')}"
+        )
         if self.kind in ("vector", "place"):
             return table.error(
-                f"found no column of numbers, {among}, or give --metric gower for categories or"
-                " --metric levenshtein for text."
+                f"found no column of numbers, {among}, or give {option('metric', 'gower')} for categories or"
+                f" {option('metric', 'levenshtein')} for text."
             )
         return table.error(f"found no column of values, {among}.")
 
@@ -336,7 +345,7 @@ def _holds_hashes(table: Table, index: int) -> bool:
 
 
 def _warn_of_doubtful(table: Table, kind: str, value: list[int], target: Target) -> None:
-    source, leave = table.source, "To leave it out, give --columns."
+    source, leave = table.source, f"To leave it out, give {option('columns')}."
     if (
         target.names
         and kind in ("vector", "mixed")
@@ -351,14 +360,17 @@ def _warn_of_doubtful(table: Table, kind: str, value: list[int], target: Target)
         return
     if gappy := [i for i in value if 2 * sum(map(is_blank, table.column(i))) > len(table.sample)]:
         source.warn(
-            f"Most rows lack {table.listed(gappy)} and will be rejected. Choose other --columns, or give"
-            " --metric gower, which allows gaps."
+            f"Most rows lack {table.listed(gappy)} and will be rejected. Choose other {option('columns')}, or give"
+            f" {option('metric', 'gower')}, which allows gaps."
         )
     elif len(value) > 1 and (gappy := [i for i in value if any(map(is_blank, table.column(i)))]):
-        source.note(f"Rows with a gap in {table.called(gappy)} will be rejected. --metric gower allows gaps.")
+        source.note(
+            f"Rows with a gap in {table.called(gappy)} will be rejected. {option('metric', 'gower')} allows gaps."
+        )
     if target.metric == "euclidean" and (place := axes.named_place(table, value)):
         source.note(
-            f"Took {table.listed(place)} as plain numbers. To cluster places on Earth, give --metric haversine."
+            f"Took {table.listed(place)} as plain numbers. To cluster places on Earth, give"
+            f" {option('metric', 'haversine')}."
         )
     if named := [
         i for i in value if column_kinds.has_identifiers_name(table, i) and table.holdings[i] == "number"
@@ -366,7 +378,7 @@ def _warn_of_doubtful(table: Table, kind: str, value: list[int], target: Target)
         source.note(f"Kept {table.listed(named)}, whose numbers are not those of an identifier. {leave}")
     if weights := [i for i in value if folded(table.names[i]) == "weight"]:
         source.note(
-            f"{table.listed(weights)} is a coordinate. To weight the rows by it, give --weight-column."
+            f"{table.listed(weights)} is a coordinate. To weight the rows by it, give {option('weight_column')}."
         )
     if len(table.sample) > 2:
         if len(value) > 1 and (counting := [i for i in value if counts_up(table.column(i))]):
@@ -382,15 +394,19 @@ def _warn_of_doubtful(table: Table, kind: str, value: list[int], target: Target)
 def _check(table: Table, kind: str, value: list[int]) -> None:
     listed = table.listed(value)
     if len(value) > MAX_DIMENSION:
-        raise table.error(f"{len(value):,} columns are past the limit of {MAX_DIMENSION:,}. Give --columns.")
+        raise table.error(
+            f"{len(value):,} columns are past the limit of {MAX_DIMENSION:,}. Give {option('columns')}."
+        )
     if kind == "text" and len(value) > 1:
-        raise table.error(f"this metric reads one text, not {listed}. Give --columns one column.")
+        raise table.error(f"this metric reads one text, not {listed}. Give {option('columns')} one column.")
     if len(value) == 1 and kind in ("vector", "place") and axes.shape_columns(table, value):
         if kind == "vector" and dict not in map(type, table.column(value[0])):
-            raise table.error(f"{listed} holds places. Give --metric haversine.")
+            raise table.error(f"{listed} holds places. Give {option('metric', 'haversine')}.")
         return
     if kind == "place" and len(value) != 2 and [table.holdings[i] for i in value] != ["list"]:
-        raise table.error(f"a place is two numbers, not {listed}. Give --columns LATITUDE,LONGITUDE.")
+        raise table.error(
+            f"a place is two numbers, not {listed}. Give {option('columns')} LATITUDE,LONGITUDE."
+        )
     if kind in ("vector", "place") and len(table.sample) >= SURELY_COUNTING:
         for i in value:
             cells = table.column(i)
@@ -400,8 +416,8 @@ def _check(table: Table, kind: str, value: list[int]) -> None:
                 continue
             if not any(holding(cell) in ("number", "list") for cell in cells):
                 raise table.error(
-                    f"column {table.listed([i])} holds text such as {shown(cells[0])}, but this metric needs "
-                    "plain numbers. Choose others with --columns, or give --metric gower for categories or"
-                    " --metric levenshtein for text.",
+                    f"column {table.listed([i])} holds text such as {shown(cells[0])}, but this metric needs plain"
+                    f" numbers. Choose others with {option('columns')}, or give {option('metric', 'gower')} for"
+                    f" categories or {option('metric', 'levenshtein')} for text.",
                     table.sample[0][0],
                 )

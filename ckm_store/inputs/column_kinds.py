@@ -20,6 +20,7 @@ from ckm_store.inputs.cells import (
     to_text,
 )
 from ckm_store.inputs.table import Row, Table
+from ckm_store.remedies import option
 from ckm_store.store.ledger.times import read_time
 
 _ID_NAME = re.compile(
@@ -138,7 +139,9 @@ def decimal_marks(table: Table, columns: list[int], given: str | None, units: bo
                 _assume_point(table, *doubt[index], usual=not shared)
     if "," in marks.values():
         table.decimal_comma = True
-        table.source.note("Read the comma as the decimal mark, as in 1,5. If that is wrong, give --decimal.")
+        table.source.note(
+            f"Read the comma as the decimal mark, as in 1,5. If that is wrong, give {option('decimal')}."
+        )
     return marks
 
 
@@ -166,7 +169,7 @@ def _assume_point(table: Table, line: int, cell: str, usual: bool) -> None:
     """Let a doubtful number pass only where the kind of file makes the decimal point the custom."""
     if usual and "." in cell and table.delimiter != ";":
         return
-    readings = f"{to_number(cell):.15g} (--decimal .) or {to_number(cell, ','):.15g} (--decimal ,)"
+    readings = f"{to_number(cell):.15g} ({option('decimal')} .) or {to_number(cell, ','):.15g} ({option('decimal')} ,)"
     if not usual or table.delimiter != ",":
         raise table.error(f"{shown(cell)} may be {readings}. Give the one that is meant.", line)
     table.source.note(f"{shown(cell)} on line {line} may be {readings}. Took the first.")
@@ -184,7 +187,7 @@ def weight_reader(table: Table, index: int, decimal: str | None) -> Callable[[ob
         if isinstance(cell := cells[index], str) and holding(cell) != "nothing" and read(cell) is None:
             table.source.warn(
                 f"The weight {shown(cell)} on {table.unit} {line} is not a plain number, so it counts as missing."
-                " Remove any units from that column, or choose another with --weight-column."
+                f" Remove any units from that column, or choose another with {option('weight_column')}."
             )
             break
     return read
@@ -265,8 +268,8 @@ def _order_of_day(table: Table, index: int, rows: Iterable[Row]) -> bool | None:
             return bool(by_day)
         if by_day and by_month and by_day != by_month and doubt is None:
             doubt = table.error(
-                f"{shown(cell)} may be {by_day:%d %B} (--day-first) or {by_month:%d %B} (--month-first), and no"
-                " other row settles it. Give the one that is meant.",
+                f"{shown(cell)} may be {by_day:%d %B} ({option('day_first', True)}) or {by_month:%d %B}"
+                f" ({option('day_first', False)}), and no other row settles it. Give the one that is meant.",
                 line,
             )
     if doubt:

@@ -40,6 +40,7 @@ from ckm_store.inputs.values import (
     vector_text,
     whole_vector_text,
 )
+from ckm_store.remedies import option
 from ckm_store.spaces.mixed import as_seconds, mixed_text
 from ckm_store.spaces.values import NotAPoint, read_place
 
@@ -111,7 +112,7 @@ def _whole_value_reader(
         if kind == "place":
             return lambda cell: _place_text(table, cell)
         table.source.warn(
-            "Took each geometry's x and y as a plane's. For places on Earth, give --metric haversine."
+            f"Took each geometry's x and y as a plane's. For places on Earth, give {option('metric', 'haversine')}."
         )
         return lambda cell: whole_vector_text(cell.get("coordinates") if isinstance(cell, dict) else cell)
     if table.holdings[index] != "list":
@@ -219,7 +220,9 @@ def cell_readers(
     has_amounts = any(table.holdings[i] == "text" and sole_unit(table, i) for i in numbers)
     marks = decimal_marks(table, numbers, options.decimal, units=has_amounts)
     if categories and len(stored) != len(value):
-        advice = " If numbers in other columns are codes, name those in --categories." * bool(numbers)
+        advice = f" If numbers in other columns are codes, name those in {option('categories')}." * bool(
+            numbers
+        )
         table.source.note(f"Took {table.called(categories)} as categories.{advice}")
     if dates:
         table.source.note(f"Took the dates in {table.listed(dates)} as points in time.")

@@ -21,6 +21,7 @@ from ckm_store.inputs.source import Source, storage_problem
 from ckm_store.inputs.table import Row, Table, find_column
 from ckm_store.inputs.values import chunked
 from ckm_store.limits import MAX_GRAPH_EDGES, MAX_VALUE_CHARS
+from ckm_store.remedies import option
 
 __all__ = ["ReadOptions", "RowSource", "Target", "open_rows", "read_edges"]
 
@@ -108,7 +109,7 @@ class RowSource:
             if holding(cell) != "nothing" and cell != "NaT":
                 raise self.table.error(
                     f"{shown(cell)} is no time that ckm can read. Write it like 2026-03-04 or 2026-03-04 17:30:00,"
-                    " or check --day-first and --month-first.",
+                    f" or check {option('day_first', True)} and {option('day_first', False)}.",
                     line,
                 )
             self.table.source.warn("Some rows have no time. A window of time will reject them.")
@@ -154,7 +155,7 @@ def read_edges(path: str) -> list[tuple[str, str, float]]:
     try:
         return _read_edges(path)
     except InputError as error:
-        if " --" not in str(error):
+        if " --" not in str(error) and " `" not in str(error):  # as typed, or as in Python
             raise
         raise InputError(
             f"{error} But an edge list takes no options, so save it as CSV in UTF-8, with the header"

@@ -16,6 +16,7 @@ import sqlalchemy as sa
 
 from ckm_store.errors import InputError, shown
 from ckm_store.inputs.values import chunked
+from ckm_store.remedies import option
 from ckm_store.store import families
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import order, point_rows
@@ -296,14 +297,15 @@ def _check_refs(comparison: Comparison, staged: Staged) -> None:
         return
     if (index := comparison.first_without_ref()) is not None:
         raise InputError(
-            f"{source.table.source.name}, {staged.line_of(index)}: it has no ref, and --sync knows rows by their"
-            " refs. Fill it in, or give another --ref-column."
+            f"{source.table.source.name}, {staged.line_of(index)}: it has no ref, and {option('sync')} knows rows by"
+            f" their refs. Fill it in, or give another {option('ref_column')}."
         )
     if twins := comparison.first_twins():
         ref = next(islice(staged.rows(), twins[0], None))[2]
         raise InputError(
             f"{source.table.source.name}: {' and '.join(map(staged.line_of, twins))} both have the ref {shown(ref)},"
-            " and --sync knows rows by their refs. Remove one, or give a --ref-column that differs in every row."
+            f" and {option('sync')} knows rows by their refs. Remove one, or give a {option('ref_column')} that"
+            " differs in every row."
         )
 
 

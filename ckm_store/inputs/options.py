@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ckm_store.errors import InputError, shown
+from ckm_store.remedies import option
 
 FORMATS = ("csv", "tsv", "json", "jsonl", "geojson", "text", "parquet", "xlsx", "npy", "arff")
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -39,22 +40,26 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         if self.format is not None and self.format not in FORMATS:
-            raise InputError(f"--format {shown(self.format)} is unknown. Use one of: {', '.join(FORMATS)}.")
+            raise InputError(
+                f"{option('format')} {shown(self.format)} is unknown. Use one of: {', '.join(FORMATS)}."
+            )
         if self.decimal not in (None, ".", ","):
-            raise InputError(f"--decimal {shown(self.decimal)} is no decimal mark. Give '.' or ','.")
+            raise InputError(
+                f"{option('decimal')} {shown(self.decimal)} is no decimal mark. Give '.' or ','."
+            )
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n\0'):
             raise InputError(
-                f"--delimiter {shown(self.delimiter)} can't separate cells. "
+                f"{option('delimiter')} {shown(self.delimiter)} can't separate cells. "
                 "Give one character such as ';', or the word tab or space."
             )
         if self.skip_rows is not None and self.skip_rows < 0:
-            raise InputError(f"--skip-rows is {self.skip_rows}. Give 0 or more.")
+            raise InputError(f"{option('skip_rows')} is {self.skip_rows}. Give 0 or more.")
         if self.encoding is not None:
             try:
                 io.TextIOWrapper(io.BytesIO(), self.encoding)
             except (LookupError, ValueError):
                 raise InputError(
-                    f"--encoding {shown(self.encoding)} is unknown. Try utf-8, utf-16 or cp1252."
+                    f"{option('encoding')} {shown(self.encoding)} is unknown. Try utf-8, utf-16 or cp1252."
                 ) from None
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 from ckm_store.algorithm.rows import accept
 from ckm_store.errors import InputError, counted, shown
 from ckm_store.inputs.loads import Staged
+from ckm_store.remedies import option
 from ckm_store.spaces.base import Floats, Parsed, Points, Space
 from ckm_store.spaces.custom import CustomSpace
 from ckm_store.spaces.registry import SCALABLE_METRICS, make_space, value_kind
@@ -84,7 +85,7 @@ def measure_scales(chunks: Chunks) -> tuple[float, ...]:
                 yield points
         if like is None:
             raise InputError(
-                "--standardize found no row of numbers. Name the numeric columns with --columns."
+                f"{option('standardize')} found no row of numbers. Name the numeric columns with {option('columns')}."
             )
 
     return standard_scales(vectors())
@@ -130,7 +131,7 @@ def stray_warnings(space: Space, clusters: Sequence[Summary], pins: Collection[s
     return [
         f"Point {it.point_id}, {shown(it.ref or it.value)}, is a center for only {counted(it.size, 'row')}, and lies"
         f" {distance:,.4g} from any center that serves many. If its value is wrong, correct it. To keep such rows"
-        " from taking a center, give --outlier-distance."
+        f" from taking a center, give {option('outlier_distance')}."
         for it, distance in zip(clusters, distances.min(axis=1), strict=True)
         if distance > reach > 0 and it.ref not in pins
     ]
@@ -154,12 +155,14 @@ def standard_scales(chunks: Iterable[Floats]) -> tuple[float, ...]:
         lowest, highest = np.minimum(lowest, chunk.min(axis=0)), np.maximum(highest, chunk.max(axis=0))
         count += len(chunk)
     if not count:
-        raise InputError("There are no good rows to take scales from. Add some, or give --scales.")
+        raise InputError(f"There are no good rows to take scales from. Add some, or give {option('scales')}.")
     mean, mean_square = sums[:, 0] / count
     with np.errstate(over="ignore", invalid="ignore"):
         scales = np.where(lowest == highest, 1.0, np.sqrt(mean_square - mean * mean))
     if len(unusable := np.flatnonzero(~(np.isfinite(scales) & (scales > 0)))):
-        raise InputError(f"Column {unusable[0] + 1} is too large or too small to standardize. Give --scales.")
+        raise InputError(
+            f"Column {unusable[0] + 1} is too large or too small to standardize. Give {option('scales')}."
+        )
     return tuple(scales.tolist())
 
 
@@ -191,7 +194,7 @@ def _broken_axioms(metric: str, space: CustomSpace, points: Points) -> list[str]
         warnings.append(
             f"Metric {metric!r} breaks the triangle inequality: from {names[x]} to {names[y]} it gives"
             f" {used[x, y]:g}, but by way of {names[via]} only {detours[x, via, y]:g}. Clustering goes on"
-            " with weaker guarantees; if this is a squared distance, return its root and use --power 2."
+            f" with weaker guarantees; if this is a squared distance, return its root and use {option('power')} 2."
         )
     return warnings
 
@@ -220,5 +223,5 @@ def _deciding_column(metric: str, points: Floats, names: Sequence[str] | None) -
     name = shown(names[column]) if names is not None and len(names) == len(shares) else column + 1
     return [
         f"Column {name} decides about {shares[column]:.0%} {effect}. If its unit differs from theirs, use"
-        " --standardize or --scales."
+        f" {option('standardize')} or {option('scales')}."
     ]

@@ -21,6 +21,7 @@ from typing import IO, Any
 
 from ckm_store.errors import InputError, shown
 from ckm_store.limits import MAX_VALUE_CHARS
+from ckm_store.remedies import option
 
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -98,7 +99,7 @@ class Source:
             ) from None
         except Exception as cause:
             raise self.error(
-                f"can't read it as {what} ({str(cause)[:200]!r}). Save it again, or give --format."
+                f"can't read it as {what} ({str(cause)[:200]!r}). Save it again, or give {option('format')}."
             ) from None
 
     @contextmanager
@@ -197,9 +198,13 @@ class Text:
         try:
             start = codecs.getincrementaldecoder(self._encoding)("ckm-keep-bytes").decode(source.head)
         except UnicodeError:
-            raise source.error(f"it is not {self._encoding} text. Give another --encoding.") from None
+            raise source.error(
+                f"it is not {self._encoding} text. Give another {option('encoding')}."
+            ) from None
         if len(_CONTROL.findall(start)) > 1 + len(start) // 50:
-            raise source.error("this is binary data, not text. Save it as CSV, or give its --encoding.", 1)
+            raise source.error(
+                f"this is binary data, not text. Save it as CSV, or give its {option('encoding')}.", 1
+            )
 
     def blocks(self) -> Iterator[str]:
         """The text in pieces that need not end with a line, from the start of the file each time."""
@@ -258,7 +263,7 @@ class Text:
             if "\0" in line:
                 raise self.source.error(
                     "it holds a NUL byte, so it is binary or damaged. "
-                    "Remove the byte, or give --encoding if the file is UTF-16.",
+                    f"Remove the byte, or give {option('encoding')} if the file is UTF-16.",
                     number,
                 )
             if len(line) > MAX_LINE_CHARS:
@@ -320,10 +325,10 @@ def _encoding_problem(text: str, position: int) -> str:
     if not readings:
         return (
             f"{shown(raw.decode(errors='replace'))} is not valid text, so the file mixes encodings or "
-            "is not UTF-8. Mend the line, or name the code page with --encoding."
+            f"is not UTF-8. Mend the line, or name the code page with {option('encoding')}."
         )
     choices = ", ".join(f"{shown(reading, 20)} in {page}" for reading, page in readings.items())
-    return f"the text is not UTF-8. Give --encoding: it reads as {choices}."
+    return f"the text is not UTF-8. Give {option('encoding')}: it reads as {choices}."
 
 
 def _marked_encoding(head: bytes) -> str | None:
@@ -352,7 +357,7 @@ def _unmarked_encoding(source: Source) -> str:
             assert example
             source.note(
                 f"The file is not UTF-8; read as Windows-1252, which gives {shown(example[0])}. "
-                "If that is wrong, give --encoding."
+                f"If that is wrong, give {option('encoding')}."
             )
             return "cp1252"
     return "utf-8"

@@ -10,6 +10,7 @@ from ckm_store.inputs.cells import Holding, Unreadable, folded, holding, mostly,
 from ckm_store.inputs.source import Source
 from ckm_store.inputs.values import items_text
 from ckm_store.limits import MAX_DIMENSION
+from ckm_store.remedies import option
 
 Row = tuple[int, list[Any]]  # where it starts in the file, and its cells
 Rows = Callable[[], Iterator[Row]]  # each call starts again from the top
@@ -72,7 +73,11 @@ class Table:
     def sample(self) -> list[Row]:
         sample = sample_of(self.rows())
         if not sample:
-            hint = " If its only row is data, give --no-header." if self.trims and any(self.names) else ""
+            hint = (
+                f" If its only row is data, give {option('header', False)}."
+                if self.trims and any(self.names)
+                else ""
+            )
             empty = NoRows(
                 *self.error(f"it has no data rows.{hint or ' Check the step that wrote it.'}").args
             )
@@ -142,7 +147,7 @@ def find_column(table: Table, name: str, flag: str | None) -> int:
     elif any(table.names):
         remedy = f"Give {flag} one of these, or a number from 1."
     else:
-        remedy = f"It has no header, so give {flag} numbers from 1, or give --header."
+        remedy = f"It has no header, so give {flag} numbers from 1, or give {option('header', True)}."
     raise table.error(f"it has no column {shown(name)}, only {table.listed(everything)}. {remedy}")
 
 
@@ -164,5 +169,7 @@ def find_columns(table: Table, names: Iterable[str], flag: str) -> list[int]:
 
 def only(table: Table, candidates: list[int]) -> list[int]:
     if len(candidates) > 1:
-        raise table.error(f"the value may be in any of {table.listed(candidates)}. Choose with --columns.")
+        raise table.error(
+            f"the value may be in any of {table.listed(candidates)}. Choose with {option('columns')}."
+        )
     return candidates

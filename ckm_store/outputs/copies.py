@@ -19,6 +19,7 @@ from ckm_store.inputs.column_kinds import has_identifiers_name
 from ckm_store.inputs.source import storage_problem
 from ckm_store.inputs.table import Table
 from ckm_store.outputs.export import arrow_type, csv_writer, spreadsheet_cell
+from ckm_store.remedies import Advice, option
 
 Label = tuple[Any, ...]  # a cell for each added column
 Place = Sequence[float] | None  # latitude then longitude
@@ -320,7 +321,7 @@ MAX_ROWS = 1_048_575  # below the header
 MAX_COLUMNS = 16_384
 _MAX_CELL_CHARS = 32_767
 _FIRST_YEAR = 1900  # Excel shows an earlier date as ####
-_REMEDY = "Give --out a name that ends in .csv or .parquet."
+_REMEDY = Advice("Give {} a name that ends in .csv or .parquet.", option("out"))
 # What XML can't keep is written as _x0001_, and so a text that looks like that needs an escape too.
 _NEEDS_ESCAPE = re.compile("[\0-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 

@@ -22,6 +22,7 @@ from ckm_store.inputs.options import ReadOptions, Target
 from ckm_store.inputs.table import Table
 from ckm_store.outputs import copies
 from ckm_store.outputs.copies import Copy, Label, Place, free_names
+from ckm_store.remedies import option
 from ckm_store.service.nearest import Assigner
 from ckm_store.spaces.registry import cells_of
 
@@ -142,7 +143,7 @@ class Labelling:
         if not (columns := _place_columns(table)):
             raise table.error(
                 "GeoJSON needs places, and it has neither a geometry nor columns called latitude and longitude."
-                " Give --out a name that ends in .csv, .parquet or .xlsx."
+                f" Give {option('out')} a name that ends in .csv, .parquet or .xlsx."
             )
         convert = converter(table, Choice("place", columns, None, None, None, []), ReadOptions(), Target())
         return lambda: (_place(convert([cells])[0]) for _, cells in table.rows())

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ckm_store.algorithm.cost import powered
 from ckm_store.algorithm.window import Window
 from ckm_store.errors import DamageError, shown
+from ckm_store.remedies import call
 from ckm_store.report import sampling
 from ckm_store.report.picture import flatten
 from ckm_store.report.sampling import Source
@@ -125,7 +126,7 @@ def _version_at(connection: sa.Connection, run: Record, seq: int) -> center_hist
     """None before the first, which a warm-up delays."""
     version = center_history.find_version(connection, run, at_seq=min(seq, run.progress.seq))
     if version is None and center_history.find_version(connection, run, 1) is None:
-        raise DamageError(f"The first version of {shown(run.name)} is missing. Run `ckm audit`.")
+        raise DamageError(f"The first version of {shown(run.name)} is missing. Run {call('audit')}.")
     return version
 
 

@@ -11,7 +11,7 @@ from ckm_store.algorithm.settings import Settings
 from ckm_store.errors import InputError, shown
 from ckm_store.inputs.objects import orders_in, to_values
 from ckm_store.inputs.values import chunked
-from ckm_store.remedies import dropping, option
+from ckm_store.remedies import Remedy, call, option
 from ckm_store.service import engines, stored_rows
 from ckm_store.spaces.base import Space
 from ckm_store.spaces.mixed import AUTO, Orders, checked_ranges, checked_weights, measure_ranges
@@ -157,17 +157,17 @@ class Plan:
         """The first way in which a clustering is not the one that was asked for."""
         return next(self._mismatches(record), None)
 
-    def altering(self, record: Record) -> str | None:
+    def altering(self, record: Record) -> Remedy | None:
         """The command that would give a clustering these settings, if there is one."""
-        options = [] if self.name == catalog.DEFAULT else [option("--name", self.name)]
+        options: dict[str, Any] = {} if self.name == catalog.DEFAULT else {"name": self.name}
         for each in self._mismatches(record):
             if each.setting in ("k", "slack"):
-                options.append(f"--{each.setting} {each.wanted:.16g}")
+                options[each.setting] = each.wanted
             elif each.setting in self.settings.parameters:
-                options.append(f"--set {each.setting}={each.wanted:.16g}")
+                options.setdefault("parameters", {})[each.setting] = each.wanted
             else:
                 return None
-        return f"`ckm alter {' '.join(options)}`"
+        return call("alter", **options)
 
     def _mismatches(self, record: Record) -> Iterator[Mismatch]:
         if record.stream != self.stream:
@@ -219,8 +219,8 @@ def _matching(connection: sa.Connection, plan: Plan) -> Record | None:
         altering = plan.altering(record)
         keeping = f" To go on with the same history and cluster ids, run {altering}." if altering else ""
         raise InputError(
-            f"Clustering {shown(plan.name)} {mismatch}. Choose another --name to keep both, or first remove"
-            f" it with {dropping(plan.name)}.{keeping}"
+            f"Clustering {shown(plan.name)} {mismatch}. Choose another {option('name')} to keep both, or first remove"
+            f" it with {call('drop', name=plan.name)}.{keeping}"
         )
     return record
 

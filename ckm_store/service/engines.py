@@ -13,6 +13,7 @@ from ckm_store.algorithm.rows import Rows, accept
 from ckm_store.algorithm.settings import Settings
 from ckm_store.algorithm.state import Snapshot
 from ckm_store.errors import DamageError
+from ckm_store.remedies import call
 from ckm_store.spaces.base import Points, Space
 from ckm_store.spaces.registry import make_space
 from ckm_store.store.dialects.database import Database
@@ -39,7 +40,7 @@ def graph_digest(edges: Sequence[Edge]) -> str:
 def stored_space(connection: sa.Connection, record: Record) -> Space:
     edges = catalog.read_edges(connection, record)
     if edges is not None and graph_digest(edges) != record.settings.graph:
-        raise DamageError("The stored graph is not the one given to `ckm init`. Restore a backup.")
+        raise DamageError(f"The stored graph is not the one given to {call('init')}. Restore a backup.")
     return space_for(record.settings, edges)
 
 

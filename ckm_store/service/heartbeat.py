@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from ckm_store.errors import CkmError, OutageError
+from ckm_store.remedies import call
 from ckm_store.service.worker import Worker
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.record import heartbeats
@@ -87,7 +88,9 @@ class Heartbeat:
         except (CkmError, OSError) as error:
             trouble = getattr(error, "strerror", None) or str(error)
             if trouble != self._last_trouble:
-                log.warning("`ckm status` won't see this worker, whose heartbeat can't be written: %s", error)
+                log.warning(
+                    f"{call('status')} won't see this worker, whose heartbeat can't be written: %s", error
+                )
             self._last_trouble = trouble
 
     def _withdraw(self) -> None:

@@ -10,6 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from ckm_store.errors import CkmError, InputError, shown
+from ckm_store.remedies import option
 from ckm_store.service.heartbeat import Heartbeat
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.queries.status import Status, statuses
@@ -77,7 +78,9 @@ def serving_metrics(
     except (OSError, UnicodeError) as error:
         of_port = getattr(error, "errno", None) in (errno.EADDRINUSE, errno.EACCES)
         remedy = (
-            "Choose another --metrics-port." if of_port else "Give --metrics-host an address of this machine."
+            f"Choose another {option('metrics_port')}."
+            if of_port
+            else f"Give {option('metrics_host')} an address of this machine."
         )
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"Can't serve metrics on {shown(host)}, port {port}: {cause}. {remedy}") from None

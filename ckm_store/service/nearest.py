@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from ckm_store.algorithm.assigner import Centers
 from ckm_store.errors import InputError
+from ckm_store.remedies import call
 from ckm_store.service import engines
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import point_rows
@@ -51,7 +52,7 @@ class Assigner:
             raise InputError(center_history.why_no_centers(record))
         if found.epoch <= record.progress.sealed_epoch and any(row.value is None for row in rows):
             raise InputError(
-                f"A center of version {found.version} was erased by `ckm purge`. Choose a later one."
+                f"A center of version {found.version} was erased by {call('purge')}. Choose a later one."
             )
         space = engines.stored_space(connection, record)
         points = engines.accepted_before(space, [(row.point_id, row.value, 1.0) for row in rows]).points

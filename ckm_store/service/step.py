@@ -13,6 +13,7 @@ from ckm_store.algorithm.events import Event, Intervention
 from ckm_store.algorithm.rows import Rows
 from ckm_store.algorithm.settings import Settings
 from ckm_store.errors import CkmError, DamageError, DatabaseError
+from ckm_store.remedies import call
 from ckm_store.service import engines, read_ahead, stored_rows
 from ckm_store.service.read_ahead import ReadAhead
 from ckm_store.service.stored_rows import Reading, StoredRoster
@@ -53,7 +54,7 @@ class Live:
             else Engine(record.settings, space)
         )
         if engine.seq != record.progress.seq:
-            raise DamageError("The stored state does not match the stored progress. Run `ckm audit`.")
+            raise DamageError(f"The stored state does not match the stored progress. Run {call('audit')}.")
         if engine.settings != record.settings:  # a fork's first step
             engine.reconfigure(record.settings)
         return cls(engine, SketchLog.read(connection, record.id, engine.epoch), record.progress.digest)

@@ -22,6 +22,7 @@ from ckm_store.errors import (
     TimeLimitError,
     shown,
 )
+from ckm_store.remedies import call
 from ckm_store.service import DEFAULT_BATCH_SIZE
 from ckm_store.service.step import Live, Step, StepResult
 from ckm_store.store import formats
@@ -311,7 +312,7 @@ class Worker:
         known = (
             cause
             if isinstance(cause, CkmError)
-            else AlgorithmError(f"Unexpected {cause!r}. Run `ckm audit`.")
+            else AlgorithmError(f"Unexpected {cause!r}. Run {call('audit')}.")
         )
         log.debug("The failure in full:", exc_info=cause)
         with suppress(TimeLimitError), self.database.turn(key, self.patience) as turn:

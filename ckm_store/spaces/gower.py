@@ -12,6 +12,7 @@ import numpy as np
 
 from ckm_store.compiled import compiled_loop
 from ckm_store.errors import InputError, counted, shown
+from ckm_store.remedies import option
 from ckm_store.spaces.base import Floats, Parsed, Points, Space
 from ckm_store.spaces.mixed import (
     AUTO,
@@ -38,7 +39,7 @@ class Gower(Space):
     def __init__(self, ranges: Sequence[Range] | None, weights: Sequence[float] | None, reading: int) -> None:
         if ranges and weights and len(weights) != len(ranges):
             raise InputError(
-                f"--column-weights has {counted(len(weights), 'number')}, but the rows have"
+                f"{option('column_weights')} has {counted(len(weights), 'number')}, but the rows have"
                 f" {counted(len(ranges), 'column')}. Give one for each column, in their order."
             )
         self._ranges = () if ranges is None or AUTO in ranges else ranges  # none until they are measured
@@ -48,7 +49,7 @@ class Gower(Space):
 
     def parse(self, values: Sequence[object], like: Points | None = None) -> Parsed:
         if not (ranges := self._ranges):
-            raise InputError(NEEDS_RANGES)
+            raise InputError(str(NEEDS_RANGES))
         rows = parse_each(values, lambda text: _cells(text, len(ranges)))
         points = np.empty((len(rows.points), len(ranges)))
         faults: dict[int, str] = {}

@@ -19,6 +19,7 @@ import orjson
 
 from ckm_store.errors import InputError, counted, shown
 from ckm_store.limits import MAX_DIMENSION
+from ckm_store.remedies import Advice, call, option
 from ckm_store.spaces.values import DECIMAL, read_text, too_many_dimensions
 
 Cell = str | float | bool | None
@@ -28,10 +29,12 @@ Range = (
 Orders = Mapping[int, Sequence[object]]  # by column, the categories that the data itself puts in order
 
 CATEGORY, AUTO = "category", "auto"
-NEEDS_RANGES = (
-    "Metric 'gower' needs each column's range, and there are no rows to measure. Add the rows first, or"
-    " name some with `ckm init --standardize FILE`, or give --ranges, such as 60,category,1000. In Python,"
-    " pass ranges=, with such a list or with the DataFrame itself."
+NEEDS_RANGES = Advice(
+    "Metric 'gower' needs each column's range, and there are no rows to measure. Add the rows first,"
+    " or name some with {}, or give {}, such as 60,category,1000. In Python, pass ranges=, with such a"
+    " list or with the DataFrame itself.",
+    call("init", standardize=...),
+    option("ranges"),
 )
 
 _HINT = 'write a row as a JSON array, such as [41, "red", true, null]'
@@ -208,11 +211,12 @@ def measure_ranges(
             lowest[column] = min([lowest[column], *numbers])
             highest[column] = max([highest[column], *numbers])
     if not leads:
-        raise InputError(NEEDS_RANGES)
+        raise InputError(str(NEEDS_RANGES))
     if given and len(given) != len(leads):
         raise InputError(
-            f"--ranges has {counted(len(given), 'item')}, but the rows have {counted(len(leads), 'column')}."
-            f" Give one for each column, with {AUTO} for those that are to be measured."
+            f"{option('ranges')} has {counted(len(given), 'item')}, but the rows have"
+            f" {counted(len(leads), 'column')}. Give one for each column, with {AUTO} for those that are to be"
+            " measured."
         )
     found: list[object] = [
         (float(high) - float(low) or 1.0) if lead > 0 else None

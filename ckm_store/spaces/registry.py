@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from ckm_store.errors import AlgorithmError, InputError, shown
 from ckm_store.limits import MAX_DIMENSION, MAX_NAME_CHARS, MAX_POWER
+from ckm_store.remedies import option
 from ckm_store.spaces.base import Space, ValueKind
 from ckm_store.spaces.custom import CustomMetric, CustomSpace
 from ckm_store.spaces.mixed import Cell, checked_ranges, read_cells
@@ -86,12 +87,14 @@ def make_space(
     if scales is not None:
         _check_scales(metric, scales)
     if edges is not None and metric != "graph":
-        raise InputError(f"Metric {metric!r} takes no edges. Use --metric graph, or leave out --graph.")
+        raise InputError(
+            f"Metric {metric!r} takes no edges. Use {option('metric', 'graph')}, or leave out {option('edges')}."
+        )
     for name in ("ranges", "column_weights"):
         if options.get(name) is not None and metric != "gower":
             raise InputError(
-                f"Metric {metric!r} takes no {name.replace('_', ' ')}. Use --metric gower, or leave out"
-                f" --{name.replace('_', '-')}."
+                f"Metric {metric!r} takes no {name.replace('_', ' ')}. Use {option('metric', 'gower')}, or leave out"
+                f" {option(name)}."
             )
     if custom:
         return CustomSpace(custom, power)
@@ -129,7 +132,7 @@ def make_space(
             return Levenshtein()
     if edges is None or not len(edges):
         raise InputError(
-            "Metric 'graph' needs edges. Give --graph EDGES.csv, with header source,target,length."
+            f"Metric 'graph' needs edges. Give {option('edges')} EDGES.csv, with header source,target,length."
         )
     from ckm_store.spaces.graph import Graph
 
@@ -139,8 +142,8 @@ def make_space(
 def _check_scales(metric: str, scales: Sequence[float]) -> None:
     if metric not in SCALABLE_METRICS:
         raise InputError(
-            f"Metric {metric!r} takes no column scales. Leave out --scales and --standardize, or use one of"
-            f" {', '.join(SCALABLE_METRICS)}."
+            f"Metric {metric!r} takes no column scales. Leave out {option('scales')} and {option('standardize')}, or"
+            f" use one of {', '.join(SCALABLE_METRICS)}."
         )
     if not 0 < len(scales) <= MAX_DIMENSION:
         raise InputError(f"There are {len(scales):,} scales. Give one per column, {MAX_DIMENSION:,} at most.")

@@ -8,6 +8,7 @@ from urllib.parse import unquote
 import sqlalchemy as sa
 
 from ckm_store.errors import DatabaseError, InputError, shown
+from ckm_store.remedies import option
 from ckm_store.store import formats
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.dialects.sqlite import SQLite
@@ -39,7 +40,9 @@ def open_database(
 def locate(target: str | os.PathLike[str] | None = None, schema: str | None = None) -> Database:
     """The database that `target` names, neither touched nor checked yet."""
     if target == "":  # most likely an unset shell variable
-        raise InputError("The database's name is empty. Pass a path or a URL, or leave --db out.")
+        raise InputError(
+            f"The database's name is empty. Pass a path or a URL, or leave {option('target')} out."
+        )
     name = os.fspath(target or os.environ.get("CKM_DB") or "ckm.db")
     if "://" not in name:
         if _CONNECTION_SETTINGS.search(name):
@@ -95,5 +98,5 @@ def _sqlite(path: str, schema: str | None) -> SQLite:
     if path in ("", ":memory:"):
         raise InputError("An in-memory database can't be shared with a worker. Pass the path of a file.")
     if schema:
-        raise InputError("SQLite has no schemas. Leave --schema out, or pass a PostgreSQL URL.")
+        raise InputError(f"SQLite has no schemas. Leave {option('schema')} out, or pass a PostgreSQL URL.")
     return SQLite(Path(os.path.expanduser(path)))

@@ -6,6 +6,7 @@ import sqlalchemy as sa
 
 from ckm_store.errors import InputError, plain, shown
 from ckm_store.limits import MAX_GROUPS, MAX_NAME_CHARS
+from ckm_store.remedies import option
 from ckm_store.store.tables import clusterings
 
 _DIGEST_CHARS = 16
@@ -38,7 +39,7 @@ def check_name(connection: sa.Connection, family: str) -> None:
         raise InputError(f"{shown(family)} can't name a family. Use at most {_LONGEST_FAMILY} characters.")
     if _is_taken(connection, family):
         raise InputError(
-            f"{shown(family)} is a clustering, so it can't name a family. Choose another --name."
+            f"{shown(family)} is a clustering, so it can't name a family. Choose another {option('name')}."
         )
 
 
@@ -46,7 +47,7 @@ def check_count(groups: int, column: str) -> None:
     if groups > MAX_GROUPS:
         raise InputError(
             f"Column {shown(column)} would make over {MAX_GROUPS:,} groups, which is the limit."
-            " Give --group-by a column with fewer values."
+            f" Give {option('group_by')} a column with fewer values."
         )
 
 

@@ -8,6 +8,7 @@ from contextlib import contextmanager, nullcontext
 import sqlalchemy as sa
 
 from ckm_store.errors import DatabaseError, InputError, shown
+from ckm_store.remedies import call, option, typed
 from ckm_store.store import names, tables
 from ckm_store.store.dialects.database import Database, Note
 
@@ -34,12 +35,12 @@ def require_current(
     if found is None and create:
         upgrade(database, prefix, note)
     elif found is None:
-        advice = advice or "Create one with `ckm init --k K`, or pass --db."
+        advice = advice or f"Create one with {call('init', k=...)}, or pass {option('target')}."
         raise DatabaseError(f"There is no ckm database at {database.label}. {advice}")
     elif found != NEWEST and database.upgrade_a_copy(_migrate):
         note(f"{database.label} is read-only and in the older format {found}, so a temporary copy is read.")
     elif found != NEWEST:
-        raise DatabaseError(f"{database.label} is in the older format {found}. Run `ckm db upgrade`.")
+        raise DatabaseError(f"{database.label} is in the older format {found}. Run {call('db upgrade')}.")
     _refuse_another_prefix(database, prefix)
     return found is None
 
@@ -48,7 +49,7 @@ def _refuse_another_prefix(database: Database, prefix: str | None) -> None:
     if prefix not in (None, database.names.prefix):
         has = f"the prefix {shown(database.names.prefix)}" if database.names.prefix else "no prefix"
         raise InputError(
-            f"ckm is already in {database.label} with {has}, which can't change. Leave --prefix out."
+            f"ckm is already in {database.label} with {has}, which can't change. Leave {option('prefix')} out."
         )
 
 
@@ -138,7 +139,7 @@ def _choose_names(database: Database, connection: sa.Connection, prefix: str) ->
         elsewhere = database.alternative
         if clashes[0].removeprefix(prefix) in names.PUBLIC:
             elsewhere = (
-                f"other names, as with `--prefix {'km_' if prefix == 'ckm_' else 'ckm_'}`, or {elsewhere}"
+                f"other names, as with {typed(prefix='km_' if prefix == 'ckm_' else 'ckm_')}, or {elsewhere}"
             )
         raise DatabaseError(
             f"{database.label} already has another application's `{clashes[0]}`, and was left as it is."

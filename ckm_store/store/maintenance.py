@@ -6,6 +6,7 @@ import re
 import sqlalchemy as sa
 
 from ckm_store.errors import DatabaseError, InputError, shown
+from ckm_store.remedies import option
 from ckm_store.store import formats, names, tables
 from ckm_store.store.dialects.database import Database, Parts, mentions
 from ckm_store.store.outfiles import copy_mode, replacing
@@ -30,7 +31,7 @@ def _require_ours(database: Database) -> None:
         with database.read() as connection:
             if formats.stored_format(database, connection):
                 return
-    raise DatabaseError(f"There is no ckm database at {database.label} to back up. Pass --db.")
+    raise DatabaseError(f"There is no ckm database at {database.label} to back up. Pass {option('target')}.")
 
 
 # Of triggers and functions. With the prefix ckm_, an application may have taken to it for its own.
@@ -45,8 +46,9 @@ def find(database: Database) -> Parts:
             advice = database.where_else(connection, tables.VERSION_TABLE)
         if any(vars(parts).values()):
             return parts
-        raise DatabaseError(f"There is nothing of ckm's in {database.label}. {advice or 'Check --db.'}")
-    raise DatabaseError(f"There is no file {database.label}. Check --db.")
+        advice = advice or f"Check {option('target')}."
+        raise DatabaseError(f"There is nothing of ckm's in {database.label}. {advice}")
+    raise DatabaseError(f"There is no file {database.label}. Check {option('target')}.")
 
 
 def remove(database: Database) -> Parts:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import sqlalchemy as sa
 
 from ckm_store.errors import counted, shown
+from ckm_store.remedies import call
 from ckm_store.store import formats
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.tables import arrivals, inbox, points, removals
@@ -19,7 +20,7 @@ _CHECKED_RUNS = 250_000  # a health probe looks among the newest runs of ids onl
 def problems(database: Database, connection: sa.Connection, stream: str | None = None) -> Iterator[str]:
     table = database.names.actual("points")
     for trigger in _lost_triggers(database, connection):
-        yield f"The trigger {trigger} on {table} is missing or disabled. Run `ckm db repair`."
+        yield f"The trigger {trigger} on {table} is missing or disabled. Run {call('db repair')}."
     missed: Counter[str] = Counter()
     for first_id, last_id, name in _missed_runs(connection, _CHECKED_RUNS):
         missed[name] += last_id - first_id + 1
@@ -27,7 +28,7 @@ def problems(database: Database, connection: sa.Connection, stream: str | None =
         if stream in (None, name):
             yield (
                 f"Stream {shown(name)} is missing {counted(count, 'row')} that got into {table} while its trigger"
-                " was off, as it is under session_replication_role = replica. Run `ckm db repair`."
+                f" was off, as it is under session_replication_role = replica. Run {call('db repair')}."
             )
 
 

@@ -7,12 +7,12 @@ import pytest
 
 import ckm_store
 from ckm_store import Clustering, Family, InputError, Listener, Store, Stream
-from ckm_store.remedies import CALLS, in_python_terms
+from ckm_store.remedies import CALLS, flag
 from tests.docs.manual import commands, section
 
 ERRORS = "AlgorithmError CkmError DamageError DatabaseError InputError"
 RESULTS = """Altered Assignment Attached Audit Center Certificate Change Detached Difference Example Fork Health
-    Labelled Loaded Nearest Overview Profile Purged Rejection Repair Replay Status Suggestion Summary Upgrade
+    Labelled Loaded Nearest Overview Profile Purged Rejection Remedy Repair Replay Status Suggestion Summary Upgrade
     Version WorkerStatus"""
 EXPORTS = (
     f"{ERRORS} {RESULTS} Clustering Family Listener Store Stream include_object register_metric suggest_k"
@@ -119,7 +119,6 @@ def test_python_has_each_command_and_each_of_its_options(name, command):
     owner, _, method = CALLS[name].rpartition(".")
     call = getattr(Clustering if owner == "clustering" else Store, method)
     taken = set().union(*map(keywords, [call, Store.locate, Store.clustering, *OTHER_CALLS.get(name, [])]))
-    for option in command.params:
-        flag = option.opts[0]
-        if flag.startswith("--") and flag not in ABOUT_PRINTING and f"{name} {flag}" not in CHOOSING_A_CALL:
-            assert re.match(r"`(\w+)", in_python_terms(flag))[1] in taken, flag
+    flags = {flag(keyword, on=on) for keyword in taken for on in (True, False)} | ABOUT_PRINTING
+    for first in (option.opts[0] for option in command.params if option.opts[0].startswith("--")):
+        assert first in flags or f"{name} {first}" in CHOOSING_A_CALL

@@ -287,6 +287,7 @@ def test_reads_agree_with_the_views_as_rows_are_mended_and_deleted(url, store):
 
 @pytest.mark.parametrize("call", ["create_clustering", "advance", "run"])
 def test_a_pin_that_names_no_row_gets_a_warning(sqlite_url, caplog, call):
+    caplog.set_level("WARNING", "ckm")
     with Store(sqlite_url) as store:
         if call != "create_clustering":
             store.create_clustering(k=2, pins=["a", "typo"])

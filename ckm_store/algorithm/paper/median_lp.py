@@ -17,6 +17,7 @@ from ckm_store.algorithm.randomness import uniforms
 from ckm_store.algorithm.solver import nearest_two
 from ckm_store.compiled import compiled
 from ckm_store.errors import AlgorithmError
+from ckm_store.remedies import call, typed
 from ckm_store.spaces.base import Floats, Ints
 
 # One round of the cutting-plane method: the LP under the cuts so far. The only call of HiGHS is here.
@@ -68,10 +69,11 @@ def solve_master(master: Master, iteration_limit: int) -> tuple[Floats, Floats, 
     )
     solution = result.x
     if result.status != 0 or solution is None:
+        more = typed(parameters={"lp_iterations": ...})
         raise AlgorithmError(
             f"The LP solver failed: {result.message} Go on from the last epoch E with "
-            "`ckm replay --from-epoch E --into NAME`, and either `--set lp_iterations=N` to allow it more "
-            f"than {iteration_limit:,} iterations or `--policy local-search`, which needs no solver."
+            f"{call('replay', from_epoch=..., into=...)}, and either {more} to allow it more "
+            f"than {iteration_limit:,} iterations or {typed(policy='local-search')}, which needs no solver."
         )
     prices = floors + np.bincount(owners, solution[: len(owners)], len(floors))
     y = np.clip(-result.ineqlin.marginals, 0.0, 1.0)

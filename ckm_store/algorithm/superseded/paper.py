@@ -29,6 +29,7 @@ from ckm_store.algorithm.solver import swap_search
 from ckm_store.algorithm.superseded.routing import route
 from ckm_store.compiled import compiled
 from ckm_store.errors import AlgorithmError
+from ckm_store.remedies import call
 from ckm_store.spaces.base import Floats, Ints
 
 # The Multi-Meyerson procedure (Appendix A.2), which turns a phase into few weighted insertions.
@@ -280,10 +281,11 @@ class Phased(Policy):
     def _check_size(self, size: int) -> None:
         if size > (limit := self.settings.parameters.get("max_points", size)):
             raise AlgorithmError(
-                f"Revision 1 of policy {self.settings.policy} scales to {limit:,.0f} distinct points, since it "
-                "holds them all, and this stream has more. Run `ckm alter` to go on under the newest revision, "
-                "which has no such limit. Or go on from the last epoch E with `ckm replay --from-epoch E --into "
-                "NAME --policy local-search`. Neither needs a higher max_points."
+                f"Revision 1 of policy {self.settings.policy} scales to {limit:,.0f} distinct points, since it holds"
+                f" them all, and this stream has more. Run {call('alter')} to go on under the newest revision, which"
+                " has no such limit. Or go on from the last epoch E with"
+                f" {call('replay', from_epoch=..., into=..., policy='local-search')}. Neither needs a higher"
+                " max_points."
             )
 
 

@@ -25,6 +25,7 @@ from ckm_store.history.accepted_points import CHANGED_POINT, Cursor, chunks
 from ckm_store.history.checks.assignment_check import suspect
 from ckm_store.history.checks.chain_check import is_intact, settings_of
 from ckm_store.history.findings import CHANGED_ROW, Finding, Found, blaming
+from ckm_store.remedies import call
 from ckm_store.service import engines
 from ckm_store.service.stored_rows import StoredRoster
 from ckm_store.spaces.base import Space
@@ -142,7 +143,7 @@ class Rerun:
             first -= 1
             if first > 1 and not is_intact(database, head, space, first):
                 what = "Neither this epoch nor the next matches its digest."
-                raise Found(Finding(first, what, "`ckm audit` finds where the damage starts."))
+                raise Found(Finding(first, what, f"{call('audit')} finds where the damage starts."))
         self._next = first
         self._stretch: Stretch | None = None
         with blaming(first):
@@ -281,7 +282,7 @@ class Rerun:
         elif change := environment_change(epoch.environment):
             cause = f"the environment: {change}"
         else:
-            cause = "a changed point of an earlier epoch, which `ckm audit` would find"
+            cause = f"a changed point of an earlier epoch, which {call('audit')} would find"
         return f"This epoch's record matches its digest, so the likely cause is {cause}."
 
     def _unhashed_cause(self) -> str:

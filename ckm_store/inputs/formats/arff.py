@@ -7,6 +7,7 @@ from ckm_store.errors import shown
 from ckm_store.inputs.source import Text
 from ckm_store.inputs.table import MAX_COLUMNS, Row, Table
 from ckm_store.limits import MAX_DIMENSION
+from ckm_store.remedies import option
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.+)", re.I)
@@ -43,7 +44,9 @@ def read_arff(text: Text) -> Table:
         names.append(_unquoted(found[1]))
         omitted.append(_unquoted(_split(found[2][1:].partition("}")[0])[0]) if found[2][0] == "{" else "0")
     else:
-        raise text.source.error("it has no @data line, which ARFF needs. Mend it, or give another --format.")
+        raise text.source.error(
+            f"it has no @data line, which ARFF needs. Mend it, or give another {option('format')}."
+        )
 
     def rows() -> Iterator[Row]:
         for number, line in _lines(text):

@@ -13,6 +13,7 @@ from ckm_store.inputs.options import ReadOptions
 from ckm_store.inputs.source import Source
 from ckm_store.inputs.table import Table, numbered
 from ckm_store.limits import MAX_DIMENSION, MAX_VALUE_CHARS
+from ckm_store.remedies import option
 
 _WHAT = "a Parquet file"
 _BATCH_ROWS = 256
@@ -163,9 +164,11 @@ def read_npz(source: Source, options: ReadOptions) -> Table:
     chosen = asked or [name for name, array in arrays.items() if array.ndim == 2] or list(arrays)
     if len(chosen) != 1 or chosen[0] not in arrays:
         listed = ", ".join(map(shown, arrays))
-        raise source.error(f"it is not clear which array holds the rows. Give --records one of: {listed}.")
+        raise source.error(
+            f"it is not clear which array holds the rows. Give {option('records')} one of: {listed}."
+        )
     main = arrays[chosen[0]]
-    source.note(f"Read the rows of the array {shown(chosen[0])}. For another, give --records.")
+    source.note(f"Read the rows of the array {shown(chosen[0])}. For another, give {option('records')}.")
     wanted = {it for name in options.mentioned for it in arrays if folded(it) == folded(name)}
     beside = {
         name: it

@@ -12,6 +12,7 @@ from ckm_store.inputs.formats.layout import find_table, has_usual_name, usual_wi
 from ckm_store.inputs.options import ReadOptions
 from ckm_store.inputs.source import MAX_LINE_CHARS, Text
 from ckm_store.inputs.table import MAX_COLUMNS, Row, Table
+from ckm_store.remedies import option
 
 _DELIMITERS = "\t;|,"  # rarest in ordinary text first, which settles ties
 _GLANCE = 200  # lines, and cells of a line, that the delimiter is judged by
@@ -137,9 +138,9 @@ def _refuse_split_decimals(text: Text, top: list[Row], options: ReadOptions) -> 
     if rest and all(holding(line) == "number" for line in rest):
         line, (example,) = next(row for row in top if "," in row[1][0])
         raise text.source.error(
-            f"{shown(example.strip())} may be one number or several cells. Give --decimal , for a "
-            f"decimal comma, --delimiter ';' --decimal . for thousands, or --skip-rows {top[0][0]} if "
-            f"{shown(first)} is a title.",
+            f"{shown(example.strip())} may be one number or several cells. Give {option('decimal')} , for a decimal"
+            f" comma, {option('delimiter')} ';' {option('decimal')} . for thousands, or {option('skip_rows')}"
+            f" {top[0][0]} if {shown(first)} is a title.",
             line,
         )
 
@@ -206,12 +207,13 @@ def read_records(text: Text, delimiter: str, width: int, quotes: bool | None) ->
             if mended is None and (quotes or not is_row):
                 raise text.source.error(
                     "a quote opens a cell here and does not close at the cell's end. Close it and double any"
-                    " quote inside the cell, or give --no-quotes if quotes are ordinary characters.",
+                    f" quote inside the cell, or give {option('quotes', False)} if quotes are ordinary characters.",
                     number,
                 ) from None
         if mended is None:
             text.source.note(
-                "Read quotes that enclose no cell as ordinary characters. To forbid that, give --quotes."
+                "Read quotes that enclose no cell as ordinary characters. To forbid that, give"
+                f" {option('quotes', True)}."
             )
         cells = mended or split_bare(line, delimiter)
         if "".join(cells).strip():
@@ -231,7 +233,7 @@ def _are_bare(text: Text, taken: list[tuple[int, str]], delimiter: str, width: i
     if len(taken) > 1 and any(all(holding(row[i]) == "number" for row in rows) for i in numeric):
         raise text.source.error(
             f"a quote opens here and closes on line {taken[-1][0]}, but each of these lines looks like a row."
-            " Give --no-quotes if they are rows, or --quotes if they are one.",
+            f" Give {option('quotes', False)} if they are rows, or {option('quotes', True)} if they are one.",
             taken[0][0],
         )
     return False

@@ -10,12 +10,15 @@ from ckm_store.inputs.formats.xlsx import read_workbook
 from ckm_store.inputs.options import ReadOptions
 from ckm_store.inputs.source import Source, Text
 from ckm_store.inputs.table import Table, sample_of
+from ckm_store.remedies import Advice, call, option
 
 _MAGIC = {b"PAR1\x15": "parquet", b"PK\x03\x04": "xlsx", b"\x93NUMPY": "npy"}
 _CONVERT = "which ckm does not read. Save it as CSV or Parquet."
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "it is an old or password-protected Excel file. Save it as plain xlsx or CSV.",
-    b"SQLite format 3\0": "it is a SQLite database. Pass it as --db, and use `ckm attach` for its tables.",
+    b"SQLite format 3\0": Advice(
+        "it is a SQLite database. Pass it as {}, and use {} for its tables.", option("target"), call("attach")
+    ),
     b"\x28\xb5\x2f\xfd": "it is compressed with zstd. Pipe it in: zstd -dc FILE | ckm load -",
     b"ARROW1\0\0": f"it is an Arrow or Feather file, {_CONVERT}",
     b"\x89HDF\r\n": f"it is an HDF5 or NetCDF file, {_CONVERT}",
@@ -31,7 +34,7 @@ _UNSUPPORTED = {
     b"\x80\x04\x95": "it is a pickle, which is never loaded. Save the data as CSV or Parquet.",
     b"\x80\x05\x95": "it is a pickle, which is never loaded. Save the data as CSV or Parquet.",
 }
-_EMPTY = "it is empty, or --skip-rows skips all of it. Check the step that wrote it."
+_EMPTY = Advice("it is empty, or {} skips all of it. Check the step that wrote it.", option("skip_rows"))
 _MARKUP = ("<?xml", "<!doctype html", "<html", "<kml", "<gpx")
 _TSPLIB = re.compile(r'[\r\n][ "]*((?:NODE_COORD|EDGE_WEIGHT)_SECTION)[ \t",;:|]*[\r\n]')
 _JSON = ("json", "jsonl", "geojson")
@@ -49,13 +52,13 @@ def open_table(
     """`kind` is what the metric reads, which settles some doubts about text."""
     for magic, problem in _UNSUPPORTED.items():
         if source.head.startswith(magic):
-            raise source.error(problem)
+            raise source.error(str(problem))
     by_content = next((name for magic, name in _MAGIC.items() if source.head.startswith(magic)), None)
     if by_content == "xlsx" and re.match(rb".{30}[^/\0]+\.npy", source.head, re.S):  # its first member's name
         return read_npz(source, options)
     name = options.format or by_content or _SUFFIXES.get(source.suffix)
     if options.sheet is not None and name != "xlsx":
-        raise source.error("it is not an xlsx workbook, so it has no sheets. Leave out --sheet.")
+        raise source.error(f"it is not an xlsx workbook, so it has no sheets. Leave out {option('sheet')}.")
     if by_content == "xlsx" and source.suffix in (".zip", ".ods", ".kmz") and not options.format:
         raise source.error(
             "it is a zip archive of several files, and no xlsx workbook. Unpack it, or save it as xlsx or CSV."
@@ -70,7 +73,7 @@ def open_table(
 def _open_text(text: Text, name: str | None, options: ReadOptions, kind: str | None) -> Table:
     source, opening, wants_text = text.source, text.opening(), kind == "text"
     if not opening:
-        raise source.error(_EMPTY)
+        raise source.error(str(_EMPTY))
     if options.format is None:
         if opening[:20].lower().startswith(_MARKUP) and not wants_text:
             raise source.error("it is XML or a web page, which ckm does not read. Save it as CSV or GeoJSON.")
@@ -86,7 +89,7 @@ def _open_text(text: Text, name: str | None, options: ReadOptions, kind: str | N
         return read_json(text, options, kind)
     top = sample_of((number, [line]) for number, line in text.lines() if line.strip())
     if not top:
-        raise source.error(_EMPTY)
+        raise source.error(str(_EMPTY))
     if name == "arff" or (options.format is None and looks_like_arff(top)):
         return read_arff(text)
     if name is None and not options.delimiter and looks_like_json(top, wants_text):
@@ -96,6 +99,6 @@ def _open_text(text: Text, name: str | None, options: ReadOptions, kind: str | N
         return table
     if name == "text" or (name is None and not looks_delimited(top, options, kind)):
         if name is None:
-            source.note("Each line is one value. If the file is a table, give --format csv.")
+            source.note(f"Each line is one value. If the file is a table, give {option('format', 'csv')}.")
         return read_lines(text, options)
     return read_delimited(text, top, options, "\t" if name == "tsv" else None, kind)

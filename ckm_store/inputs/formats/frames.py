@@ -6,7 +6,7 @@ from typing import Any
 from ckm_store.inputs.options import ReadOptions
 from ckm_store.inputs.source import Source
 from ckm_store.inputs.table import Table, numbered
-from ckm_store.remedies import flag
+from ckm_store.remedies import option
 
 _BATCH_CELLS = 100_000
 _OF_FILES = ("format", "encoding", "delimiter", "header", "skip_rows", "sheet", "records", "quotes")
@@ -16,7 +16,7 @@ _PLAIN = {type(None), bool, int, float, str, bytes}
 def read_frame(source: Source, frame: Any, options: ReadOptions) -> Table:
     for name in _OF_FILES:
         if getattr(options, name) is not None:
-            raise source.error(f"{flag(name)} is for files. Leave it out.")
+            raise source.error(f"{option(name)} is for files. Leave it out.")
     columns = _of_pandas(frame, options) if hasattr(frame, "iloc") else _of_polars(frame)
     step = max(1, _BATCH_CELLS // max(1, len(columns)))
 

@@ -13,6 +13,7 @@ from ckm_store.inputs.options import ReadOptions
 from ckm_store.inputs.source import Text, storage_problem
 from ckm_store.inputs.table import MAX_COLUMNS, Row, Table, sample_of
 from ckm_store.limits import MAX_DIMENSION, MAX_NESTING
+from ckm_store.remedies import option
 from ckm_store.spaces.values import IN_DEGREES, declared_system
 
 MAX_BY_COLUMN_CHARS = 50_000_000  # such a document must be held whole before its first row is known
@@ -53,8 +54,8 @@ def object_items(
         with suppress(AttributeError):
             if (system := declared_system(outline)) not in IN_DEGREES:
                 text.source.warn(
-                    f"The file's coordinates are in EPSG:{system}, and are read as they stand. For --metric"
-                    " haversine, first convert it to EPSG:4326."
+                    f"The file's coordinates are in EPSG:{system}, and are read as they stand. For"
+                    f" {option('metric', 'haversine')}, first convert it to EPSG:4326."
                 )
         return array_items(text, ("features",))
     if is_feature(outline) or (options.format == "jsonl" and not is_document):
@@ -64,7 +65,9 @@ def object_items(
     asked = {folded(name) for name in options.names}
     outer = bool(asked) and asked - {_KEY} <= set(map(folded, outline))
     if not outer and (path := _wrapped(text, arrays, asked, is_document)):
-        text.source.note(f"Read the rows under {shown('.'.join(path))}. For others, give --records.")
+        text.source.note(
+            f"Read the rows under {shown('.'.join(path))}. For others, give {option('records')}."
+        )
         return array_items(text, path)
     kinds = set(map(type, outline.values()))
     if kinds == {dict}:
@@ -92,7 +95,11 @@ def _under(text: Text, arrays: dict[Path, list[Any]], wanted: str) -> Items:
     for path in arrays:
         if ".".join(path) == wanted:
             return array_items(text, path)
-    remedy = f"Give --records one of: {_listed(list(arrays))}." if arrays else "Leave out --records."
+    remedy = (
+        f"Give {option('records')} one of: {_listed(list(arrays))}."
+        if arrays
+        else f"Leave out {option('records')}."
+    )
     raise text.source.error(f"it has no array under {shown(wanted)}. {remedy}")
 
 
@@ -107,7 +114,7 @@ def _wrapped(text: Text, arrays: dict[Path, list[Any]], asked: set[str], is_docu
         found = having or [path for path in found if path[-1] in _USUAL_WRAPPERS] or found
     if len(found) > 1:
         raise text.source.error(
-            f"more than one key may hold the rows. Give --records one of: {_listed(found)}."
+            f"more than one key may hold the rows. Give {option('records')} one of: {_listed(found)}."
         )
     return found[0] if found else None
 
@@ -127,8 +134,9 @@ def _grid(text: Text, outline: dict[str, Any], inner: list[str], asked: set[str]
     by_column = _keys_are_columns(outline, inner, asked - {_KEY})
     if by_column is None:
         raise text.source.error(
-            f"its keys, such as {shown(next(iter(outline)))}, may name columns or rows. If they are columns,"
-            f" list them in --columns; if they are rows, give --columns {','.join(inner[:3])[:60]!r} or the like."
+            f"its keys, such as {shown(next(iter(outline)))}, may name columns or rows. If they are columns, list"
+            f" them in {option('columns')}; if they are rows, give {option('columns')} {','.join(inner[:3])[:60]!r}"
+            " or the like."
         )
     text.source.note(
         f"Read each key, such as {shown(next(iter(outline)))}, as a {'column' if by_column else 'row'}."
@@ -265,7 +273,7 @@ def _parsed_lines(text: Text) -> Iterator[Row]:
                 cause = error.msg if isinstance(error, json.JSONDecodeError) else "it is too large or deep"
                 raise text.source.error(
                     f"{shown(line)} is not one JSON value ({cause}). "
-                    "Write one whole value on each line, or give --format.",
+                    f"Write one whole value on each line, or give {option('format')}.",
                     number,
                 ) from None
 
@@ -328,7 +336,7 @@ def _by_key(items: Table, to_the_end: bool) -> Table:
             )
             items.source.note(
                 f"Left out {listed}, which no {items.unit} before {min(late.values()):,} has."
-                " To choose yourself, give --columns."
+                f" To choose yourself, give {option('columns')}."
             )
 
     table = Table(items.source, names, cells, items.unit)

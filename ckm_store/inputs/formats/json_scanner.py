@@ -12,6 +12,7 @@ from typing import Any
 from ckm_store.errors import InputError, shown
 from ckm_store.inputs.source import MAX_LINE_CHARS, Text, count_lines, storage_problem
 from ckm_store.inputs.table import MAX_COLUMNS
+from ckm_store.remedies import option
 
 _SPACE = re.compile("[ \t\r\n\ufeff\x1a\x1e]*")
 _DECODE = json.JSONDecoder().raw_decode
@@ -132,7 +133,7 @@ class Scanner:
     def _broken(self, cause: str) -> InputError:
         near = self._buffer[self._at : self._at + 41]
         problem = storage_problem(near) or (
-            f"the JSON is broken at {shown(near)} ({cause}). Mend it, or give --format."
+            f"the JSON is broken at {shown(near)} ({cause}). Mend it, or give {option('format')}."
             if near.strip()
             else "the JSON is cut short. Save or copy it again."
         )

@@ -28,6 +28,7 @@ from ckm_store.inputs.options import ReadOptions
 from ckm_store.inputs.source import Source
 from ckm_store.inputs.table import MAX_COLUMNS, Row, Rows, Table, sample_of
 from ckm_store.limits import MAX_DIMENSION
+from ckm_store.remedies import option
 
 _TOP = 40  # the header is sought in this many rows
 _UNIT = re.compile(r"-|%|°[CF]?|[kcmµ]?[gm]|m?s|deg|[(\[][^\W\d][^,()\[\]]{0,10}[)\]]|[(\[][-%°€$][CF]?[)\]]")
@@ -55,11 +56,11 @@ def find_table(
     first_line, first = top.rows[start]
     if start:
         source.note(
-            f"Skipped the text above {unit} {first_line} as a title. If that is wrong, give --skip-rows."
+            f"Skipped the text above {unit} {first_line} as a title. If that is wrong, give {option('skip_rows')}."
         )
     if not has_header and options.header is None:
         source.note(
-            f"No header: {unit} {first_line} is read as data. If it names the columns, give --header."
+            f"No header: {unit} {first_line} is read as data. If it names the columns, give {option('header', True)}."
         )
     names = [to_text(cell).strip() for cell in first] if has_header else []
     if names:
@@ -92,7 +93,9 @@ class _Top:
         self, source: Source, rows: list[Row], options: ReadOptions, unit: str, is_sheet: bool
     ) -> None:
         if not rows:
-            raise source.error("it has no data rows. Check the step that wrote it, and --skip-rows.")
+            raise source.error(
+                f"it has no data rows. Check the step that wrote it, and {option('skip_rows')}."
+            )
         self.source, self.options, self.unit = source, options, unit
         line, widest = max(((line, len(cells)) for line, cells in rows), key=lambda pair: pair[1])
         if widest > MAX_COLUMNS:
@@ -257,18 +260,21 @@ class _Top:
             return True
         if numbered := self._names_are_numbers(index):
             self.source.note(
-                f"Took the numbers on {self.unit} {line} as the columns' names. If they are data, give --no-header."
+                f"Took the numbers on {self.unit} {line} as the columns' names. If they are data, give"
+                f" {option('header', False)}."
             )
             return True
         if numbered is None and "text" not in found:
             raise self.source.error(
-                "its numbers run in order, so they may name the columns or be data. Give --header or --no-header.",
+                f"its numbers run in order, so they may name the columns or be data. Give {option('header', True)}"
+                f" or {option('header', False)}.",
                 line,
                 self.unit,
             )
         if "text" in found:
             raise self.source.error(
-                "it mixes words and numbers, so it may be a header or data. Give --header or --no-header.",
+                f"it mixes words and numbers, so it may be a header or data. Give {option('header', True)} or"
+                f" {option('header', False)}.",
                 line,
                 self.unit,
             )
@@ -288,7 +294,7 @@ class _Top:
             return True
         self.source.warn(
             f"Took {self.unit} {line} ({shown(cells[self.used[0]])}) as the header. "
-            "If it is data, give --no-header."
+            f"If it is data, give {option('header', False)}."
         )
         return True
 
@@ -318,8 +324,8 @@ def _is_comment(cells: list[Any]) -> bool:
 def _ragged(source: Source, row: Row, other_line: int, other_width: int) -> InputError:
     line, cells = row
     return source.error(
-        f"it has {len(cells)} cell{'s' * (len(cells) != 1)} where line {other_line} has {other_width}. "
-        "Mend the row, quoting any cell that holds the delimiter, or give --delimiter or --skip-rows.",
+        f"it has {len(cells)} cell{'s' * (len(cells) != 1)} where line {other_line} has {other_width}. Mend the row,"
+        f" quoting any cell that holds the delimiter, or give {option('delimiter')} or {option('skip_rows')}.",
         line,
     )
 
@@ -477,7 +483,8 @@ def find_baskets(source: Source, grid: Rows, options: ReadOptions, delimiter: st
         has_header = not is_data and (has_usual_name(first) or (numbered and not first[0].isdecimal()))
         if not has_header:
             source.note(
-                f"No header: the first {unit} is read as data. If it names the columns, give --header."
+                f"No header: the first {unit} is read as data. If it names the columns, give"
+                f" {option('header', True)}."
             )
     names = [to_text(cell).strip() for cell in top[0]] if has_header else []
 

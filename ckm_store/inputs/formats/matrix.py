@@ -7,6 +7,7 @@ from typing import Any
 
 from ckm_store.inputs.cells import either_number, holding, to_text
 from ckm_store.inputs.table import Row, Table
+from ckm_store.remedies import option
 
 
 def as_matrix(table: Table) -> Table | None:
@@ -53,10 +54,11 @@ def _spread(cells: list[Any]) -> list[Any]:
 def refuse_matrix(table: Table, metric: str | None) -> None:
     """Under a metric that the user chose, its rows may well be meant as vectors."""
     problem = (
-        "it is a matrix of distances. To cluster by them, give --metric graph, and the file as --graph too."
+        f"it is a matrix of distances. To cluster by them, give {option('metric', 'graph')}, and the file as"
+        f" {option('edges')} too."
     )
     if metric in (None, "euclidean"):
-        raise table.error(f"{problem} To take its rows for vectors, give --columns.")
+        raise table.error(f"{problem} To take its rows for vectors, give {option('columns')}.")
     table.source.warn(f"Took each row as a vector, but {problem}")
 
 

@@ -15,11 +15,15 @@ from ckm_store.inputs.options import ReadOptions
 from ckm_store.inputs.source import Source
 from ckm_store.inputs.table import Row, Table
 from ckm_store.limits import MAX_VALUE_CHARS
+from ckm_store.remedies import Advice, option
 
 _WHAT = "an xlsx workbook"
 _UNSAVED = Unreadable(
-    "a formula has no saved result, as when a program wrote the workbook. Open and save it in a spreadsheet,"
-    " or leave that column out with --columns.",
+    Advice(
+        "a formula has no saved result, as when a program wrote the workbook. Open and save it in a"
+        " spreadsheet, or leave that column out with {}.",
+        option("columns"),
+    ),
     "number",
 )
 _MAX_TEXT_BYTES = 4 * MAX_VALUE_CHARS  # a character takes at most four
@@ -124,15 +128,17 @@ def _choose_sheet(source: Source, sheets: list[Any], options: ReadOptions) -> An
         matches += [sheet for sheet in sheets if folded(sheet.title) == folded(options.sheet)]
         matches += [sheet for number, sheet in enumerate(sheets, 1) if str(number) == options.sheet]
         if not matches:
-            raise source.error(f"it has no sheet {shown(options.sheet)}. Give --sheet one of: {titles}.")
+            raise source.error(
+                f"it has no sheet {shown(options.sheet)}. Give {option('sheet')} one of: {titles}."
+            )
         return matches[0]
     if len(sheets) == 1:
         return sheets[0]
     promise = [_promise(source, sheet, options) for sheet in sheets]
     if promise.count(max(promise)) > 1:
-        raise source.error(f"more than one sheet may hold the data. Give --sheet one of: {titles}.")
+        raise source.error(f"more than one sheet may hold the data. Give {option('sheet')} one of: {titles}.")
     sheet = sheets[promise.index(max(promise))]
-    source.note(f"Read the sheet {shown(sheet.title)} of {titles}. For another, give --sheet.")
+    source.note(f"Read the sheet {shown(sheet.title)} of {titles}. For another, give {option('sheet')}.")
     return sheet
 
 

@@ -1,6 +1,5 @@
 """Keeping a stream equal to its table."""
 
-import shlex
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,7 +9,8 @@ from dataclasses import dataclass
 import orjson
 import sqlalchemy as sa
 
-from ckm_store.errors import counted, plain, shown
+from ckm_store.errors import counted, shown
+from ckm_store.remedies import call, option
 from ckm_store.store.attached import attachments, queue, scans
 from ckm_store.store.attached.attachments import Attachment
 from ckm_store.store.attached.feeds import Relation, Source
@@ -252,7 +252,7 @@ def _problem(connection: sa.Connection, attachment: Attachment) -> str | None:
         )
     label, source = shown(table.label), attachments.source_of(connection, attachment, table)
     repair = _command("attach", table.label, attachment) + (
-        "" if source else ", with --columns as they are named now"
+        "" if source else f", with {option('columns')} as they are named now"
     )
     if not attachment.live:
         return (
@@ -289,5 +289,4 @@ def _differences(connection: sa.Connection, attachment: Attachment, table: Relat
 
 
 def _command(verb: str, table: str, attachment: Attachment) -> str:
-    stream = [] if attachment.stream == DEFAULT else ["--stream", attachment.stream]
-    return f"`ckm {plain(shlex.join([verb, table, *stream]))}`"
+    return str(call(verb, table, **{} if attachment.stream == DEFAULT else {"stream": attachment.stream}))

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import sqlalchemy as sa
 
 from ckm_store.errors import CkmError, DamageError, DatabaseError
+from ckm_store.remedies import Advice, call
 from ckm_store.store.names import Names
 
 if TYPE_CHECKING:
@@ -21,13 +22,13 @@ if TYPE_CHECKING:
 log = logging.getLogger("ckm")
 
 # A clash of keys is one clustering's trouble, and no reason to stop the others.
-CLASH = (DamageError, "Run `ckm audit` to see if the record was changed by hand.")
+CLASH = (DamageError, Advice("Run {} to see if the record was changed by hand.", call("audit")))
 GONE = (
     DatabaseError,
-    "If ckm's tables were dropped, restore a backup, or clear the rest with `ckm db remove`.",
+    Advice("If ckm's tables were dropped, restore a backup, or clear the rest with {}.", call("db remove")),
 )
 
-SCHEMA_MARK = "Made by ckm, and dropped by `ckm db remove` if it holds nothing else."
+SCHEMA_MARK = "Made by ckm, and dropped by `ckm db remove` if it holds nothing else."  # as typed
 
 Note = Callable[[str], None]
 Transaction = AbstractContextManager[sa.Connection]
@@ -63,7 +64,7 @@ class Database(ABC):
     driver_error: ClassVar[type[Exception]]
     is_server: ClassVar[bool] = False  # whether statements run in another process
     holds_any_time: ClassVar[bool] = False  # a time is stored as a client spelled it, and Python reads it
-    alternative: ClassVar[str]  # where else ckm could be installed, for messages
+    alternative: ClassVar[object]  # where else ckm could be installed, for messages
     schema_query: ClassVar[str]  # lists all that is defined: its kind, name, table and text
     points_triggers: ClassVar[Collection[str]]
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from sqlalchemy.dialects.postgresql import insert
 
 from ckm_store.errors import CkmError, DatabaseError, InputError, OutageError, TimeLimitError, shown
+from ckm_store.remedies import Advice, call, option
 from ckm_store.store import tables
 from ckm_store.store.dialects.database import (
     CLASH,
@@ -43,7 +44,7 @@ _LIMIT_WAITS = "SELECT set_config('lock_timeout', '10s', true) WHERE current_set
 
 _OTHER_ENCODING = "Leave that character out, or give ckm a database in UTF8."
 _UNREACHABLE = (OutageError, "Check that the server is up, the URL is right, and its database exists.")
-_REMEDIES: dict[str, tuple[type[CkmError], str]] = {  # by SQLSTATE, or its class
+_REMEDIES: dict[str, tuple[type[CkmError], object]] = {  # by SQLSTATE, or its class
     "08": _UNREACHABLE,
     "57": _UNREACHABLE,
     "22P05": (InputError, _OTHER_ENCODING),
@@ -91,7 +92,7 @@ _PURGED = (
 class PostgreSQL(Database):
     driver_error = psycopg.Error
     is_server = True
-    alternative = "another database, or --schema NAME"
+    alternative = Advice("another database, or {}", option("schema", ...))
     schema_query = _SCHEMA
     points_triggers = tuple(_TRIGGERS)
 
@@ -177,7 +178,7 @@ class PostgreSQL(Database):
     def where_else(self, connection: sa.Connection, table: str) -> str:
         query = sa.text("SELECT schemaname FROM pg_tables WHERE tablename = :table ORDER BY 1 LIMIT 5")
         schemas = ", ".join(map(shown, connection.scalars(query, {"table": table})))
-        return schemas and f"Other schemas have one: pass --schema with {schemas}."
+        return schemas and f"Other schemas have one: pass {option('schema')} with {schemas}."
 
     def now(self) -> sa.ColumnElement[Any]:
         return sa.func.clock_timestamp()
@@ -266,8 +267,8 @@ class PostgreSQL(Database):
 
     def copier(self) -> Callable[[Path], None]:
         raise InputError(
-            "`ckm db backup` copies SQLite files. For PostgreSQL, run"
-            " `pg_dump --format=custom --exclude-table-data='*.ckm_workers' --file=FILE URL`;"
+            f"{call('db backup')} copies SQLite files. For PostgreSQL, run"
+            " `pg_dump --format=custom --exclude-table-data='*.ckm_workers' --file=FILE URL`;"  # as typed
             " docs/postgresql.md shows how to restore it."
         )
 

@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, Any
 import sqlalchemy as sa
 
 from ckm_store.errors import CkmError, DamageError, DatabaseError, OutageError, shown
+from ckm_store.remedies import Advice, call, option
 from ckm_store.store.dialects.database import CLASH, GONE, Database, Note, Parts, Turn, mentions, quoted, run
 from ckm_store.store.dialects.sqlite_files import Files
 from ckm_store.store.names import Names
@@ -35,7 +36,7 @@ _ROWS_PER_UPDATE = 300
 _END = "\x1f"
 _HOLDER = "ckm_keep_rowids_"
 
-_REMEDIES: dict[str, tuple[type[CkmError], str]] = {
+_REMEDIES: dict[str, tuple[type[CkmError], object]] = {
     "SQLITE_BUSY": (OutageError, "Another program holds the write lock; let it finish."),
     "SQLITE_PROTOCOL": (OutageError, "Other programs are contending for the file; try again."),
     "SQLITE_FULL": (OutageError, "Free some disk space."),
@@ -45,7 +46,10 @@ _REMEDIES: dict[str, tuple[type[CkmError], str]] = {
         "Check that it is a file, in a folder that exists and can be written.",
     ),
     "SQLITE_READONLY": (DatabaseError, "Check that the file and its folder can be written."),
-    "SQLITE_NOTADB": (DatabaseError, "Pass --db the path of a ckm database, or of a new file."),
+    "SQLITE_NOTADB": (
+        DatabaseError,
+        Advice("Pass {} the path of a ckm database, or of a new file.", option("target")),
+    ),
     "SQLITE_CORRUPT": (DatabaseError, "Restore it from a backup."),
     "SQLITE_CONSTRAINT": CLASH,
 }
@@ -133,9 +137,9 @@ class SQLite(Database):
             self._settled = True
             if before != after and not self._is_new:
                 note(
-                    f"Turned {self.label} to SQLite's WAL mode, so that readers and the writer don't block each other."
-                    " It stays so for every program. Keep the file on a local disk, and copy it with"
-                    " `ckm db backup`, since recent commits are in its -wal file."
+                    f"Turned {self.label} to SQLite's WAL mode, so that readers and the writer don't block each"
+                    " other. It stays so for every program. Keep the file on a local disk, and copy it with"
+                    f" {call('db backup')}, since recent commits are in its -wal file."
                 )
 
     def close(self) -> None:

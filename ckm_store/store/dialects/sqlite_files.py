@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ckm_store.errors import DatabaseError, OutageError
+from ckm_store.remedies import option
 
 OLDEST = (3, 34, 0)
 
@@ -19,7 +20,7 @@ class Files:
         if sqlite3.sqlite_version_info < OLDEST:
             raise DatabaseError(
                 f"This Python has SQLite {sqlite3.sqlite_version}, and ckm needs {OLDEST[0]}.{OLDEST[1]} or"
-                " later. Install a Python with a newer one, or pass --db a PostgreSQL URL."
+                f" later. Install a Python with a newer one, or pass {option('target')} a PostgreSQL URL."
             )
         self._path, self._label, self._busy_seconds = Path(os.path.realpath(path)), label, busy_seconds
         self.beats = Path(f"{self._path}-workers")

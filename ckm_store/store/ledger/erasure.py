@@ -8,6 +8,7 @@ from enum import IntEnum
 import sqlalchemy as sa
 
 from ckm_store.errors import InputError, shown
+from ckm_store.remedies import call
 from ckm_store.store import tables
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import order
@@ -40,7 +41,7 @@ def require_no_purge(connection: sa.Connection, stream: str) -> None:
     """Before a clustering is added, which might otherwise take rows that are about to go."""
     if connection.scalar(sa.select(streams.c.purge_stage).where(streams.c.name == stream)) == Stage.ERASING:
         raise InputError(
-            f"A purge of stream {shown(stream)} has not finished. Wait for it, or finish it with `ckm purge`."
+            f"A purge of stream {shown(stream)} has not finished. Wait for it, or finish it with {call('purge')}."
         )
 
 

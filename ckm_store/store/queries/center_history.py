@@ -9,6 +9,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from ckm_store.errors import InputError, shown
+from ckm_store.remedies import call, option
 from ckm_store.store import tables
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger.point_rows import is_kept
@@ -96,7 +97,7 @@ def find_version(
 ) -> Version | None:
     """The version asked for, else the newest. None if there is none yet, or was none at that seq."""
     if sum(given is not None for given in (version, at_seq, at)) > 1:
-        raise InputError("Give only one of --version, --at-seq and --at.")
+        raise InputError(f"Give only one of {option('version')}, {option('at_seq')} and {option('at')}.")
     query = _versions(record)
     if at is not None:
         query = query.where(versions.c.created_at <= at).order_by(versions.c.version.desc())
@@ -205,13 +206,13 @@ def why_no_centers(record: Record) -> str:
         unit = "rows" if progress.seq == progress.points_seen else "updates"
         return (
             f"There are no centers yet: the warm-up has taken {progress.seq:,} of its {warmup:,} {unit}."
-            " Insert or load more, then run `ckm run --once`."
+            f" Insert or load more, then run {call('run', once=True)}."
         )
     if progress.points_seen:
-        return "There are no centers, since no row is left. Insert or load some, then run `ckm run --once`."
+        return f"There are no centers, since no row is left. Insert or load some, then run {call('run', once=True)}."
     if progress.rejected:
         return "There are no centers, since every row so far was rejected. `rejected_points` says why."
-    return "There are no centers yet. Insert or load points, then run `ckm run --once`."
+    return f"There are no centers yet. Insert or load points, then run {call('run', once=True)}."
 
 
 def require_within(what: str, number: int, newest: int, record: Record) -> int:
@@ -219,7 +220,7 @@ def require_within(what: str, number: int, newest: int, record: Record) -> int:
     if not (isinstance(number, Integral) and 1 <= number <= newest):
         remedy = f"Choose from 1 to {newest}." if newest else why_no_centers(record)
         if not record.progress.position:
-            remedy = "It has taken no points. Insert or load some, then run `ckm run --once`."
+            remedy = f"It has taken no points. Insert or load some, then run {call('run', once=True)}."
         raise InputError(f"Clustering {shown(record.name)} has no {what} {shown(number)}. {remedy}")
     return int(number)
 

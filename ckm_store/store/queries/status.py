@@ -10,6 +10,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from ckm_store.errors import DamageError, shown
+from ckm_store.remedies import call, option
 from ckm_store.store import families
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import order
@@ -64,10 +65,10 @@ class Overview:
         """Why a health probe should fail."""
         live = [worker for worker in self.workers if worker.live]
         if not self.workers:
-            yield "No worker is running. Start `ckm run`."
+            yield f"No worker is running. Start {call('run')}."
         elif not live:
             silence = min(worker.silent_seconds for worker in self.workers)
-            yield f"No worker is live: the last heartbeat was {silence:,.0f} s ago. Restart `ckm run`."
+            yield f"No worker is live: the last heartbeat was {silence:,.0f} s ago. Restart {call('run')}."
         named = {name for worker in live for name in worker.only or ()}
         only_named = live and all(worker.only is not None for worker in live)
         for each in self.clusterings:
@@ -75,7 +76,7 @@ class Overview:
             if each.error:
                 yield f"{subject} can't go on. {each.error}"
             if only_named and each.name not in named:
-                yield f"{subject} has no live worker. Start `ckm run` without --name, or with its name."
+                yield f"{subject} has no live worker. Start {call('run')} without {option('name')}, or with its name."
             if max_backlog is not None and each.backlog > max_backlog:
                 yield f"{subject} has a backlog of {each.backlog:,}, over the limit of {max_backlog:,}."
 

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from ckm_store.algorithm.settings import Settings
 from ckm_store.errors import DamageError, InputError, shown
 from ckm_store.limits import MAX_NAME_CHARS
-from ckm_store.remedies import dropping
+from ckm_store.remedies import call, option
 from ckm_store.store import tables
 from ckm_store.store.dialects.database import Database, Turn
 from ckm_store.store.ledger import erasure
@@ -108,17 +108,20 @@ def find(connection: sa.Connection, name: str | None) -> Record:
     if record := by_name(connection, DEFAULT if name is None else name):
         if record.copying_from is not None:
             raise InputError(
-                f"Fork {shown(record.name)} has not finished copying {shown(record.parent)}. If it was"
-                f" interrupted, repeat its `ckm replay --into` command, or remove it with {dropping(record.name)}."
+                f"Fork {shown(record.name)} has not finished copying {shown(record.parent)}. If it was interrupted,"
+                f" repeat its {call('replay', into=None)} command, or remove it with"
+                f" {call('drop', name=record.name)}."
             )
         return record
     names = first_names(connection)
     if not names:
-        raise InputError("This database has no clustering yet. Create one with `ckm init --k K`.")
+        raise InputError(f"This database has no clustering yet. Create one with {call('init', k=...)}.")
     if name is None and len(names) == 1:
         return find(connection, names[0])
     listed = ", ".join(map(shown, names[:8])) + (", …" if len(names) > 8 else "")
-    raise InputError(f"There is no clustering {shown(name or DEFAULT)}. Pass --name with one of {listed}.")
+    raise InputError(
+        f"There is no clustering {shown(name or DEFAULT)}. Pass {option('name')} with one of {listed}."
+    )
 
 
 def id_of(connection: sa.Connection, name: str) -> int:
@@ -137,7 +140,7 @@ def choose_stream(
         if stream not in (None, record.stream):
             raise InputError(
                 f"Clustering {shown(name)} reads stream {shown(record.stream)}, not {shown(stream)}."
-                " Give only one of --name and --stream."
+                f" Give only one of {option('name')} and {option('stream')}."
             )
         return record.stream, record
     stream = DEFAULT if stream is None else stream
@@ -235,7 +238,7 @@ def _record(row: Any) -> Record:
         settings = Settings.from_json(json.loads(row["settings"]))
     except (ValueError, TypeError, KeyError) as error:
         raise DamageError(
-            f"The settings of {shown(row['name'])} can't be read. Restore a backup, or remove it with `ckm drop`."
+            f"The settings of {shown(row['name'])} can't be read. Restore a backup, or remove it with {call('drop')}."
         ) from error
     progress = Progress(**{field.name: row[field.name] for field in fields(Progress)})
     return Record(
