@@ -196,12 +196,13 @@ def centroid(other: NotAPoint) -> list[float] | None:
             parts = json.loads(listed.replace("(", "[").replace(")", "]"))
         for _ in range(_NESTING[other.shape]):
             parts = [parts]
-        left, low = parts[0][0][0][:2]
+        left, low = map(float, parts[0][0][0][:2])
         areas, lengths = [], []  # each piece's size, and its middle
         for hole, ring in (pair for part in parts for pair in enumerate(part)):
             # A step of more than half the globe goes the short way, over the date line.
             path = [
-                (math.remainder(x - left, 360) if abs(x) <= 360 else x - left, y - low) for x, y, *_ in ring
+                (math.remainder(x - left, 360) if abs(x) <= 360 else x - left, y - low)
+                for x, y, *_ in (map(float, position) for position in ring)
             ]
             lengths += [(math.dist(p, q), (p[0] + q[0]) / 2, (p[1] + q[1]) / 2) for p, q in pairwise(path)]
             fan = [(a * d - b * c, (a + c) / 3, (b + d) / 3) for (a, b), (c, d) in pairwise([*path, path[0]])]

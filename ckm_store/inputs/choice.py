@@ -383,9 +383,9 @@ def _warn_of_doubtful(table: Table, kind: str, value: list[int], target: Target)
     if len(table.sample) > 2:
         if len(value) > 1 and (counting := [i for i in value if counts_up(table.column(i))]):
             source.note(f"Column {table.listed(counting)} counts up like a row number. {leave}")
-        elif len(value) > 1 and column_kinds.is_sorted_key(table, value[0]):
+        elif len(value) > 1 and (keys := [i for i in value if column_kinds.is_sorted_key(table, i)]):
             source.warn(
-                f"Column {table.listed(value[:1])} holds whole numbers that only rise, as a key does. {leave}"
+                f"Column {table.listed(keys)} holds whole numbers that only rise, as a key does. {leave}"
             )
         if counts_up(cell[0] if isinstance(cell, list) and cell else None for cell in table.column(value[0])):
             source.note(f"Each vector's first item counts up like a row number. {leave}")

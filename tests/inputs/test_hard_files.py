@@ -65,6 +65,10 @@ MATRICES = {
         [["", *range(11, 18)], *([at, *row] for at, row in enumerate(MINUTES.tolist(), 11))],
         range(11, 18),
     ),
+    "shuffled": (
+        [[*STOPS[::-1], "note", "id"], *([*MINUTES[i, ::-1].tolist(), "x", STOPS[i]] for i in range(7))],
+        STOPS,
+    ),
     "header only": ([STOPS, *MINUTES.tolist()], STOPS),
     "bare": (MINUTES.tolist(), range(1, 8)),
     "triangle": (

@@ -132,9 +132,16 @@ class _Top:
 
     def short_header(self, delimiter: str) -> int | None:
         """The line of a header that has no cell for the first column, if that column can hold the rows' names."""
-        first = next(i for i, (_, cells) in enumerate(self.rows) if len(cells) == self.width)
+        first = next(
+            (i for i, (_, cells) in enumerate(self.rows) if len(cells) == self.width and _filled(cells) > 2),
+            0,
+        )
         (line, header), body = self.rows[first - 1], [cells for _, cells in self.rows[first:]]
-        if not first or not 1 < _filled(header) == len(header) == self.width - 1 or self.extent < self.width:
+        if (
+            not first
+            or len(header) != self.width - 1
+            or not 1 < _filled(header) == _extent(header) == self.extent - 1
+        ):
             return None
         if "number" in map(holding, header) or _is_comment(header) or self._follows_gap(first):
             return None

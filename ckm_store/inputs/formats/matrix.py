@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import count, islice
 from typing import Any
 
-from ckm_store.inputs.cells import either_number, holding, to_text
+from ckm_store.inputs.cells import either_number, folded, holding, to_text
 from ckm_store.inputs.table import Row, Table
 from ckm_store.remedies import option
 
@@ -13,38 +13,43 @@ from ckm_store.remedies import option
 def as_matrix(table: Table) -> Table | None:
     """With the nodes' names as its first column, and then a column for each. None if it is something else.
 
-    It must be square, with zeros on its diagonal, and either symmetric or named alike across and down.
+    It must have zeros on its diagonal, and be either named alike across and down, or square and symmetric.
     """
     head = [_spread(cells) for _, cells in table.sample]
-    across = table.names if any(table.names) else None
-    down = [to_text(cells[0]).strip() for cells in head]
-    if len(head) < 3 or len(set(map(len, head))) > 1:
+    if len(head) < 3 or len(set(map(len, head))) > 1 or len(head) > len(head[0]):
         return None
-    is_named = across is not None and down == [name.strip() for name in across[1 : len(down) + 1]]
-    first = int(is_named or holding(down[0]) == "text")
-    size = len(head[0]) - first
-    diagonal = (cells[first + at] for at, cells in enumerate(head))
-    if len(head) > size or not all(
-        either_number(it) == 0 or (is_named and holding(it) == "nothing") for it in diagonal
-    ):
-        return None
-    square = [[either_number(cell) for cell in cells[first : first + len(head)]] for cells in head]
-    is_symmetric = square == [*map(list, zip(*square, strict=True))]
+    across = {folded(name): index for index, name in enumerate(table.names) if name}
+    ends = (0, len(head[0]) - 1)
+    label = next((i for i in ends if all(folded(cells[i]) in across for cells in head)), None)
+    if is_named := label is not None:
+        columns = [across[folded(cells[label])] for cells in head]
+    else:
+        label = 0 if holding(head[0][0]) == "text" else None
+        columns = [i for i in range(len(head[0])) if any(holding(cells[i]) == "number" for cells in head[:2])]
+    square = [[either_number(cells[i]) for i in columns[: len(head)]] for cells in head]
     lengths = {it for row in square for it in row if it}
-    if min(lengths, default=-1) < 0 or lengths == {1} or not (is_named or (is_symmetric and size > 3)):
+    if len(set(columns)) < len(head) or min(lengths, default=-1) < 0 or lengths == {1}:
         return None
-    if sum(1 for _ in islice(table.rows(), size + 1)) != size:
+    if any(row[at] not in ((0, None) if is_named else (0,)) for at, row in enumerate(square)):
         return None
-    nodes = across[first:] if across and len(across) == size + first else [*map(str, range(1, size + 1))]
+    if not is_named and (len(head) < 4 or square != [*map(list, zip(*square, strict=True))]):
+        return None
+    down = [to_text(cells[label or 0]).strip() for _, cells in islice(table.rows(), len(head[0]) + 1)]
+    if is_named:
+        columns = [across[name] for name in dict.fromkeys(map(folded, down)) if name in across]
+    if len(columns) != len(down):
+        return None
+    nodes = (
+        down
+        if label is not None
+        else [table.names[i] if across else str(at) for at, i in enumerate(columns, 1)]
+    )
 
     def rows() -> Iterator[Row]:
         for node, (line, cells) in zip(nodes, table.rows(), strict=True):
-            yield line, _spread(cells) if first else [node, *_spread(cells)]
+            yield line, [node, *map(_spread(cells).__getitem__, columns)]
 
-    names = [(first and table.names[0]) or "node", *nodes]
-    return replace(
-        table, names=names, rows=rows, categories={0}, json_objects=None, arrow_batches=None, widened=None
-    )
+    return Table(table.source, ["node", *nodes], rows, table.unit, table.delimiter, categories={0})
 
 
 def _spread(cells: list[Any]) -> list[Any]:
@@ -64,13 +69,14 @@ def refuse_matrix(table: Table, metric: str | None) -> None:
 
 def edges_of(matrix: Table) -> Table:
     """A gap is no edge. The way back is listed only where it differs."""
-    nodes = [cells[0] for _, cells in matrix.rows()]
 
     def rows() -> Iterator[Row]:
         above: list[list[Any]] = []
         for at, (line, (node, *cells)) in enumerate(matrix.rows()):
-            for to, other, cell in zip(count(), nodes, cells):
-                if holding(cell) != "nothing" and (to >= at or cell != above[to][at]):
+            for to, other, cell in zip(count(), matrix.names[1:], cells):
+                if holding(cell) != "nothing" and (
+                    to >= at or either_number(cell) != either_number(above[to][at])
+                ):
                     yield line, [node, other, cell]
             above.append(cells)
 
