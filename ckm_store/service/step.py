@@ -26,7 +26,7 @@ from ckm_store.store.ledger import order, point_rows
 from ckm_store.store.record import assignments, catalog, chain, interventions, snapshots, update_log
 from ckm_store.store.record.catalog import Progress, Record
 from ckm_store.store.record.history_writer import Journal
-from ckm_store.store.record.snapshots import SketchLog
+from ckm_store.store.record.snapshots import Log
 
 _FIRST_POSITIONS = 2048
 
@@ -36,7 +36,7 @@ class Live:
     """It is good while the stored digest matches."""
 
     engine: Engine
-    sketch_log: SketchLog
+    log: Log
     digest: str
     batch_rows: int = _FIRST_POSITIONS  # adapts to the size of the values and to the policy's speed
     keeps_up: bool = False  # the last step took all that it had read
@@ -57,7 +57,7 @@ class Live:
             raise DamageError(f"The stored state does not match the stored progress. Run {call('audit')}.")
         if engine.settings != record.settings:  # a fork's first step
             engine.reconfigure(record.settings)
-        return cls(engine, SketchLog.read(connection, record.id, engine.epoch), record.progress.digest)
+        return cls(engine, Log.read(connection, record.id, engine.epoch), record.progress.digest)
 
     def fits(self, record: Record) -> bool:
         return self.digest == record.progress.digest and self.engine.settings == record.settings
@@ -149,7 +149,7 @@ class Step:
                 )
         self.checkpoint("read")
 
-        writes = Writes(record, Journal(record.id, live.sketch_log), record.progress, record.settings)
+        writes = Writes(record, Journal(record.id, live.log), record.progress, record.settings)
         try:
             if fetched:
                 read = fetched.parsed(live.engine.space, live.engine.like)

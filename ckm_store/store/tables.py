@@ -189,7 +189,7 @@ epochs = _per_clustering(
     Column("last_seq", BigInteger),
     *_required(Integer, "removed"),
     Column("digest", Text),
-    *_required(Text, "details", "environment", "state"),
+    *_required(Text, "details", "environment", "state"),  # the state may be a patch: see `snapshots.patched`
 )
 
 # The sketch at each epoch's start: whole at a base epoch, and after that only the slots that changed.
@@ -209,13 +209,16 @@ versions = _per_clustering(
     *_required(Integer, "opened", "closed"),
     *_required(Double, "sketch_cost"),
     *_required(Moment, "created_at"),
+    Column("base_version", BigInteger),  # NULL in earlier formats, where every version is a base
     Index("ckm_versions_by_seq", "clustering_id", "seq", unique=True),
 )
 
+# All centers at a base version, and after that those that changed. One that closed has since_version 0.
 centers = _per_clustering(
     "ckm_centers",
     ("version", "cluster_id"),
     *_required(BigInteger, "version", "cluster_id", "point_id", "since_version"),
+    Index("ckm_centers_by_cluster", "clustering_id", "cluster_id", "version"),
 )
 
 changes = _per_clustering(

@@ -14,6 +14,7 @@ from ckm_store.store import tables
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger.point_rows import is_kept
 from ckm_store.store.record import catalog
+from ckm_store.store.record import snapshots
 from ckm_store.store.record.catalog import Record
 from ckm_store.store.tables import points, versions
 
@@ -123,11 +124,10 @@ def find_version(
 
 
 def centers(connection: sa.Connection, record: Record, version: int) -> list[Center]:
-    c = tables.centers.c
+    c = snapshots.centers_of(record.id, version).c
     query = (
         sa.select(c.cluster_id, c.point_id, points.c.value, _REF, c.since_version)
         .outerjoin(points, points.c.id == c.point_id)
-        .where(c.clustering_id == record.id, c.version == version)
     )
     names, rows = catalog.cluster_names(connection, record), connection.execute(query.order_by(c.cluster_id))
     return [Center(*row, cluster_name=names.get(row[0])) for row in rows]

@@ -110,12 +110,15 @@ class Reader:
         self._phases: dict[int, Row] = {}
         self._base: int | None = None
         self._sketch_rows: Sequence[Sequence[Any]] = ()
+        self._state = (-1, "")  # the last epoch that was read, with its state
         self._versions: deque[VersionPublished] = deque()
+        self._base_version: int | None = None
+        self._centers: dict[int, Center] = {}  # of `_version_read`
         self._version_read: int | None = None
 
     def epoch(self, number: int) -> Epoch:
         row, progress = self._row(number), self._record.progress
-        state, seq = orjson.loads(row["state"]), row["first_seq"] - 1
+        state, seq = orjson.loads(self._state_of(number, row["state"])), row["first_seq"] - 1
         if (seq, number - 1) != (state["seq"], state["epoch"]):
             raise DamageError(f"Epoch {number} does not start where its stored state says.")
         is_open = number == self._head.epoch and row["last_seq"] is None and row["digest"] is None
@@ -160,6 +163,14 @@ class Reader:
             raise DamageError(f"The row of epoch {number} is missing.")
         return row
 
+    def _state_of(self, number: int, stored: str) -> str:
+        if number == self._state[0] + 1 or not stored.startswith("["):
+            self._state = number, snapshots.patched(self._state[1], stored)
+        elif number != self._state[0]:
+            with self._database.read() as connection:
+                self._state = number, snapshots.read_state(connection, self._record.id, number)[0]
+        return self._state[1]
+
     def _phase_started(self, phase: int) -> PhaseStarted:
         if (row := self._phases.get(phase)) is None:
             raise DamageError(f"The row of phase {phase!r} is missing.")
@@ -178,26 +189,33 @@ class Reader:
     def _read_versions(self) -> bool:
         record, after = self._record, self._version_read or 0
         wanted = [versions.c[name] for name in VersionPublished.__dataclass_fields__ if name in versions.c]
-        page = _of(versions, record).with_only_columns(*wanted).order_by(versions.c.version)
+        page = _of(versions, record).with_only_columns(*wanted, versions.c.base_version)
         page = page.where(versions.c.version > after, versions.c.version <= record.progress.version)
+        size = 1 + _CENTERS_PER_PAGE // (record.settings.k or len(self._centers) or _CENTERS_PER_PAGE)
         with self._database.read() as connection:
-            rows = connection.execute(page.limit(1 + _CENTERS_PER_PAGE // record.settings.k)).all()
+            rows = connection.execute(page.order_by(versions.c.version).limit(size)).mappings().all()
             if not rows:
                 return False
-            self._version_read = last = rows[-1].version
-            centers = _by_version(connection, tables.centers, Center, record, after, last)
+            if self._base_version is None:
+                self._base_version = connection.scalar(snapshots.base_of(record.id, after)) or 0
+                self._centers = {it.cluster_id: it for it in centers(connection, record, after)}
+            self._version_read = last = rows[-1]["version"]
+            stored = _by_version(connection, tables.centers, Center, record, after, last)
             changes = _by_version(connection, tables.changes, Change, record, after, last)
-        self._versions.extend(
-            VersionPublished(
-                **row._asdict(), centers=tuple(centers[row.version]), changes=tuple(changes[row.version])
-            )
-            for row in rows
-        )
+        for row in map(dict, rows):
+            version, base = row["version"], row.pop("base_version") or row["version"]
+            if base != self._base_version:
+                self._base_version, self._centers = base, {}
+            if base == version or self._centers:  # else its base is wrong, which the digest will show
+                self._centers |= {center.cluster_id: center for center in stored[version]}
+            in_force = tuple(it for _, it in sorted(self._centers.items()) if it.since_version)
+            self._versions.append(VersionPublished(**row, centers=in_force, changes=tuple(changes[version])))
         return True
 
 
 def centers(connection: sa.Connection, record: Record, version: int) -> list[Center]:
-    return _by_version(connection, tables.centers, Center, record, version - 1, version)[version]
+    rows = snapshots.centers_of(record.id, version)
+    return [Center(*row) for row in connection.execute(sa.select(rows).order_by(rows.c.cluster_id))]
 
 
 def version_in_force(connection: sa.Connection, record: Record, seq: int) -> tuple[int, int]:
@@ -248,7 +266,8 @@ def lasting_rows(database: Database, record: Record, seal: Seal) -> Iterator[tup
         while True:
             with database.read() as connection:
                 rows = database.fetch(connection, later)
-            yield from map(tuple, rows)
+            # The versions of earlier formats were sealed without a base.
+            yield from (tuple(row)[: -1 if table is versions and row[-1] is None else None] for row in rows)
             if len(rows) < _ROWS_PER_PAGE:
                 break
             later = query.where(sa.tuple_(*order) > tuple(rows[-1][: len(order)]))

@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from ckm_store.algorithm.events import EpochEnded, EpochStarted, Event, PhaseStarted, VersionPublished
 from ckm_store.store import tables
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.record.snapshots import SketchLog, as_json
+from ckm_store.store.record.snapshots import Log, as_json
 
 _VERSION_COLUMNS = ("version", "seq", "epoch", "total_changes", "reason", "opened", "closed", "sketch_cost")
 
@@ -31,9 +31,9 @@ def environment() -> str:
 class Journal:
     """One step's history. Rows are made ready first, so that the write lock is held only to insert them."""
 
-    def __init__(self, clustering_id: int, sketch_log: SketchLog) -> None:
+    def __init__(self, clustering_id: int, log: Log) -> None:
         self._id = clustering_id
-        self._sketch_log = sketch_log
+        self._log = log
         self._rows: dict[sa.Table, list[tuple[Any, ...]]] = defaultdict(list)
         self._versions: list[dict[str, Any]] = []
         self._started: dict[int, dict[str, Any]] = {}
@@ -44,26 +44,27 @@ class Journal:
             case PhaseStarted():
                 self._add(tables.phases, event.phase, event.seq + 1, event.reason, event.opt_estimate)
             case EpochStarted():
-                for row in self._sketch_log.append(event.epoch, event.snapshot.sketch):
+                for row in self._log.add_sketch(event.epoch, event.snapshot.sketch):
                     self._add(tables.sketch, *row)
                 self._started[event.epoch] = {
                     "epoch": event.epoch,
                     "phase": event.phase,
                     "first_seq": event.seq + 1,
-                    "base_epoch": self._sketch_log.base_epoch,
+                    "base_epoch": self._log.base_epoch,
                     "environment": environment(),
-                    "state": as_json(event.snapshot.state),
+                    "state": self._log.add_state(as_json(event.snapshot.state)),
                 }
             case VersionPublished():
-                self._versions.append({name: getattr(event, name) for name in _VERSION_COLUMNS})
-                for center in event.centers:
+                for center in self._log.add_version(event):
                     self._add(tables.centers, event.version, *center)
+                columns = {name: getattr(event, name) for name in _VERSION_COLUMNS}
+                self._versions.append(columns | {"base_version": self._log.base_version})
                 for change in event.changes:
                     self._add(tables.changes, event.version, *change)
             case EpochEnded():
                 self.report(event.epoch, event.removed, event.details, event.seq, digest.hex())
-                if "intervention" in event.details:  # a purge may erase the sketches before it
-                    self._sketch_log.last = None
+                if "intervention" in event.details:  # a purge may erase the snapshots before it
+                    self._log.start_afresh()
 
     def report(
         self,
