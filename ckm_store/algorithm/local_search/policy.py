@@ -129,7 +129,8 @@ class LocalSearch(DynamicPolicy):
             cost = published.move_to(damper.slots).cost
         self.proposal = sketch.ids[proposal.centers].tolist()
         growth, has_lost = self.settings.parameters["review_growth"], self.summary.has_lost
-        self._watch = Watch.over(proposal, sketch.weights, cost, proposal_cost, growth, has_lost)
+        keeps_costs = bool(self.settings.engine_revision)
+        self._watch = Watch.over(proposal, sketch.weights, cost, proposal_cost, growth, has_lost, keeps_costs)
         return set(damper.ids) != before
 
     def _propose(self, seq: int, published_cost: float) -> float:

@@ -27,6 +27,8 @@ _SHARE, _GROWTH, _MAY_LOSE = range(3)
 class Watch:
     totals: Floats
     clusters: Floats
+    # Each cluster's cost and their sum. All shares change at every review, so these are stored in their place.
+    costs: tuple[Floats, float] | None = None
 
     @classmethod
     def over(
@@ -37,22 +39,32 @@ class Watch:
         proposed: float,
         share: float,
         shrinks: bool,
+        keeps_costs: bool,
     ) -> "Watch":
         """From a review on. `share` of the proposal's cost may shift, and twice that if it `shrinks` too."""
         owners, clusters = proposal.positions(), np.zeros((3, len(proposal.centers)))
+        costs = np.bincount(owners, weights * proposal.first, clusters.shape[1]).astype(np.float64)
         if proposed:
-            clusters[_SHARE] = np.bincount(owners, weights * proposal.first, clusters.shape[1]) / proposed
+            clusters[_SHARE] = costs / proposed
         clusters[_MAY_LOSE] = np.bincount(owners, weights, clusters.shape[1]) / 2
         may_shift = share * (1 + shrinks) * proposed
         may_move = min(_UNSHIFTED, clusters.shape[1]) * may_shift  # few clusters hide a shift
-        return cls(np.array([published, proposed, may_move, may_shift, may_shift]), clusters)
+        totals = np.array([published, proposed, may_move, may_shift, may_shift])
+        return cls(totals, clusters, (costs, proposed) if keeps_costs and proposed else None)
 
     @classmethod
     def restored(cls, state: Mapping[str, Any]) -> "Watch":
-        return cls(np.array(state["totals"], np.float64), np.array(state["clusters"], np.float64))
+        clusters, costs = np.array(state["clusters"], np.float64), None
+        if "cost" in state:
+            costs = clusters[_SHARE].copy(), state["cost"]
+            clusters[_SHARE] /= state["cost"]
+        return cls(np.array(state["totals"], np.float64), clusters, costs)
 
     def state(self) -> dict[str, Any]:
-        return {"totals": self.totals.tolist(), "clusters": self.clusters.tolist()}
+        state = {"totals": self.totals.tolist(), "clusters": self.clusters.tolist()}
+        if self.costs:
+            state["clusters"][_SHARE], state["cost"] = self.costs[0].tolist(), self.costs[1]
+        return state
 
     @property
     def proposal_cost(self) -> float:

@@ -125,9 +125,8 @@ def find_version(
 
 def centers(connection: sa.Connection, record: Record, version: int) -> list[Center]:
     c = snapshots.centers_of(record.id, version).c
-    query = (
-        sa.select(c.cluster_id, c.point_id, points.c.value, _REF, c.since_version)
-        .outerjoin(points, points.c.id == c.point_id)
+    query = sa.select(c.cluster_id, c.point_id, points.c.value, _REF, c.since_version).outerjoin(
+        points, points.c.id == c.point_id
     )
     names, rows = catalog.cluster_names(connection, record), connection.execute(query.order_by(c.cluster_id))
     return [Center(*row, cluster_name=names.get(row[0])) for row in rows]

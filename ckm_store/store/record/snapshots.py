@@ -60,13 +60,17 @@ class Log:
     def read(cls, connection: sa.Connection, clustering_id: int, epoch: int) -> "Log":
         """The log as it stood when `epoch` had started, with the newest version."""
         log, e, v, c = cls(), epochs.c, versions.c, centers.c
-        base = connection.scalar(sa.select(e.base_epoch).where(e.clustering_id == clustering_id, e.epoch == epoch))
+        base = connection.scalar(
+            sa.select(e.base_epoch).where(e.clustering_id == clustering_id, e.epoch == epoch)
+        )
         if base is not None:
             rows = stored_rows(connection, clustering_id, base, epoch)
             log = cls(base, len(rows), assemble(rows), *read_state(connection, clustering_id, epoch))
         newest = sa.select(v.base_version).where(v.clustering_id == clustering_id).order_by(v.version.desc())
         log.base_version = connection.scalar(newest.limit(1)) or 0
-        since = sa.select(sa.func.count()).where(c.clustering_id == clustering_id, c.version >= log.base_version)
+        since = sa.select(sa.func.count()).where(
+            c.clustering_id == clustering_id, c.version >= log.base_version
+        )
         log.center_rows = log.base_version and (connection.scalar(since) or 0)
         return log
 
@@ -151,7 +155,9 @@ def patched(before: str, stored: str) -> str:
     """A whole state is an object. A patch is a list of new texts, and of [start, stop] in the state before."""
     if not stored.startswith("["):
         return stored
-    return "".join(part if isinstance(part, str) else before[part[0] : part[1]] for part in orjson.loads(stored))
+    return "".join(
+        part if isinstance(part, str) else before[part[0] : part[1]] for part in orjson.loads(stored)
+    )
 
 
 def _patch(old: str, new: str) -> str:
