@@ -7,7 +7,7 @@ CROSS JOIN LATERAL (
     SELECT h.cluster_id, coalesce(m.size, 0) AS size, coalesce(m.weight, 0) AS weight, coalesce(m.cost, 0) AS cost,
            coalesce(m.radius, 0) AS radius, coalesce(m.spread / m.weight, 0) AS mean_distance,
            coalesce(m.outliers, 0) AS outliers, n.name AS cluster_name
-    FROM ckm_centers h
+    FROM <CENTERS> h
     LEFT JOIN ckm_cluster_names n ON n.clustering_id = h.clustering_id AND n.cluster_id = h.cluster_id
     LEFT JOIN (
         SELECT a.cluster_id, count(*) AS size, sum(p.weight) AS weight, max(a.distance) AS radius,
@@ -50,7 +50,7 @@ SELECT clustering, cluster_id, count(weight) AS size, total(weight) AS weight,
 FROM (
     SELECT c.name AS clustering, h.cluster_id, NULL AS weight, 0.0 AS distance, 0.0 AS capped, 1 AS exponent, n.name
     FROM ckm_clusterings c
-    CROSS JOIN ckm_centers h
+    CROSS JOIN <CENTERS> h
     LEFT JOIN ckm_cluster_names n ON n.clustering_id = h.clustering_id AND n.cluster_id = h.cluster_id
     WHERE h.clustering_id = c.id AND h.version = c.version
     UNION ALL
