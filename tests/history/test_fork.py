@@ -14,6 +14,8 @@ from ckm_store.service.creation import Plan
 from ckm_store.service.worker import Worker
 from ckm_store.store import tables
 from ckm_store.store.record import catalog
+from ckm_store.store.record.snapshots import read_state
+from ckm_store.store.tables import epochs as epoch_rows
 from tests.history.building import build, epochs, fill, one_dialect
 from tests.support import ckm, drain, history, insert, new_clustering, sql
 
@@ -211,6 +213,8 @@ def test_the_commands(database, url, monkeypatch):
 def test_damaged_settings_in_a_forks_past_are_never_run(database, url):
     build(database, url)
     fork(database, "default", 4, "b", slack=0.5)
-    sql(url, "UPDATE ckm_epochs SET state = replace(state, 'local-search', 'unheard-of') WHERE epoch = 2")
+    with database.write() as connection:
+        state = read_state(connection, 1, 2)[0].replace("local-search", "unheard-of")
+        connection.execute(epoch_rows.update().where(epoch_rows.c.epoch == 2).values(state=state))
     assert replay(database, "b", 1).difference.epoch == audit(database, "b").damage.epoch == 2
     assert ckm("replay", "--db", url, "--from-epoch", 2, "--into", "c").code == 1
