@@ -13,8 +13,7 @@ from ckm_store.remedies import call, option
 from ckm_store.store import tables
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger.point_rows import is_kept
-from ckm_store.store.record import catalog
-from ckm_store.store.record import snapshots
+from ckm_store.store.record import catalog, snapshots
 from ckm_store.store.record.catalog import Record
 from ckm_store.store.tables import points, versions
 
