@@ -22,6 +22,7 @@ from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import order, point_rows
 from ckm_store.store.ledger.comparison import Comparison, comparing, scratch_database
 from ckm_store.store.ledger.point_rows import NewRow
+from ckm_store.store.record import catalog
 
 if TYPE_CHECKING:
     from ckm_store.inputs.files import RowSource
@@ -264,7 +265,10 @@ def sync(
     with comparing(staged.rows(), timed=staged.timed) as comparison:
         _check_refs(comparison, staged)
         with writing() as connection:
-            pairs = zip(staged.rows(on_rows), comparison.by_ref(connection, stream), strict=True)
+            windows = {it.settings.has_window for it in catalog.on_stream(connection, stream)}
+            pairs = zip(
+                staged.rows(on_rows), comparison.by_ref(connection, stream, windows == {True}), strict=True
+            )
             differing = ((row, point_id) for row, (same, point_id) in pairs if not same)
             # Deletions come last, so that a clustering does not run empty on the way.
             for batch in chunked(differing, _CHUNK_ROWS):
@@ -282,6 +286,7 @@ def sync(
                 deleted += len(ids)
             if inserted or changed or deleted:
                 point_rows.forget_loads(connection, stream)
+            point_rows.note_load(database, connection, stream, point_rows.SYNCED)
             _finish(database, connection, stream, staged, names)
     return Stored(inserted, changed, deleted, staged.count - inserted - changed)
 

@@ -72,5 +72,26 @@ def test_a_growing_log_under_a_window_of_time(tmp_path, url, sync):
         cluster(url, tmp_path, "key day x", rows[:size], "--time-column", "day", "--window", "228h", *sync)
         assert sorted(assigned(url)) == [row[0] for row in rows[size - 10 : size]]
         assert ckm("purge", "--expired", "--yes", "--db", url).code == 0
-    # A sync brings back what was erased, since the file still has it.
-    assert sync or sql(url, "SELECT points_seen FROM clusterings") == [(60,)]
+    assert sql(url, "SELECT points_seen FROM clusterings") == [(60,)]
+
+
+def test_a_purge_of_expired_rows_changes_no_later_window(tmp_path, url):
+    twin, table = str(tmp_path / "never-purged.db"), {f"k{n}": n * n % 37 for n in range(40)}
+    edits = [{}, {}, {"new": 5, "k2": 99}, {"k3": None, "k39": None}, {"k3": 9, "newer": 1}]
+    for edit in edits:
+        table = {key: x for key, x in (edit | table | edit).items() if x is not None}  # new rows come first
+        for db in (url, twin):
+            cluster(db, tmp_path, "key x", table.items(), "--window", 10, "--sync")
+        assert set(assigned(url)) == set(assigned(twin)) and len(assigned(url)) >= 9
+        assert ckm("purge", "--expired", "--yes", "--db", url).code == 0
+        assert sql(url, "SELECT count(*) FROM live_points")[0][0] <= 13
+    cluster(url, tmp_path, "key x", [("last", 1)], "--window", 10, "--sync")
+    assert sql(url, "SELECT count(*) FROM ckm_loads") == [(2,)]  # this file's digest, and that it is synced
+
+
+def test_purged_rows_come_back_for_a_clustering_that_has_no_window(tmp_path, sqlite_url):
+    rows = [(f"k{n}", n * n % 37) for n in range(40)]
+    cluster(sqlite_url, tmp_path, "key x", rows, "--window", 10, "--sync")
+    assert ckm("purge", "--expired", "--yes", "--db", sqlite_url).code == 0
+    cluster(sqlite_url, tmp_path, "key x", rows, "--sync", "--start-over", "--yes")
+    assert len(assigned(sqlite_url)) == 40

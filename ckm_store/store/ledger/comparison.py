@@ -9,15 +9,20 @@ from typing import Any
 import sqlalchemy as sa
 
 from ckm_store.errors import InputError
+from ckm_store.store.dialects.database import Database
+from ckm_store.store.ledger.point_rows import SYNCED, is_kept, loaded_at
 from ckm_store.store.ledger.times import stamp_of
-from ckm_store.store.tables import points, removals
+from ckm_store.store.tables import loads, points
 
 _FETCHED_ROWS = 500
+_KEPT_BYTES = 8  # of a purged row's hash
 
 # A file's row keeps the point that equals it, else the oldest with its ref.
-_PAIR_BY_REF = """
-    CREATE TABLE pairs AS SELECT n, same IS NOT NULL AS same, coalesce(same, other) AS id FROM (
-        SELECT n, (SELECT min(id) FROM stored s WHERE s.ref = f.ref AND s.content = f.content) AS same,
+_PAIR_BY_REF = f"""
+    CREATE TABLE pairs AS SELECT n, same IS NOT NULL OR (other IS NULL AND expired) AS same,
+                                 coalesce(same, other) AS id FROM (
+        SELECT n, substr(content, 1, {_KEPT_BYTES}) IN (SELECT content FROM expired) AS expired,
+                  (SELECT min(id) FROM stored s WHERE s.ref = f.ref AND s.content = f.content) AS same,
                   (SELECT min(id) FROM stored s WHERE s.ref = f.ref) AS other
         FROM file f ORDER BY n)
 """
@@ -40,7 +45,7 @@ class Comparison:
         scratch.execute("PRAGMA journal_mode = OFF")
         scratch.execute("CREATE TABLE file (n INTEGER PRIMARY KEY, ref, content)")
         scratch.execute("CREATE TABLE stored (id INTEGER PRIMARY KEY, live, ref, content)")
-        hashed = ((n, *self._hashes(row)) for n, row in enumerate(rows))
+        hashed = ((n, *_hashes(row, timed)) for n, row in enumerate(rows))
         scratch.executemany("INSERT INTO file VALUES (?, ?, ?)", hashed)
 
     def first_without_ref(self) -> int | None:
@@ -53,12 +58,32 @@ class Comparison:
         twins: tuple[int, int] | None = self._scratch.execute(query).fetchone()
         return twins
 
-    def by_ref(self, connection: sa.Connection, stream: str) -> Iterator[tuple[bool, int | None]]:
-        """For each row in order, whether the stream has it as it is, and the live point with its ref."""
+    def by_ref(
+        self, connection: sa.Connection, stream: str, has_window: bool
+    ) -> Iterator[tuple[bool, int | None]]:
+        """For each row in order, whether the stream has it as it is, and the live point with its ref.
+
+        Under a window, a row that expired and was purged counts as had, or it would come back as the newest.
+        """
         self._read_stream(connection, stream, deleted_too=False)
+        self._read_expired(connection, stream, has_window)
         self._scratch.execute("CREATE INDEX stored_by_ref ON stored (ref, content)")
         self._scratch.execute(_PAIR_BY_REF)
         return self._scratch.execute("SELECT same, id FROM pairs ORDER BY n")
+
+    def _read_expired(self, connection: sa.Connection, stream: str, has_window: bool) -> None:
+        """And forget those that the file no longer has."""
+        mine, scratch = loads.c.stream == stream, self._scratch
+        query = sa.select(loads.c.digest).where(mine, loads.c.digest.startswith(f"{SYNCED} "))
+        scratch.execute("CREATE TABLE expired (digest, content)")
+        with connection.scalars(query.execution_options(yield_per=_FETCHED_ROWS)) as digests:
+            rows = ((it, bytes.fromhex(it.split()[1 + self._timed]) if has_window else b"") for it in digests)
+            scratch.executemany("INSERT INTO expired VALUES (?, ?)", rows)
+        gone = scratch.execute(
+            f"SELECT digest FROM expired WHERE content NOT IN (SELECT substr(content, 1, {_KEPT_BYTES}) FROM file)"
+        )
+        while batch := gone.fetchmany(_FETCHED_ROWS):
+            connection.execute(loads.delete().where(mine, loads.c.digest.in_([it for (it,) in batch])))
 
     def unpaired_points(self) -> Iterator[int]:
         """After `by_ref`: the live points that no row stands for."""
@@ -80,28 +105,42 @@ class Comparison:
         return self._scratch.execute(query).fetchone()[0]
 
     def _read_stream(self, connection: sa.Connection, stream: str, *, deleted_too: bool) -> None:
-        live = ~sa.exists().where(removals.c.point_id == points.c.id)
-        # As they are stored, since SQLite lets anything into any column.
-        weight, time = (
-            sa.type_coerce(c, sa.types.NullType()) for c in (points.c.weight, points.c.inserted_at)
+        query = _contents().where(
+            points.c.stream == stream, sa.true() if deleted_too else is_kept(points.c.id)
         )
-        query = sa.select(points.c.id, live, points.c.value, weight, sa.cast(points.c.ref, sa.Text), time)
-        query = query.where(points.c.stream == stream, sa.true() if deleted_too else live)
         with connection.execute(query.execution_options(yield_per=_FETCHED_ROWS)) as rows:
-            hashed = ((row[0], row[1], *self._hashes(row[2:])) for row in rows)
+            hashed = ((row[0], row[1], *_hashes(row[2:], self._timed)) for row in rows)
             self._scratch.executemany("INSERT INTO stored VALUES (?, ?, ?, ?)", hashed)
 
-    def _hashes(self, row: Sequence[Any]) -> tuple[bytes | None, bytes]:
-        value, weight, ref = row[:3]
-        stamp = stamp_of(row[3]) if self._timed else None
-        # SQLite keeps a time to the millisecond.
-        content = (
-            value,
-            weight + 0.0 if isinstance(weight, int | float) else weight,
-            ref,
-            stamp and stamp // 1000,
-        )
-        return None if ref is None else _hash(ref), _hash(content)
+
+def note_expired(database: Database, connection: sa.Connection, stream: str, ids: Sequence[int]) -> None:
+    """Before these points are purged. A later file may come with times or without, so each gets two hashes."""
+    if loaded_at(connection, stream, SYNCED) is None:
+        return
+    rows = connection.execute(_contents().where(database.among(points.c.id, ids), is_kept(points.c.id))).all()
+    hashes = ((_hashes(row[2:], timed)[1][:_KEPT_BYTES].hex() for timed in (False, True)) for row in rows)
+    digests = {" ".join([SYNCED, *pair]) for pair in hashes}
+    mine = loads.c.stream == stream
+    digests -= set(connection.scalars(sa.select(loads.c.digest).where(mine, loads.c.digest.in_(digests))))
+    if digests:
+        insert = loads.insert().values(stream=stream, loaded_at=database.now())
+        connection.execute(insert, [{"digest": it} for it in sorted(digests)])
+
+
+def _contents() -> "sa.Select[*tuple[Any, ...]]":
+    # As they are stored, since SQLite lets anything into any column.
+    weight, time = (sa.type_coerce(c, sa.types.NullType()) for c in (points.c.weight, points.c.inserted_at))
+    return sa.select(
+        points.c.id, is_kept(points.c.id), points.c.value, weight, sa.cast(points.c.ref, sa.Text), time
+    )
+
+
+def _hashes(row: Sequence[Any], timed: bool) -> tuple[bytes | None, bytes]:
+    value, weight, ref = row[:3]
+    stamp = stamp_of(row[3]) if timed else None
+    weight = weight + 0.0 if isinstance(weight, int | float) else weight
+    content = (value, weight, ref, stamp and stamp // 1000)  # SQLite keeps a time to the millisecond
+    return None if ref is None else _hash(ref), _hash(content)
 
 
 def _hash(item: object) -> bytes:

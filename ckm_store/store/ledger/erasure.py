@@ -11,7 +11,7 @@ from ckm_store.errors import InputError, shown
 from ckm_store.remedies import call
 from ckm_store.store import tables
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.ledger import order
+from ckm_store.store.ledger import comparison, order, point_rows
 from ckm_store.store.tables import arrivals, attachments, clusterings, inbox, loads, points, removals, streams
 
 ROWS_PER_STEP = 5_000
@@ -119,6 +119,7 @@ def mark_expired(
     database: Database, connection: sa.Connection, stream: str, ids: Sequence[int], purge: int
 ) -> int:
     """They leave `live_points`. One that a client has deleted meanwhile is left to its own removal."""
+    comparison.note_expired(database, connection, stream, ids)
     fixed = (sa.literal(stream), sa.literal(0), sa.literal(purge), database.now())
     rows = sa.select(points.c.id, points.c.id.label("after_id"), *fixed).where(
         database.among(points.c.id, ids)
@@ -169,7 +170,7 @@ def _cut_runs(database: Database, connection: sa.Connection, ids: Sequence[int])
 
 def load_count(connection: sa.Connection, stream: str) -> int:
     """How many different files the stream has had."""
-    return connection.scalar(sa.select(sa.func.count()).where(loads.c.stream == stream)) or 0
+    return connection.scalar(sa.select(sa.func.count()).where(point_rows.is_load(stream))) or 0
 
 
 def was_attached(connection: sa.Connection, stream: str) -> bool:

@@ -99,6 +99,15 @@ def append_timed(
     database.insert_rows(connection, points, ("stream", "value", "weight", "ref", "inserted_at"), stored)
 
 
+# Beside the digests of whole files, `ckm_loads` has this word for a stream that is synced, and this word and a
+# digest for each of its rows that expired and was purged while the file still had it.
+SYNCED = "synced"
+
+
+def is_load(stream: str) -> sa.ColumnElement[bool]:
+    return (loads.c.stream == stream) & ~loads.c.digest.startswith(SYNCED)
+
+
 def loaded_at(connection: sa.Connection, stream: str, digest: str) -> datetime | None:
     query = sa.select(loads.c.loaded_at).where(loads.c.stream == stream, loads.c.digest == digest)
     moment: datetime | None = connection.scalar(query)
@@ -107,7 +116,7 @@ def loaded_at(connection: sa.Connection, stream: str, digest: str) -> datetime |
 
 def earlier_loads(connection: sa.Connection, stream: str) -> dict[str, datetime]:
     """By the digest of its rows, when each file first went into the stream."""
-    query = sa.select(loads.c.digest, loads.c.loaded_at).where(loads.c.stream == stream)
+    query = sa.select(loads.c.digest, loads.c.loaded_at).where(is_load(stream))
     return {row.digest: row.loaded_at for row in connection.execute(query)}
 
 
@@ -118,7 +127,7 @@ def note_load(database: Database, connection: sa.Connection, stream: str, digest
 
 
 def forget_loads(connection: sa.Connection, stream: str) -> None:
-    connection.execute(loads.delete().where(loads.c.stream == stream))
+    connection.execute(loads.delete().where(is_load(stream)))
 
 
 def lock_for_loading(database: Database, connection: sa.Connection, stream: str) -> None:
