@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option, Typer
 
 from ckm_store import Altered, Purged
 from ckm_store.api import DEFAULT_TIME_LIMIT
-from ckm_store.api.keywords import Alterable, Spread
+from ckm_store.api.keywords import Changes, Spread
 from ckm_store.errors import InputError, counted, shown
 
 from .options import Json, Name, NameOrFamily, Prefix, Stream, Where, Yes, command
@@ -20,7 +20,7 @@ app = Typer()
 
 
 @command(app)
-def alter(where: Where, settings: Alterable, name: NameOrFamily = None, as_json: Json = False) -> None:
+def alter(where: Where, settings: Changes, name: NameOrFamily = None, as_json: Json = False) -> None:
     """Go on under other settings and the policy's newest revision, with the same history and cluster ids.
 
     Example: ckm alter --k 12
@@ -35,7 +35,7 @@ def alter(where: Where, settings: Alterable, name: NameOrFamily = None, as_json:
 
 def _altered(result: Altered) -> str:
     now = f"k {result.k}, slack {result.slack:g} and revision {result.revision} of {result.policy}"
-    verb = "goes on with" if result.changed else "already has"
+    verb = "goes on under the new settings, with" if result.changed else "already has these settings, with"
     centers = f"Its newest version is {result.version}." if result.version else "It has no centers yet."
     return f"Clustering {shown(result.clustering)} {verb} {now}. {centers}"
 
@@ -53,7 +53,7 @@ def replay(
     into: Annotated[
         str | None, Option(metavar="NAME", help="Fork: go on from E as a new clustering of this name.")
     ] = None,
-    settings: Alterable,
+    settings: Changes,
     spread: Spread,
     as_json: Json = False,
 ) -> None:

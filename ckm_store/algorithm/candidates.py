@@ -36,6 +36,10 @@ class Candidates:
         slots.sort()
         return slots
 
+    @property
+    def has_vacancy(self) -> bool:
+        return len(self.holders) < len(self._refs)
+
     def allowed(self, centers: Ints) -> Mask:
         """The slots that may be centers. One of `centers` whose row has only expired may stay."""
         allowed = ~self._sketch.gone

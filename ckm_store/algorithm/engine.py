@@ -96,7 +96,7 @@ class Engine:
         events: list[Event] = []
         if not self._proposer.takes_removals:
             if self.seq < last and self.seq + 1 in stretch.updates.deleted_at:
-                events += self._intervene(for_first_removal(self.settings), stretch.live_rows)
+                events += self._intervene(for_first_removal(self.settings), stretch.roster, stretch.live_rows)
             else:
                 last = min(last, int(stretch.updates.deleted_at.min(initial=last + 1)) - 1)
         updates, counted = stretch.updates.between(self.seq, last), self.seq
@@ -125,7 +125,7 @@ class Engine:
 
     def intervene(self, request: Intervention, roster: Roster) -> list[Event]:
         """Do the request at the end of an epoch, which records it, and open the next."""
-        return self._intervene(request, lambda seq: roster.stamped(self.window.horizon, NO_LIMIT))
+        return self._intervene(request, roster, lambda seq: roster.stamped(self.window.horizon, NO_LIMIT))
 
     def reconfigure(self, settings: Settings) -> None:
         """Go on under other settings, as a fork does."""
@@ -134,13 +134,27 @@ class Engine:
             self.publisher.version_seq = self.seq if self.version else -1
         self._configure(settings)
         self._proposer.succeed(old)
+        if settings.outlier_distance != old.settings.outlier_distance:
+            self.sketch.cap_at(settings.outlier_distance)
 
-    def _intervene(self, request: Intervention, live_rows: LiveRows) -> list[Event]:
+    def _intervene(self, request: Intervention, roster: Roster, live_rows: LiveRows) -> list[Event]:
         events = self.open_epoch()
         report, old = self.epoch_report(), self.settings
         recorded = request.to_json() | {"after_seq": self.seq}
         if request.settings:
             self.reconfigure(request.settings)
+        if not self.settings.reads_as(old):
+            recorded["former"] = old.to_json()
+        horizon, self.window = (
+            self.window.horizon,
+            self.window.after(request, self.settings, self.seen, roster),
+        )
+        has_moved = horizon != self.window.horizon or self.settings.stamps != old.stamps
+        if has_moved:
+            self.live = sum(map(len, live_rows(self.seq)))
+        if has_moved or self.settings.outlier_distance != old.outlier_distance:
+            afresh = Intervention(request.reason, publish=False, rebuild=True)
+            self._proposer.intervene(afresh, self.settings, self.seq, live_rows)
         self._next_phase = self._proposer.intervene(request, old, self.seq, live_rows)
         if self.publisher.differs_from(self._proposer):
             self.seq += self.publisher.version_seq == self.seq
@@ -170,7 +184,8 @@ class Engine:
         if len(arrivals) and not self.seen:
             self._width = self.space.width(arrivals.points)
         self.seen += len(arrivals)
-        self.window.advance(arrivals.stamps)
+        if self.seq > after:
+            self.window = stretch.window_at(self.seq)
         if updates.upheaval:
             self.live = sum(map(len, stretch.live_rows(self.seq)))
         else:

@@ -4,7 +4,7 @@ The worker stores the events, the digests cover them, and replay compares them. 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from ckm_store.algorithm.settings import Settings
@@ -70,6 +70,7 @@ class Intervention:
     publish: bool = True  # if false, the centers stay as they are until the next update
     rebuild: bool = False  # leave only live rows and centers in the sketch, so that others can be erased
     seal: Mapping[str, Any] | None = None  # what a purge leaves for the chain to vouch for
+    holds_edge: bool | None = None  # a purge keeps a window's edge from falling, and then lets it go
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -78,10 +79,12 @@ class Intervention:
             "publish": self.publish,
             "rebuild": self.rebuild,
             "seal": self.seal,
+            **({} if self.holds_edge is None else {"holds_edge": self.holds_edge}),
         }
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Intervention":
         """Also from an epoch's details, which add the seq."""
         settings = stored["settings"] and Settings.from_json(stored["settings"])
-        return cls(stored["reason"], settings, stored["publish"], stored["rebuild"], stored["seal"])
+        request = cls(stored["reason"], settings, stored["publish"], stored["rebuild"], stored["seal"])
+        return replace(request, holds_edge=stored.get("holds_edge"))

@@ -18,30 +18,45 @@ class MemoryRoster:
 
     def __init__(self, *, deletable: bool) -> None:
         self._parts: tuple[Rows, ...] = ()
-        self._in_order = True
-        self._expired = NOBODY.ids if deletable else None
+        self._in_order, self._horizon = True, -NO_LIMIT
+        self._expired: tuple[Rows, ...] | None = () if deletable else None  # they may come back
 
     def record(self, arrivals: Rows, deleted_ids: Ints, horizon: int) -> None:
         self._parts, self._in_order = (*self._parts, arrivals), False
+        self._from(horizon)
+        self._horizon = horizon
         if len(deleted_ids):
             self._parts = (self._all().without(deleted_ids),)
+            self._expired = self._expired and (Rows.joined(self._expired).without(deleted_ids),)
         if horizon > -NO_LIMIT:
             rows = self._all()
             gone = int(rows.stamps.searchsorted(horizon))
             self._parts = (rows[gone:],)
             if self._expired is not None:
-                self._expired = np.concatenate([self._expired, rows.ids[:gone]])
+                self._expired = (*self._expired, rows[np.arange(gone)])
 
     def find(self, ids: Ints, horizon: int) -> tuple[Rows, Ints]:
-        rows = self._all()
-        expired = NOBODY.ids if self._expired is None else ids[np.isin(ids, self._expired)]
+        rows = self._from(horizon)
+        expired = ids[np.isin(ids, Rows.joined(self._expired or ()).ids)]
         return rows[np.flatnonzero(np.isin(rows.ids, ids))], expired
 
+    def newest(self, count: int) -> list[tuple[int, int]]:
+        rows = Rows.joined([self._all(), *(self._expired or ())]).by_stamp()[-count:]
+        return list(zip(rows.stamps.tolist(), rows.ids.tolist(), strict=True))
+
     def stamped(self, low: int, high: int) -> Iterator[Rows]:
-        rows = self._all()
+        rows = self._from(low)
         first, end = rows.stamps.searchsorted([low, high]).tolist()
         for start in range(first, end, _CHUNK_ROWS):
             yield rows[start : min(start + _CHUNK_ROWS, end)]
+
+    def _from(self, horizon: int) -> Rows:
+        """The rows that have not expired, once the edge has fallen to here."""
+        if self._expired and horizon < self._horizon:
+            rows = Rows.joined([*self._expired, *self._parts])
+            self._parts, self._expired = (rows[rows.seqs.argsort()],), ()
+            self.record(NOBODY, NOBODY.ids, horizon)
+        return self._all()
 
     def _all(self) -> Rows:
         rows = Rows.joined(self._parts)

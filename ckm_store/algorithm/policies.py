@@ -125,10 +125,15 @@ def _number(value: object) -> float:
         return math.nan
 
 
+def _refs(refs: Iterable[object] | None) -> tuple[str, ...]:
+    given = (
+        () if refs is None else refs if isinstance(refs, Iterable) and not isinstance(refs, str) else [refs]
+    )
+    return tuple(sorted(set(map(str, given))))
+
+
 def _pins(refs: Iterable[object] | None, k: int) -> tuple[str, ...]:
-    given = () if refs is None else [refs] if isinstance(refs, str | int) else refs
-    pins = tuple(sorted(set(map(str, given))))
-    if len(pins) > k:
+    if len(pins := _refs(refs)) > k:
         raise InputError(f"There are {len(pins)} pins, but k is {k}. Pins count toward k, so raise it.")
     return pins
 
@@ -151,6 +156,8 @@ def _checked(name: str, value: object, allowed: Parameter) -> float:
 
 
 ALTERABLE = ("k", "slack", "policy", "parameters", "revision", "engine_revision")
+# A fork that differs in one of these starts with an intervention, as one with another k does.
+OF_THE_ROWS = ("pins", "window_rows", "window_seconds", "outlier_distance")
 
 
 @dataclass(frozen=True)
@@ -161,9 +168,20 @@ class Alteration:
     slack: float | None = None
     policy: str | None = None
     parameters: Mapping[str, float] = field(default_factory=dict)
+    pins: Iterable[object] | None = None  # to add
+    unpin: Iterable[object] | None = None
+    window: int | str | timedelta | None = None  # "none" removes this or the next
+    outlier_distance: float | str | None = None
+
+    def __post_init__(self) -> None:
+        for name in "pins", "unpin":  # an iterator can be read only once
+            object.__setattr__(self, name, _refs(getattr(self, name)))
+        if both := set(_refs(self.pins)) & set(_refs(self.unpin)):
+            raise InputError(f"{shown(min(both))} is given to both --pin and --unpin. Leave one out.")
 
     def applied(self, stored: Settings, *, newest: bool) -> Settings:
         """Another policy brings its own defaults. Another k or revision renews those that were never changed."""
+        stored = self._on_the_rows(stored)
         k = stored.k if self.k is None else self.k
         policy = stored.policy if self.policy is None else self.policy
         asked = resolve_settings(
@@ -186,6 +204,21 @@ class Alteration:
             if name in before and stored.parameters.get(name, before[name].default) != before[name].default
         }
         return replace(changed, parameters={**asked.parameters, **chosen, **given})
+
+    def _on_the_rows(self, stored: Settings) -> Settings:
+        stored = replace(stored, pins=_refs({*stored.pins, *_refs(self.pins)} - set(_refs(self.unpin))))
+        if self.window is not None:
+            rows, seconds = read_window(None if _is_none(self.window) else self.window)
+            stored = replace(stored, window_rows=rows, window_seconds=seconds)
+        if (distance := self.outlier_distance) is not None:
+            stored = replace(
+                stored, outlier_distance=None if _is_none(distance) else _outlier_distance(distance)
+            )
+        return stored
+
+
+def _is_none(given: object) -> bool:
+    return isinstance(given, str) and given.strip().lower() == "none"
 
 
 def for_first_removal(stored: Settings) -> Intervention:

@@ -160,7 +160,7 @@ class PolicyProposer(Proposer):
         self, request: Intervention, old: Settings, seq: int, live_rows: LiveRows
     ) -> NewPhase | None:
         self.heirs, phase = {}, None
-        if set(self.settings.pins) - set(old.pins):
+        if request.settings and self.settings.engine_revision and self._candidates.has_vacancy:
             self._search_pins(seq, live_rows)
         if request.publish and self._is_due and not self._is_warming:
             self._hand_over()

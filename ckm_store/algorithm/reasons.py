@@ -21,6 +21,7 @@ COST_FELL = "cost fell sixfold"
 # Of interventions.
 ALTERED = "the settings were altered"
 OTHER_K = "the fork has another k"
+OTHER_SETTINGS = "the fork has other settings"
 FIRST_REMOVAL = "a row left, which needs the newest revision"
 PURGE = "purge"
 

@@ -12,6 +12,7 @@ from ckm_store.spaces.base import Floats, Ints, Points, Space
 
 UNPINNED = -1
 NO_LIMIT = 2**62
+NO_HORIZON = -NO_LIMIT
 
 _NUMBERS = (float, int)
 _NONE = np.empty(0, np.int64)
@@ -120,7 +121,7 @@ class Updates:
     # These must not stay centers. One that had already left its window is here, but is no departure.
     deleted_ids: Ints = field(default_factory=_NONE.copy)
     deleted_at: Ints = field(default_factory=_NONE.copy)
-    # At the last update, more rows expired than are worth listing. Only a pass can say what is left.
+    # At the last update, more rows expired than are worth listing, or some came back. It takes a pass.
     upheaval: bool = False
 
     def __len__(self) -> int:
@@ -153,6 +154,9 @@ class Roster(Protocol):
 
     def find(self, ids: Ints, horizon: int) -> tuple[Rows, Ints]:
         """Those of `ids` that are live, and the ids of those that have expired."""
+
+    def newest(self, count: int) -> list[tuple[int, int]]:
+        """The stamp and id of those with the highest stamps, expired or not."""
 
     def stamped(self, low: int, high: int) -> Iterator[Rows]:
         """Those with a stamp from `low` to just below `high`, by stamp and then seq. No chunk is empty."""

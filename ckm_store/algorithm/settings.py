@@ -5,8 +5,15 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 # Left out of the JSON while unset, so that the digests of clusterings in format 0001 still hold.
-_OPTIONAL = ("window_rows", "window_seconds", "warmup", "outlier_distance", "pins", "metric_options")
-_OPTIONAL += ("engine_revision",)
+_OPTIONAL = (
+    "window_rows",
+    "window_seconds",
+    "warmup",
+    "outlier_distance",
+    "pins",
+    "metric_options",
+    "engine_revision",
+)
 
 ENGINE_REVISION = 2
 
@@ -36,6 +43,15 @@ class Settings:
     @property
     def has_window(self) -> bool:
         return bool(self.window_rows or self.window_seconds)
+
+    @property
+    def stamps(self) -> str | None:
+        """What the window goes by."""
+        return "count" if self.window_rows else "time" if self.window_seconds else None
+
+    def reads_as(self, other: "Settings") -> bool:
+        """Whether stored rows come to the engine alike under both."""
+        return (self.stamps, self.window_rows, self.pins) == (other.stamps, other.window_rows, other.pins)
 
     def to_json(self) -> dict[str, Any]:
         plain = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -55,6 +55,10 @@ class Sketch:
     def __len__(self) -> int:
         return len(self.ids)
 
+    def cap_at(self, cap: float | None) -> None:
+        self.space, self._cap, self.edition = capped(self.uncapped, cap), cap, self.edition + 1
+        self.release()
+
     def rows(self) -> SketchRows:
         return SketchRows(self.ids, self.weights.copy(), self.notes.copy())
 

@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ckm_store.algorithm.rows import NO_HORIZON
 from ckm_store.algorithm.settings import Settings
 from ckm_store.algorithm.sketch import SketchRows
-from ckm_store.algorithm.window import NO_HORIZON
 
 
 class Center(NamedTuple):
@@ -57,6 +57,11 @@ class Snapshot:
         rows = state.get("tracker") or {"seen": state["seq"], "live": state["seq"]}  # where no row can leave
         known = {"width": 0, "horizon": NO_HORIZON, **state, **rows}
         return Counts._make(known[key] for key in _COUNTS)
+
+    @property
+    def holds_edge(self) -> bool:
+        """Whether a purge has yet to let the window's edge go."""
+        return "owes_fall" in self.state.get("tracker", {})
 
     @property
     def point_ids(self) -> list[int]:

@@ -1,12 +1,13 @@
 """From a stretch of a stream's entries to the engine's updates: seqs, and which rows leave when."""
 
+from bisect import bisect_left, insort
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ckm_store.algorithm.rows import NO_LIMIT, NOBODY, Roster, Rows, Updates
-from ckm_store.algorithm.window import Window
+from ckm_store.algorithm.window import Window, newest_rows
 from ckm_store.spaces.base import Ints
 
 MOST_EXPIRIES = 20_000  # listed for one update. Histories depend on it
@@ -45,7 +46,7 @@ class Stretch:
 
     def __init__(self, entries: Entries, roster: Roster, after: int, seen: int, window: Window) -> None:
         """`roster` and `window` are as of seq `after`, by when `seen` rows had been accepted."""
-        self._roster, self._count, self._horizon = roster, entries.count, window.horizon
+        self.roster, self._count, self._window, self._horizon = roster, entries.count, window, window.horizon
         batch, ids = entries.arrivals, entries.deleted_ids
         own = np.isin(ids, batch.ids)
         older, expired = (NOBODY, NOBODY.ids) if own.all() else roster.find(ids[~own], window.horizon)
@@ -61,7 +62,6 @@ class Stretch:
             seen + 1 + np.arange(len(batch)) if window.rows else batch.stamps if window.microseconds else seqs
         )
         self._arrivals = replace(batch, seqs=seqs, stamps=stamps)
-        self._horizons = replace(window).advance(self._arrivals.stamps)
         self.updates = Updates(
             after,
             after + len(self._entries),
@@ -70,7 +70,16 @@ class Stretch:
             deleted_ids=ids[known],
             deleted_at=after + 1 + self._entries.searchsorted(deleted_in),
         )
+        self._windows: dict[int, Window] = {after: window}  # by seq, those that are more than a horizon
+        fall = self._follow(older)
         self._list_departures(older)
+        if fall and fall <= self.updates.last:
+            self._end_in_upheaval(fall)
+
+    def window_at(self, seq: int) -> Window:
+        arrived = int(self._arrivals.seqs.searchsorted(seq, "right"))
+        horizon = int(self._horizons[arrived - 1]) if arrived else self._horizon
+        return self._windows.get(seq) or replace(self._window, horizon=horizon, ahead=[])
 
     def used(self, seq: int) -> int:
         """How many entries come before the update after `seq`."""
@@ -83,17 +92,48 @@ class Stretch:
     def live_rows(self, seq: int) -> Iterator[Rows]:
         """The roster's rows, amended by the updates up to `seq`, by stamp and then seq."""
         updates, own = self.updates, self.arrivals(0, seq)
-        horizon = int(self._horizons[len(own) - 1]) if len(own) else self._horizon
+        horizon = self.window_at(seq).horizon
         deleted = updates.deleted_ids[updates.deleted_at <= seq]
         own = own.without(deleted).by_stamp()
         own = own[int(own.stamps.searchsorted(horizon)) :]
-        for older in self._roster.stamped(horizon, NO_LIMIT):
+        for older in self.roster.stamped(horizon, NO_LIMIT):
             earlier = int(own.stamps.searchsorted(older.stamps[-1]))
             if len(rows := Rows.joined([older.without(deleted), own[:earlier]]).by_stamp()):
                 yield rows
             own = own[earlier:]
         if len(own):
             yield own
+
+    def _follow(self, deleted_older: Rows) -> int | None:
+        """Find the horizon after each arrival. If it falls, nothing later counts, and that seq is returned."""
+        updates, arrivals, window = self.updates, self._arrivals, replace(self._window)
+        if not window.microseconds:
+            self._horizons = window.advance(arrivals.stamps)
+            return None
+        brought = dict(zip(arrivals.seqs.tolist(), _stamps_and_ids(arrivals), strict=True))
+        deleted = dict(zip(updates.deleted_at.tolist(), updates.deleted_ids.tolist(), strict=True))
+        deleted = deleted if window.follows_deletions else {}
+        newest = newest_rows(self.roster, len(deleted)) if deleted else []
+        stamps = {it: stamp for stamp, it in [*newest, *_stamps_and_ids(deleted_older), *brought.values()]}
+        horizons, fall = [], None
+        for seq in range(updates.after + 1, updates.last + 1):
+            row, gone = brought.get(seq), deleted.get(seq)
+            window.take(row[0] if row else None, None if gone is None else stamps.get(gone))
+            if row:
+                horizons.append(window.horizon)
+            if row and deleted:
+                insort(newest, row)
+            if gone is not None and gone in stamps:
+                place = bisect_left(newest, (stamps[gone], gone))
+                del newest[place : place + (newest[place : place + 1] == [(stamps[gone], gone)])]
+            if gone is not None and window.fall(newest):
+                self._windows[fall := seq] = window
+                break
+            if window.ahead or window.owes_fall:
+                self._windows[seq] = replace(window)
+        horizons += [horizons[-1] if horizons else self._horizon] * (len(arrivals) - len(horizons))
+        self._horizons = np.array(horizons, np.int64)
+        return fall
 
     def _list_departures(self, deleted_older: Rows) -> None:
         updates, arrivals = self.updates, self._arrivals
@@ -115,21 +155,27 @@ class Stretch:
         # Stop before the first update whose expiries are not all listed, or at one that has too many.
         crowded = left_at[MOST_EXPIRIES:][left_at[MOST_EXPIRIES:] == left_at[:-MOST_EXPIRIES]]
         unlisted = int(np.append(arrivals.seqs, never)[self._horizons.searchsorted(listed_below, "right")])
+        self.updates = replace(updates, departures=rows, left_at=left_at)
         if len(crowded) and crowded[0] <= unlisted:
-            last, listed = int(crowded[0]), int(left_at.searchsorted(crowded[0]))
-            updates = replace(updates, departures=rows[:listed], left_at=left_at[:listed])
-            self.updates = replace(updates.between(updates.after, last), upheaval=True)
+            self._end_in_upheaval(int(crowded[0]))
         else:
-            self.updates = replace(updates, departures=rows, left_at=left_at).between(
-                updates.after, unlisted - 1
-            )
+            self.updates = self.updates.between(updates.after, unlisted - 1)
+
+    def _end_in_upheaval(self, last: int) -> None:
+        updates, listed = self.updates, int(self.updates.left_at.searchsorted(last))
+        updates = replace(updates, departures=updates.departures[:listed], left_at=updates.left_at[:listed])
+        self.updates = replace(updates.between(updates.after, last), upheaval=True)
 
     def _expiring(self, horizon: int) -> tuple[Rows, int]:
         """The roster's rows that fall below `horizon`, and the stamp below which none is missing."""
         parts: list[Rows] = []
         if horizon > self._horizon:
-            for part in self._roster.stamped(self._horizon, horizon):
+            for part in self.roster.stamped(self._horizon, horizon):
                 parts.append(part)
                 if sum(map(len, parts)) > MOST_EXPIRIES + self._count:
                     return Rows.joined(parts), int(part.stamps[-1])
         return Rows.joined(parts), horizon
+
+
+def _stamps_and_ids(rows: Rows) -> Iterator[tuple[int, int]]:
+    return zip(rows.stamps.tolist(), rows.ids.tolist(), strict=True)

@@ -133,7 +133,7 @@ class Clustering:
                 map(Rejection._make, center_history.rejections(connection, record, record.progress.rejected))
             )
 
-    def alter(self, **settings: Unpack[keywords.Alterable]) -> Altered:
+    def alter(self, **settings: Unpack[keywords.Changes]) -> Altered:
         """Go on under these settings and the policy's newest revision, and take all committed updates."""
         return _alter(self._context, [self._current()], settings)[0]
 
@@ -312,11 +312,11 @@ class Clustering:
                 self._database, name, from_epoch, to_epoch, jobs=jobs, scheduler=scheduler, on_progress=show
             )
 
-    def fork(self, into: str, *, from_epoch: int, **settings: Unpack[keywords.Alterable]) -> Self:
+    def fork(self, into: str, *, from_epoch: int, **settings: Unpack[keywords.Changes]) -> Self:
         """A new clustering that shares the epochs before `from_epoch`, and then has these settings."""
         from ckm_store.history.fork import fork
 
-        database, changes = self._database, given(settings, keywords.Alterable)
+        database, changes = self._database, given(settings, keywords.Changes)
         with stages(self._listener) as show:
             comparison = fork(database, self._current().name, from_epoch, into, on_progress=show, **changes)
         with database.read() as connection:
@@ -384,7 +384,7 @@ class Family(Mapping[str, Clustering]):
     def __len__(self) -> int:
         return len(self._members)
 
-    def alter(self, **settings: Unpack[keywords.Alterable]) -> list[Altered]:
+    def alter(self, **settings: Unpack[keywords.Changes]) -> list[Altered]:
         """As `Clustering.alter`, for each."""
         return _alter(self._context, [member._current() for member in self.values()], settings)
 
@@ -404,9 +404,11 @@ def _alter(context: Context, records: Sequence[Record], settings: Mapping[str, A
     from ckm_store.history import alter
     from ckm_store.service.worker import Worker
 
-    alteration = Alteration(**given(settings, keywords.Alterable))
+    alteration = Alteration(**given(settings, keywords.Changes))
     changed = [alter.request(context.database, record, alteration) for record in records]
     workers.drain(Worker(context.database, only={record.name for record in records}), context.listener)
+    if alteration.pins:
+        workers.warn_of_absent_pins(context, [record.name for record in records])
     with context.database.read() as connection:
         records = [current(connection, record) for record in records]
     return [

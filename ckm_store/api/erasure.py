@@ -62,6 +62,8 @@ def purge(
             database, lambda share: None
         )  # what an interrupted drop left may hold values too
         results = [StreamPurge(database, each, moment, expired, show).run() for each in streams]
+        for warning in (it for result in results for it in result.warnings):
+            context.listener.warn(warning)
         mirror.after_purge(database)
         vacuumed = _reclaim(context, vacuum)
     with database.read() as connection:

@@ -72,6 +72,13 @@ def _warmup(text: str) -> int | str:
         raise ValueError("Give a number of rows, or `all`.") from None
 
 
+def _distance(text: str) -> float | str:
+    try:
+        return "none" if text.strip().lower() == "none" else float(text)
+    except ValueError:
+        raise ValueError("Give a number, or `none`.") from None
+
+
 _METRICS = (
     "euclidean, manhattan, chebyshev, haversine, cosine, angular, hamming, bits, gower, jaccard,"
     " levenshtein, graph, or an installed one. Default: the clustering's, or euclidean."
@@ -117,6 +124,23 @@ class Alterable(TypedDict, total=False):
     parameters: Annotated[
         Mapping[str, float] | None,
         Flag("KEY=VALUE", "A parameter of the policy.", "--set", read=_parameters, repeated=True),
+    ]
+
+
+class Changes(Alterable, total=False):
+    """All that `alter` and `fork` take."""
+
+    pins: Annotated[
+        Iterable[object] | None, Flag("REF", "Keep this row as a center too.", "--pin", repeated=True)
+    ]
+    unpin: Annotated[Iterable[object] | None, Flag("REF", "Take this pin away.", repeated=True)]
+    window: Annotated[
+        int | str | timedelta | None,
+        Flag("N|TIME|none", "Count the last N rows, the last 30d or 12h, or all."),
+    ]
+    outlier_distance: Annotated[
+        float | Literal["none"] | None,
+        Flag("D|none", "A row further than D from every center is an outlier.", read=_distance),
     ]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from ckm_store.algorithm.rows import NO_LIMIT, Rows
+from ckm_store.algorithm.settings import Settings
 from ckm_store.algorithm.stretch import Entries
 from ckm_store.history.findings import Finding, Found
 from ckm_store.service import engines, stored_rows
@@ -37,6 +38,8 @@ class Chunk:
     logged: Sequence[Row]  # the same, as `update_log.arrivals` gives them
     links: Links
     progress: Progress  # at the moment that `logged` was read
+    settings: Settings  # those that the rows came under
+    stamps: Ints  # of the members, under today's window
 
     @cached_property
     def deleted_at(self) -> Ints:
@@ -45,7 +48,7 @@ class Chunk:
 
     def live(self, progress: Progress) -> Ints:
         """The indexes of the members that were live at this progress."""
-        return np.flatnonzero((self.deleted_at > progress.seq) & (self.members.stamps >= progress.horizon))
+        return np.flatnonzero((self.deleted_at > progress.seq) & (self.stamps >= progress.horizon))
 
     def entries(self, after_seq: int) -> Entries:
         members, links, first = self.members, self.links, self.after_seq + 1
@@ -65,9 +68,10 @@ def chunks(
 
     No chunk holds both seq `cut` and the next. A seq that an intervention took is a chunk with no update.
     """
-    size, like = point_rows.FIRST_BATCH, _like(database, record, space)
+    size, eras = point_rows.FIRST_BATCH, _Eras(database, record, space)
     while after_seq < last_seq:
-        reach = min(after_seq + size, last_seq, cut if after_seq < cut else last_seq)
+        era, like = eras.after(after_seq)
+        reach = min(after_seq + size, last_seq, era.last_seq, cut if after_seq < cut else last_seq)
         with database.read() as connection:
             logged = update_log.arrivals(database, connection, record, after_seq, reach, size)
             deleted = update_log.deletions(database, connection, record, after_seq, reach)
@@ -78,7 +82,7 @@ def chunks(
                     raise Found(Finding(None, what, seq=reach))
                 logged = []
             chunk, found = _chunk(
-                database, connection, record, space, like, after_seq, reach, logged, deleted
+                database, connection, record, era.record, space, like, after_seq, reach, logged, deleted
             )
         if chunk.last_seq > after_seq:
             yield chunk
@@ -94,14 +98,18 @@ def survivors(
     database: Database, record: Record, space: Space, after_seq: int, last_seq: int, purge: int
 ) -> Iterator[Chunk]:
     """The rows that arrived in a stretch, but for those that this purge or an earlier one erases."""
-    like = _like(database, record, space)
+    eras = _Eras(database, record, space)
     while after_seq < last_seq:
+        era, like = eras.after(after_seq)
         with database.read() as connection:
-            logged = update_log.arrivals(database, connection, record, after_seq, last_seq, _MOST_ROWS)
-            reach = logged[-1][0] if len(logged) == _MOST_ROWS else last_seq
+            reach = min(last_seq, era.last_seq)
+            logged = update_log.arrivals(database, connection, record, after_seq, reach, _MOST_ROWS)
+            reach = logged[-1][0] if len(logged) == _MOST_ROWS else reach
             doomed = erasure.marked_among(database, connection, [row[1] for row in logged], purge)
             logged = [row for row in logged if row[1] not in doomed]
-            chunk, found = _chunk(database, connection, record, space, like, after_seq, reach, logged, [])
+            chunk, found = _chunk(
+                database, connection, record, era.record, space, like, after_seq, reach, logged, []
+            )
         if found:
             raise Found(found)
         yield chunk
@@ -124,18 +132,25 @@ class Cursor:
         return self._chunk
 
 
-def _like(database: Database, record: Record, space: Space) -> Points:
-    """The first point sets the dimension. If it is damaged, that is found when it is reached."""
-    with database.read() as connection:
-        first = update_log.arrivals(database, connection, record, 0, NO_LIMIT, 1)
-        rows = point_rows.read_points(database, connection, [row[1] for row in first if type(row[1]) is int])
-    return engines.accept_rows(space, rows, None)[0].points
+class _Eras:
+    def __init__(self, database: Database, record: Record, space: Space) -> None:
+        with database.read() as connection:
+            self._eras = history_reader.eras(connection, record)
+            # The first point sets the dimension. If it is damaged, that is found when it is reached.
+            first = update_log.arrivals(database, connection, record, 0, NO_LIMIT, 1)
+            rows = point_rows.read_points(database, connection, [it[1] for it in first if type(it[1]) is int])
+        self._like = engines.accept_rows(space, rows, None)[0].points
+
+    def after(self, seq: int) -> tuple[history_reader.Era, Points]:
+        """That of the next update, and what its points are like."""
+        return next(era for era in self._eras if seq < era.last_seq), self._like
 
 
 def _chunk(
     database: Database,
     connection: sa.Connection,
     record: Record,
+    then: Record,
     space: Space,
     like: Points,
     after_seq: int,
@@ -144,7 +159,7 @@ def _chunk(
     deleted: Sequence[Row],
 ) -> tuple[Chunk, Finding | None]:
     """It ends before `reach` if memory is short, or just before a point that is no longer good."""
-    settings, found = record.settings, None
+    settings, found = then.settings, None
     logged = [row for row in logged if row[0] <= reach]
     rows = point_rows.read_batch(database, connection, [row[1] for row in logged])
     good = stored_rows.accept(
@@ -156,7 +171,7 @@ def _chunk(
     if count < len(logged):
         reach, logged = logged[count][0] - 1, logged[:count]
     seqs = np.array([row[0] for row in logged], np.int64)
-    stamps = np.array([row[4] for row in logged], np.int64) if settings.has_window else seqs
+    stamps, today = (update_log.stamps_of(database, connection, it, logged) for it in (then, record))
     batch, times = good.batch[:count], None if good.times is None else good.times[:count]
     if times is not None and len(moved := np.flatnonzero(times != stamps)):
         seq, point_id = logged[moved[0]][:2]
@@ -166,7 +181,7 @@ def _chunk(
     members = Rows(batch.ids, batch.points, batch.weights, seqs, batch.pins, stamps)
     progress = (catalog.by_id(connection, record.id) or record).progress
     links = Links(rows[:count], seqs, times, gone[:, 1], gone[:, 0])
-    return Chunk(after_seq, reach, members, logged, links, progress), found
+    return Chunk(after_seq, reach, members, logged, links, progress, settings, today), found
 
 
 def _unbroken(record: Record, logged: Sequence[Row], deleted: Sequence[Row], after_seq: int) -> int:

@@ -9,6 +9,7 @@ from ckm_store.algorithm.settings import Settings
 from ckm_store.errors import InputError
 from ckm_store.history import OnProgress
 from ckm_store.store.dialects.database import Database
+from ckm_store.store.ledger.erasure import require_no_purge
 from ckm_store.store.record import catalog, erasure, interventions
 from ckm_store.store.record.catalog import Record
 
@@ -18,9 +19,14 @@ def request(database: Database, record: Record, alteration: Alteration) -> bool:
 
     def wanted(settings: Settings) -> Intervention | None:
         altered = alteration.applied(settings, newest=True)
+        if (altered.window_rows, altered.window_seconds, altered.engine_revision) != (
+            settings.window_rows, settings.window_seconds, settings.engine_revision
+        ):  # fmt: skip
+            require_no_purge(connection, record.stream)  # rows that it is erasing might come back
         return None if altered == settings else Intervention(reasons.ALTERED, altered)
 
     with database.write() as connection:
+        database.lock(connection, "catalog")
         return interventions.add_last(connection, record.id, wanted)
 
 

@@ -94,7 +94,7 @@ def require_unerased(head: Head, first: int, last: int) -> None:
 
 
 def require_undropped(database: Database, record: Record) -> None:
-    """Rows that go missing because of a drop or a purge are no damage."""
+    """Rows that go missing or change because of a drop, a purge or an alteration are no damage."""
     with database.read() as connection:
         now = catalog.by_id(connection, record.id)
     if now is None:
@@ -106,3 +106,7 @@ def require_undropped(database: Database, record: Record) -> None:
         or now.progress.rejected < record.progress.rejected
     ):
         raise InputError(f"Rows of {shown(record.name)} were purged while they were being read. Try again.")
+    if now.settings.stamps != record.settings.stamps:
+        raise InputError(
+            f"The window of {shown(record.name)} was altered while it was being read. Try again."
+        )

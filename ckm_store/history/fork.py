@@ -1,16 +1,18 @@
 """Going on from an epoch as a new clustering."""
 
-from collections.abc import Callable, Iterator, Mapping
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 
 from ckm_store.algorithm import reasons
 from ckm_store.algorithm.events import Intervention
-from ckm_store.algorithm.policies import Alteration
+from ckm_store.algorithm.policies import OF_THE_ROWS, Alteration
 from ckm_store.algorithm.settings import Settings
 from ckm_store.algorithm.state import Snapshot
 from ckm_store.errors import InputError, shown
@@ -49,7 +51,8 @@ class Start:
     def leads_to(self, settings: Settings, is_started: bool) -> bool:
         """Whether a fork that started here can have come to these settings by itself."""
         planned = [request.settings for _, request in self.requests if request.settings]
-        if not (self.requests and self.requests[0][1].reason == reasons.OTHER_K and is_started):
+        is_own = self.requests and self.requests[0][1].reason in (reasons.OTHER_K, reasons.OTHER_SETTINGS)
+        if not (is_own and is_started):
             planned.append(self.settings)
         return _renewed(settings) in map(_renewed, planned)
 
@@ -78,12 +81,15 @@ def starting_point(
             for epoch, it in recorded.items()
             if number <= epoch <= head.epoch and it["reason"] != reasons.FIRST_REMOVAL
         ]
-    requests = [
-        (position, replace(it, settings=it.settings and alteration.applied(it.settings, newest=False)))
-        for position, it in later
-    ]
+
+    def requests(newest: bool) -> list[tuple[int, Intervention]]:
+        return [
+            (position, replace(it, settings=it.settings and alteration.applied(it.settings, newest=newest)))
+            for position, it in later
+        ]
+
     if number == 1:
-        return Start(snapshot, Progress(), settings, requests)
+        return Start(snapshot, Progress(), settings, requests(False))
 
     ended = recorded.get(number - 1) or {}
     before = Settings.from_json(ended["settings"]) if ended.get("settings") else None
@@ -106,10 +112,12 @@ def starting_point(
         assigned_version=engine.version,
         sealed_epoch=record.progress.sealed_epoch,
     )
-    if settings.k != engine.settings.k:
-        first = Intervention(reasons.OTHER_K, _renewed(settings))
-        return Start(snapshot, progress, engine.settings, [(position, first), *requests])
-    return Start(snapshot, progress, settings, requests)
+    if other := [it for it in ("k", *OF_THE_ROWS) if getattr(settings, it) != getattr(engine.settings, it)]:
+        first = Intervention(
+            reasons.OTHER_K if other == ["k"] else reasons.OTHER_SETTINGS, _renewed(settings)
+        )
+        return Start(snapshot, progress, engine.settings, [(position, first), *requests(True)])
+    return Start(snapshot, progress, settings, requests(False))
 
 
 @dataclass(frozen=True)
@@ -139,11 +147,8 @@ def fork(
     from_epoch: int,
     into: str,
     *,
-    k: int | None = None,
-    slack: float | None = None,
-    policy: str | None = None,
-    parameters: Mapping[str, float] | None = None,
     on_progress: OnProgress = lambda stage, share: None,
+    **changes: Any,
 ) -> Fork:
     """Make `into` share the epochs before `from_epoch`, and drain it. Repeating this finishes what is left."""
     catalog.check_name("clustering", into)
@@ -153,9 +158,7 @@ def fork(
     parent, space = head.record, space_of(database, head)
     try:
         with blaming(from_epoch):
-            start = starting_point(
-                database, head, space, from_epoch, Alteration(k, slack, policy, parameters or {})
-            )
+            start = starting_point(database, head, space, from_epoch, Alteration(**changes))
         copy = _register(database, parent, into, from_epoch, start)
         if copy.copying_from is not None:
             _copy(database, parent, copy, space, start, partial(on_progress, "Copying"))
@@ -228,10 +231,13 @@ def _copy(
                 done = fork_copy.assigned_seq(connection, copy)  # the same command may be running twice
                 fresh = np.flatnonzero((chunk.members.seqs > done) & (chunk.deleted_at > progress.seq))
                 rows = chunk.members[fresh]
-                columns = rows.seqs, rows.ids, cluster_ids[fresh], distances[fresh], rows.stamps
+                columns = rows.seqs, rows.ids, cluster_ids[fresh], distances[fresh], chunk.stamps[fresh]
                 assignments.append(database, connection, copy, *columns)
             show(chunk.last_seq / progress.seq)
+        then = history_reader.as_in_epoch(database, parent, snapshot.counts.epoch + 1)
         with step() as connection:
+            if then.stamps_epoch:
+                update_log.restamp(connection, copy.id, then, None)
             if progress.digest:
                 snapshots.write_newest(connection, copy.id, snapshots.encode(snapshot))
             for number, (position, request) in enumerate(start.requests, 1):
@@ -259,16 +265,10 @@ def _compare(
 ) -> Fork:
     """On the same rows, though one of the two may have taken more updates."""
     with database.read() as connection:
-        records = [catalog.find(connection, name) for name in (parent.name, into)]
+        heads = [Head.read(connection, catalog.find(connection, name)) for name in (parent.name, into)]
+        records = [head.record for head in heads]
         behind = min(records, key=lambda record: record.progress.position)
-        update = update_log.last_update(connection, behind, behind.progress.seq)
-        versions = []
-        for record in records:
-            is_ahead = record.progress.position > behind.progress.position
-            seq = (
-                update and update_log.seq_of(connection, record, *update) if is_ahead else record.progress.seq
-            )
-            versions.append(history_reader.version_in_force(connection, record, seq or 0))
+        versions = [_version_at(connection, head, behind.progress.position) for head in heads]
     sides = list(zip(records, versions, strict=True))
     with blaming(None):
         sets = [Assessor(database, record, space).centers(version) for record, (version, _) in sides]
@@ -279,3 +279,10 @@ def _compare(
         for it in [record.settings]
     )
     return Fork(epoch, behind.progress.points_seen, original, forked)
+
+
+def _version_at(connection: sa.Connection, head: Head, position: int) -> tuple[int, int]:
+    """The last before the clustering went past a position. A purge has seen it at least up to the seal."""
+    first, key = head.seal.seq if head.seal else 0, partial(live_rows.position_of_seq, connection, head)
+    seq = bisect_right(range(head.record.progress.seq + 1), position, first + 1, key=key) - 1
+    return history_reader.version_in_force(connection, head.record, seq)

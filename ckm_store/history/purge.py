@@ -6,13 +6,15 @@ Every step can be repeated, and the record is whole after each, so a purge that 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import UTC, datetime
 from functools import partial
 
 import sqlalchemy as sa
 
 from ckm_store.algorithm import reasons
 from ckm_store.algorithm.events import Intervention
+from ckm_store.algorithm.rows import NO_LIMIT
+from ckm_store.algorithm.window import Window, newest_rows
 from ckm_store.errors import DamageError, InputError, shown
 from ckm_store.history import OnProgress
 from ckm_store.history.accepted_points import survivors
@@ -21,10 +23,12 @@ from ckm_store.history.checks import chain_check
 from ckm_store.history.checks.chain_check import space_of
 from ckm_store.history.findings import read_head
 from ckm_store.remedies import call
+from ckm_store.service.stored_rows import StoredRoster
 from ckm_store.service.worker import Worker
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import erasure, order
 from ckm_store.store.ledger.erasure import Stage
+from ckm_store.store.ledger.times import stamp_of
 from ckm_store.store.queries import history_reader, live_rows
 from ckm_store.store.queries.history_reader import Reader, Seal
 from ckm_store.store.record import catalog, chain, interventions, update_log
@@ -37,6 +41,7 @@ class Erased:
     rows: int = 0
     expired: int = 0  # of those
     kept_centers: int = 0  # expired, but still in service
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,7 @@ class _FreshStart:
     """An epoch that starts from live rows and centers alone."""
 
     seal: Seal  # for the epochs before it, still without what is known only once the rows are marked
-    horizon: int
+    horizon: int  # what lies below it may be erased
     held: frozenset[int]  # the points of its sketch
 
 
@@ -58,6 +63,9 @@ class StreamPurge:
     checkpoint: Callable[[str], None] = lambda name: None  # named places where tests inject faults
     _number: int = field(default=0, init=False)
     _records: Sequence[Record] = field(default=(), init=False)
+    _edges: dict[int, int] = field(
+        default_factory=dict, init=False
+    )  # by clustering, if expired rows are to go
 
     def run(self) -> Erased:
         """The stream's committed updates must have been put in order."""
@@ -68,10 +76,13 @@ class StreamPurge:
                 erasure.count(connection, deleted) or erasure.stages(connection)[self.stream] == Stage.ERASING
             )
             self._records = _finished(catalog.on_stream(connection, self.stream))
-        expires = self.expired and all(record.settings.has_window for record in self._records)
-        if not (is_due or expires):
+        if not (is_due or self.expired):
             return result
         self._drain()
+        with database.read() as connection:  # an alteration may have been waiting
+            self._records = _finished(catalog.on_stream(connection, self.stream))
+        expires = self.expired and all(record.settings.has_window for record in self._records)
+        self._edges = {record.id: self._sound_edge(record, result) for record in self._records if expires}
         expiring = {record.id for record in self._records if expires and self._has_expired_rows(record)}
         if not (is_due or expiring):
             return result
@@ -98,14 +109,21 @@ class StreamPurge:
                 )
         with self.database.write() as connection:
             self.database.lock(connection, "catalog")
-            if {it.id for it in catalog.on_stream(connection, self.stream)} - {it.id for it in self._records}:
+            known = {it.id: it.settings for it in self._records}
+            if any(
+                it.settings != known.get(it.id)
+                or any(each.request.settings for each in interventions.pending(connection, it.id))
+                for it in catalog.on_stream(connection, self.stream)
+            ):
                 raise InputError(
-                    f"A clustering was created while the purge was starting. Run {call('purge')} again."
+                    f"A clustering was created or altered while the purge was starting. Run {call('purge')} again."
                 )
             self._number = erasure.begin(connection, self.stream)
 
     def _start_afresh(self, records: Sequence[Record]) -> dict[int, _FreshStart]:
-        self._ask({record.id: Intervention(reasons.PURGE, publish=False, rebuild=True) for record in records})
+        request = Intervention(reasons.PURGE, publish=False, rebuild=True)
+        falling = {it.id for it in records if self._edges and Window.of(it.settings, {}).follows_deletions}
+        self._ask({it.id: replace(request, holds_edge=it.id in falling or None) for it in records})
         starts = {}
         for record in records:
             head = read_head(self.database, record.name)
@@ -121,7 +139,8 @@ class StreamPurge:
             seal = Seal(
                 purge=self._number, position=position, intact_epoch=0, intact_seq=0, digest="", **counters
             )
-            starts[record.id] = _FreshStart(seal, counts.horizon, frozenset(snapshot.point_ids))
+            horizon = min(counts.horizon, self._edges.get(record.id, NO_LIMIT))
+            starts[record.id] = _FreshStart(seal, horizon, frozenset(snapshot.point_ids))
         return starts
 
     def _mark_expired(
@@ -189,6 +208,11 @@ class StreamPurge:
                 ):
                     with self._step("erasing") as connection:
                         record_erasure.forget_snapshots(connection, record, *page)
+        held = [
+            it for it in self._records if (state := read_head(database, it.name).state) and state.holds_edge
+        ]
+        if held:
+            self._ask({it.id: Intervention(reasons.PURGE, publish=False, holds_edge=False) for it in held})
         with self._step("finishing", Stage.RECLAIMING) as connection:
             for record in self._records:
                 chain.thin(connection, record)
@@ -204,12 +228,42 @@ class StreamPurge:
         names = {record.name for record in self._records}
         Worker(self.database, only=names, checkpoint=self.checkpoint).drain()
 
+    def _sound_edge(self, record: Record, result: Erased) -> int:
+        """The window's edge, or where it would be but for wrong times. No row comes back from a purge."""
+        database, progress = self.database, record.progress
+        window = Window.of(record.settings, {"horizon": progress.horizon})
+        if not (span := window.microseconds):
+            return NO_LIMIT
+        space = space_of(database, read_head(database, record.name))
+        roster, name = StoredRoster(database, record, space, progress.seq, database.read), shown(record.name)
+        edge = window.horizon if window.follows_deletions else window.upheld_by(newest_rows(roster))
+        if edge < window.horizon:
+            result.warnings.append(
+                f"The window of {name} stands later than its rows bear out, so the rows that this put outside"
+                f" were kept. Run {call('alter', name=record.name)} to bring them back."
+            )
+        soon = (stamp_of(datetime.now(UTC)) or 0) + span
+        with database.read() as connection:
+            past = update_log.newest_members(connection, record, progress.seq, 1, soon)
+            future = update_log.members_after(
+                database, connection, record, progress.seq, (soon, 0), NO_LIMIT, 1
+            )
+        if past and len(future) and future[0, 0] - span > past[0][0] < edge:
+            edge = past[0][0] - span
+            result.warnings.append(
+                f"The window of {name} has leapt into the future, so the rows that this put outside were kept."
+                f" Mend or delete the rows whose times are wrong, such as point {future[0, 2]}."
+            )
+        return edge
+
     def _has_expired_rows(self, record: Record) -> bool:
         """Other than its centers, which stay."""
         with self.database.read() as connection:
             now = catalog.find(connection, record.name)
             progress, first = now.progress, partial(update_log.members_after, self.database, connection, now)
-            rows = first(progress.seq, (-(2**62), 0), progress.horizon, now.settings.k + 1).tolist()
+            rows = first(
+                progress.seq, (-(2**62), 0), min(progress.horizon, self._edges[record.id]), now.settings.k + 1
+            ).tolist()
             centers = {
                 center.point_id for center in history_reader.centers(connection, now, progress.version)
             }

@@ -74,6 +74,7 @@ class Writes:
     departed: tuple[Ints, Ints] | None = None  # as `update_log.depart` takes them
     relabelled: Relabelled | None = None
     done_intervention: int | None = None
+    restamped: tuple[Record, int] | None = None  # as `update_log.restamp` takes them
 
     def commit(
         self, database: Database, connection: sa.Connection, checkpoint: Callable[[str], None]
@@ -95,6 +96,8 @@ class Writes:
         if self.snapshot:
             snapshots.write_newest(connection, record.id, self.snapshot)
         checkpoint("wrote state")
+        if self.restamped:
+            update_log.restamp(connection, record.id, *self.restamped)
         if self.departed:
             update_log.depart(database, connection, record, *self.departed, record.progress.seq)
         if self.assigned:
@@ -166,8 +169,10 @@ class Step:
                 writes.done_intervention = pending.number
             progress = writes.progress
             is_idle = progress.position >= length
-            if progress.assigned_version < progress.version and (
-                is_idle or progress.step % _STEPS_PER_SWEEP == 0
+            if (
+                progress.assigned_version < progress.version
+                and not writes.restamped
+                and (is_idle or progress.step % _STEPS_PER_SWEEP == 0)
             ):
                 self._sweep(turn, live, writes, is_idle)
         except CkmError as error:
@@ -253,7 +258,15 @@ class Step:
             writes.assigned = staying, *Centers.of(engine).assign(staying.points)
 
     def _intervene(self, turn: Turn, live: Live, request: Intervention, writes: Writes) -> None:
-        events = live.engine.intervene(request, self._roster(turn, writes.record, live.engine))
+        engine, record = live.engine, replace(writes.record, settings=request.settings or writes.settings)
+        if restamps := record.settings.stamps != writes.settings.stamps:
+            record = replace(record, stamps_epoch=-1 - engine.epoch)
+        roster = self._roster(turn, record, engine)
+        if restamps:
+            turn.release()
+            stored_rows.prepare_stamps(self.database, record, turn, roster.between_chunks)
+        events = engine.intervene(request, roster)
+        writes.restamped = (record, engine.epoch - 1) if restamps else None
         self._record(live, chain.NO_LINKS, events, writes)
         if request.seal:
             sealed = max(writes.progress.sealed_epoch, request.seal["epoch"])
@@ -277,6 +290,14 @@ class Step:
             digest=digest.hex(),
             stale_seq=before.seq if engine.version > before.version else before.stale_seq,
         )
+        old = writes.record.settings
+        if old.has_window and (
+            old.stamps != engine.settings.stamps or engine.window.horizon < before.horizon
+        ):
+            # Rows may have come back, and no sweep renews one while it is expired.
+            writes.progress = replace(
+                writes.progress, assigned_version=0, sweep_version=0, stale_seq=before.seq
+            )
 
     def _roster(self, turn: Turn, record: Record, engine: Engine) -> StoredRoster:
         pause_at = time.monotonic() + _COMPUTE_SECONDS

@@ -9,10 +9,11 @@ import sqlalchemy as sa
 from ckm_store.algorithm.rows import NO_LIMIT, UNPINNED, Rows
 from ckm_store.algorithm.settings import Settings
 from ckm_store.algorithm.stretch import Entries
+from ckm_store.algorithm.window import TIMELESS
 from ckm_store.errors import shown
 from ckm_store.service import engines
 from ckm_store.spaces.base import Ints, Points, Space
-from ckm_store.store.dialects.database import Database, Transaction
+from ckm_store.store.dialects.database import Database, Transaction, Turn
 from ckm_store.store.ledger import order, point_rows
 from ckm_store.store.ledger.order import Span
 from ckm_store.store.ledger.point_rows import PointRow
@@ -139,6 +140,11 @@ class StoredRoster:
                 live = live[len(parts[-1]) :]
         return Rows.joined(parts), np.array([row[2] for row in rows if row[0] < horizon], np.int64)
 
+    def newest(self, count: int) -> list[tuple[int, int]]:
+        with self.read() as connection:
+            rows = update_log.newest_members(connection, self.record, self.seq, count, NO_LIMIT)
+        return [(row[0], row[2]) for row in rows]
+
     def stamped(self, low: int, high: int) -> Iterator[Rows]:
         start, span = (low, 0), self.record.settings.window_rows
         if span and high == NO_LIMIT:  # rows beyond the window came later, and a replay need not look at them
@@ -165,6 +171,26 @@ class StoredRoster:
         batch, count = engines.accepted_before(self.space, points), len(points)
         pins = pins_of(self.record.settings, points)
         return Rows(batch.ids, batch.points, batch.weights, seqs[:count], pins, stamps[:count])
+
+
+def prepare_stamps(
+    database: Database, record: Record, turn: Turn, between_chunks: Callable[[], None]
+) -> None:
+    """Work out each accepted row's stamp under the record's window, which goes by something else than before."""
+    with turn.read() as connection:  # a purge may have left fewer rows than were seen
+        after, counted = 0, record.progress.points_seen - update_log.count_arrivals(connection, record)
+    while record.settings.has_window:
+        with turn.read() as connection:
+            if not (logged := update_log.arrivals(database, connection, record, after, NO_LIMIT, _MOST_ROWS)):
+                return
+            stamps: Sequence[int] = range(counted + 1, counted + 1 + len(logged))
+            if record.settings.window_seconds:
+                times = point_rows.read_times(database, connection, [row[1] for row in logged])
+                stamps = [time if type(time) is int else TIMELESS for time in times]
+        with turn.write() as connection:
+            update_log.prepare_stamps(database, connection, record, logged, stamps)
+        after, counted = logged[-1][0], counted + len(logged)
+        between_chunks()
 
 
 def live_rows(database: Database, record: Record, space: Space) -> Iterator[Rows]:

@@ -257,6 +257,16 @@ departures = _per_clustering(
     _index_where("stamp IS NOT NULL", "ckm_departures_by_stamp", "clustering_id", "stamp", "arrival_seq"),
 )
 
+# The stamps that rows had until the alteration that ended `epoch` changed what the window goes by.
+# Under a negative epoch are those that such an alteration is about to give them.
+former_stamps = _per_clustering(
+    "ckm_former_stamps",
+    ("epoch", "seq"),
+    *_required(BigInteger, "epoch", "seq", "point_id", "stamp"),
+    Index("ckm_former_stamps_by_stamp", "clustering_id", "epoch", "stamp", "seq"),
+    Index("ckm_former_stamps_by_point", "point_id"),
+)
+
 # Requests such as `ckm alter`, to be done once the clustering has taken `position`. Epochs record those done.
 interventions = _per_clustering(
     "ckm_interventions",

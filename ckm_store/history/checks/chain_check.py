@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from hashlib import blake2s
 
 from ckm_store.algorithm.events import Event, VersionPublished
-from ckm_store.algorithm.policies import ALTERABLE
+from ckm_store.algorithm.policies import ALTERABLE, OF_THE_ROWS
 from ckm_store.algorithm.settings import Settings
 from ckm_store.history.accepted_points import Chunk, Cursor, chunks
 from ckm_store.history.findings import Finding, Found, blaming
@@ -13,7 +13,7 @@ from ckm_store.spaces.base import Space
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.queries import history_reader
 from ckm_store.store.queries.history_reader import Epoch, Head, Reader, Seal
-from ckm_store.store.record import chain
+from ckm_store.store.record import chain, update_log
 from ckm_store.store.record.catalog import Record
 
 # What vouches for the epochs whose chain can't be folded any more, because a purge erased some of their rows.
@@ -24,12 +24,13 @@ from ckm_store.store.record.catalog import Record
 
 def digest_of(database: Database, record: Record, seal: Seal, survivors: Iterable[Chunk]) -> str:
     """Of the center history up to the seal, and the rows that arrived in the sealed epochs and are still here."""
-    history, rows = blake2s(), b""
+    history, rows, then = blake2s(), b"", history_reader.as_in_epoch(database, record, seal.epoch)
     for row in history_reader.lasting_rows(database, record, seal):
         history.update(repr(row).encode())
     for chunk in survivors:
-        members = chunk.members
-        for seq, stamp in zip(members.seqs.tolist(), members.stamps.tolist(), strict=True):
+        with database.read() as connection:
+            stamps = update_log.stamps_of(database, connection, then, chunk.logged)
+        for seq, stamp in zip(chunk.members.seqs.tolist(), stamps.tolist(), strict=True):
             history.update(b"%d %d;" % (seq, stamp))
         rows = chain.add_points(rows, chunk.links.rows)
     return blake2s(history.digest() + rows).hexdigest()
@@ -92,7 +93,9 @@ def settings_of(head: Head, epoch: Epoch) -> Settings:
     """The settings that an epoch ran under. They may be others than today's before a fork or an alteration."""
     record = head.record
     theirs, ours = epoch.started.snapshot.settings.to_json(), record.settings.to_json()
-    free = ALTERABLE if epoch.number < max(record.fork_epoch or 1, head.altered_epoch + 1) else ()
+    free = (
+        ALTERABLE + OF_THE_ROWS if epoch.number < max(record.fork_epoch or 1, head.altered_epoch + 1) else ()
+    )
     for key in ours | theirs:
         if key not in free and theirs.get(key) != ours.get(key):
             what = f"The settings say {key} {ours.get(key)!r}, but the epoch ran with {theirs.get(key)!r}."

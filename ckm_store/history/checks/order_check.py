@@ -10,7 +10,7 @@ from ckm_store.service import stored_rows
 from ckm_store.spaces.base import Ints, Points, Space
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import order, point_rows
-from ckm_store.store.queries import live_rows
+from ckm_store.store.queries import history_reader, live_rows
 from ckm_store.store.queries.history_reader import Head
 from ckm_store.store.record import update_log
 
@@ -30,6 +30,9 @@ class Ledger:
         self._expected: deque[_Update] = deque()
         with database.read() as connection:
             self._position = live_rows.position_of_seq(connection, head, seq)
+            eras = history_reader.eras(connection, head.record)
+        # A rejection has no seq to tell its era by, so it may be for want of a time if that was ever needed.
+        self._strictest = max((era.record.settings for era in eras), key=lambda it: it.stamps == "time")
 
     def accept(self, chunk: Chunk) -> None:
         """These updates must come next in the stream."""
@@ -50,7 +53,7 @@ class Ledger:
                 what = f"The stream's next update is {_named(expected)}, but seq {seq} is {_named(update)}."
                 raise Found(Finding(None, what, seq=seq, point_id=expected[0] or expected[1]))
         counted = self._seen + 1 + np.arange(len(members))
-        if self._record.settings.window_rows and len(wrong := members.seqs[members.stamps != counted]):
+        if chunk.settings.window_rows and len(wrong := members.seqs[members.stamps != counted]):
             raise Found(Finding(None, f"Seq {wrong[0]} has a wrong place in the window.", seq=int(wrong[0])))
         self._seen += len(members)
 
@@ -98,7 +101,7 @@ class Ledger:
         self._position = last
 
     def _check_rejected(self, ids: list[int], like: Points | None) -> None:
-        database, settings = self._database, self._record.settings
+        database, settings = self._database, self._strictest
         for start in range(0, len(ids), _REJECTED_PER_READ):
             with database.read() as connection:
                 rows = point_rows.read_points(database, connection, ids[start : start + _REJECTED_PER_READ])

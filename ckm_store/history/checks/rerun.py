@@ -31,7 +31,7 @@ from ckm_store.service.stored_rows import StoredRoster
 from ckm_store.spaces.base import Space
 from ckm_store.spaces.registry import METRIC_NAMES
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.queries.history_reader import Epoch, Head, Reader
+from ckm_store.store.queries.history_reader import Epoch, Head, Reader, eras
 from ckm_store.store.record import chain, history_writer
 from ckm_store.store.record.snapshots import as_json
 
@@ -147,6 +147,8 @@ class Rerun:
         self._next = first
         self._stretch: Stretch | None = None
         with blaming(first):
+            with database.read() as connection:
+                self._eras = eras(connection, head.record)
             self._digest = self._reader.digest_before(first)
             epoch = self._reader.epoch(first)
             self.engine = Engine(self._vouched(settings_of(head, epoch), first), space)
@@ -222,7 +224,7 @@ class Rerun:
         while engine.epoch_start is not None and engine.seq < last:
             seq, chunk = engine.seq, self._cursor.after(engine.seq)
             if self._stretch is None or self._stretch.updates.last <= seq:
-                self._stretch = engine.stretch(chunk.entries(seq), self._roster())
+                self._stretch = engine.stretch(chunk.entries(seq), self._roster(epoch.number))
             yield from self._chained(seq, chunk.links, engine.run(self._stretch, lambda: True, last))
             if engine.seq == seq:
                 raise Found(
@@ -233,21 +235,21 @@ class Rerun:
             request, seq = Intervention.from_json(recorded), engine.seq
             if request.settings:
                 self._vouched(request.settings, epoch.number)
-            *events, opened = engine.intervene(request, self._roster())
+            *events, opened = engine.intervene(request, self._roster(epoch.number + 1))
             assert isinstance(opened, EpochStarted)
             yield from self._chained(
                 seq, chain.NO_LINKS, [it for it in events if not isinstance(it, PhaseStarted)]
             )
+            self._stretch = None  # the window may have moved
             self._restore(opened.snapshot)  # a fork may open the next epoch under other settings
 
     def _chained(self, after: int, links: chain.Links, events: list[Event]) -> list[Event]:
         *_, (_, self._digest) = chain.extend(self._digest, after, self.engine.seq, links, events)
         return events
 
-    def _roster(self) -> StoredRoster:
-        return StoredRoster(
-            self._database, self._head.record, self._space, self.engine.seq, self._database.read
-        )
+    def _roster(self, epoch: int) -> StoredRoster:
+        record = next(era.record for era in self._eras if epoch <= era.last_epoch)
+        return StoredRoster(self._database, record, self._space, self.engine.seq, self._database.read)
 
     def _restore(self, snapshot: Snapshot) -> None:
         with self._database.read() as connection:

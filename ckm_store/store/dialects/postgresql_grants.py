@@ -22,7 +22,8 @@ _LIKE = {
 # Whoever may update ckm_clusterings is a worker, and needs these too.
 _WORKER = {
     "ckm_assignments": "DELETE",
-    "ckm_departures": "INSERT",
+    "ckm_departures": "INSERT, UPDATE",
+    "ckm_former_stamps": "INSERT, DELETE",
     "ckm_heads": "INSERT",
     "ckm_inbox": "INSERT",
     "ckm_interventions": "DELETE",

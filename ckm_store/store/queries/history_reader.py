@@ -7,13 +7,15 @@ stored: it is for the digests to say if they are right.
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import orjson
 import sqlalchemy as sa
 
 from ckm_store.algorithm.events import Change, EpochEnded, EpochStarted, PhaseStarted, VersionPublished
+from ckm_store.algorithm.rows import NO_LIMIT
+from ckm_store.algorithm.settings import Settings
 from ckm_store.algorithm.sketch import SketchRows
 from ckm_store.algorithm.state import Center, Snapshot
 from ckm_store.errors import DamageError
@@ -34,6 +36,7 @@ _MARKS = {
     "settings": '"settings":{',
     "rebuild": '"rebuild":true',
     "seal": '"seal":{',
+    "former": '"former":{',
 }
 
 _BY_VERSION = (versions, tables.centers, tables.changes)
@@ -236,13 +239,38 @@ def epoch_of(connection: sa.Connection, record: Record, seq: int) -> int | None:
 def interventions(
     connection: sa.Connection, record: Record, kind: str, *, newest: bool = False
 ) -> dict[int, Row]:
-    """By the epoch that each ended, those that have "settings", a "rebuild" or a "seal", or "any"."""
+    """By the epoch that each ended, those that have a key of `_MARKS`."""
     c = epochs.c
     query = sa.select(c.epoch, c.details).where(
         c.clustering_id == record.id, c.details.contains(_MARKS[kind])
     )
     query = query.order_by(c.epoch.desc()).limit(1) if newest else query.order_by(c.epoch)
     return {epoch: orjson.loads(details)["intervention"] for epoch, details in connection.execute(query)}
+
+
+@dataclass(frozen=True)
+class Era:
+    """A run of epochs in which stored rows came to the engine alike. See `Settings.reads_as`."""
+
+    last_epoch: int
+    last_seq: int
+    record: Record  # with the settings and the stamps of then
+
+
+def eras(connection: sa.Connection, record: Record) -> list[Era]:
+    """Oldest first. The last is the present."""
+    found = [Era(NO_LIMIT, NO_LIMIT, record)]
+    for epoch, ended in reversed(interventions(connection, record, "former").items()):
+        then = replace(found[-1].record, settings=Settings.from_json(ended["former"]))
+        if then.settings.stamps != Settings.from_json(ended["settings"]).stamps:
+            then = replace(then, stamps_epoch=epoch)
+        found.append(Era(epoch, ended["after_seq"], then))
+    return found[::-1]
+
+
+def as_in_epoch(database: Database, record: Record, epoch: int) -> Record:
+    with database.read() as connection:
+        return next(era.record for era in eras(connection, record) if epoch <= era.last_epoch)
 
 
 def intervened_at(connection: sa.Connection, record: Record, seq: int) -> bool:

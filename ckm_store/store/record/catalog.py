@@ -55,6 +55,7 @@ class Record:
     fork_epoch: int | None
     error: str | None
     copying_from: int | None = None
+    stamps_epoch: int | None = None  # not stored: read the stamps under this epoch in `former_stamps`
 
 
 def check_name(what: str, name: str) -> None:
@@ -191,7 +192,7 @@ def advance(connection: sa.Connection, record: Record, progress: Progress) -> bo
 
 def store_settings(connection: sa.Connection, record: Record, settings: Settings) -> None:
     update = clusterings.update().where(clusterings.c.id == record.id)
-    connection.execute(update.values(settings=_as_text(settings)))
+    connection.execute(update.values(settings=_as_text(settings), outlier_distance=settings.outlier_distance))
 
 
 def note_error(turn: Turn, clustering_id: int, message: str) -> None:

@@ -13,6 +13,7 @@ from ckm_store.store.tables import (
     clusterings,
     departures,
     epochs,
+    former_stamps,
     rejections,
     sketch,
     states,
@@ -40,7 +41,7 @@ def rejected_among(
 def forget_points(
     database: Database, connection: sa.Connection, records: Sequence[Record], ids: Sequence[int]
 ) -> None:
-    for table in (assignments, departures):
+    for table in (assignments, former_stamps, departures):
         connection.execute(table.delete().where(database.among(table.c.point_id, ids)))
     for record in records:
         theirs = (rejections.c.clustering_id == record.id) & database.among(rejections.c.point_id, ids)

@@ -30,6 +30,7 @@ def inherited(counts: Counts, position: int) -> dict[sa.Table, sa.ColumnElement[
             tables.changes.c.version <= counts.version,
         ),
         tables.departures: tables.departures.c.seq <= counts.seq,
+        tables.former_stamps: tables.former_stamps.c.epoch.between(1, counts.epoch),
         tables.rejections: tables.rejections.c.position <= position,
     }
 

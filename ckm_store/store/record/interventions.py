@@ -10,7 +10,7 @@ from ckm_store.algorithm.events import Intervention
 from ckm_store.algorithm.settings import Settings
 from ckm_store.errors import DamageError, InputError
 from ckm_store.store.record import catalog
-from ckm_store.store.tables import clusterings, interventions
+from ckm_store.store.tables import clusterings, interventions, rejections
 
 _C = interventions.c
 
@@ -57,6 +57,9 @@ def add_last(
         return False
     if record.progress.seq == 0 and request.settings and not earlier:  # there is no history to go on from
         catalog.store_settings(connection, record, request.settings)
+        if record.progress.rejected and request.settings.stamps != record.settings.stamps:
+            connection.execute(rejections.delete().where(rejections.c.clustering_id == record.id))
+            connection.execute(update.values(position=0, rejected=0))  # they may have lacked only a time
     else:
         number, position = earlier[-1][:2] if earlier else (0, record.progress.position)
         add(connection, clustering_id, number + 1, position, request)

@@ -14,11 +14,11 @@ import sqlalchemy as sa
 from ckm_store.spaces.base import Ints
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.record.catalog import Record
-from ckm_store.store.tables import assignments, departures
+from ckm_store.store.tables import assignments, departures, former_stamps
 
 Row = Sequence[Any]
 
-_A, _D = assignments.c, departures.c
+_A, _D, _F = assignments.c, departures.c, former_stamps.c
 
 
 def arrivals(
@@ -57,16 +57,6 @@ def last_update(connection: sa.Connection, record: Record, seq: int) -> tuple[in
     return (max(found)[2], max(found)[1]) if found else None
 
 
-def seq_of(connection: sa.Connection, record: Record, point_id: int, brought: bool) -> int | None:
-    """At which the clustering took this update, if it did."""
-    for c, column in ((_A, _A.seq), (_D, _D.arrival_seq)) if brought else ((_D, _D.seq),):
-        if seq := connection.scalar(
-            sa.select(column).where(c.clustering_id == record.id, c.point_id == point_id)
-        ):
-            return int(seq)
-    return None
-
-
 def members_among(
     database: Database, connection: sa.Connection, record: Record, seq: int | None, ids: Sequence[int]
 ) -> list[Row]:
@@ -93,15 +83,68 @@ def members_after(
     parts = []
     for query, c, arrived in _members(connection, record, seq):
         if record.settings.has_window:
-            query = query.where(sa.tuple_(c.stamp, arrived) > start, c.stamp < high).order_by(
-                c.stamp, arrived
-            )
+            stamp, arrived = query.selected_columns[:2]
+            query = query.where(sa.tuple_(stamp, arrived) > start, stamp < high).order_by(stamp, arrived)
         else:
             query = query.where(arrived > start[1], arrived < min(high, seq + 1)).order_by(arrived)
         query = query.where(c.clustering_id == record.id).limit(limit)
         parts.append(database.fetch_integers(connection, query))
     rows = np.concatenate(parts)
     return rows if len(parts) == 1 else rows[np.lexsort((rows[:, 1], rows[:, 0]))[:limit]]
+
+
+def newest_members(connection: sa.Connection, record: Record, seq: int, count: int, high: int) -> list[Row]:
+    """(stamp, seq, point_id) of the members at a seq that have the highest stamps below `high`, ascending."""
+    rows: list[Row] = []
+    for query, c, _ in _members(connection, record, seq):
+        stamp, arrived = query.selected_columns[:2]
+        query = query.where(c.clustering_id == record.id, stamp < high).order_by(stamp.desc(), arrived.desc())
+        rows += map(tuple, connection.execute(query.limit(count)))
+    return sorted(rows, key=tuple)[-count:]
+
+
+def stamps_of(database: Database, connection: sa.Connection, record: Record, logged: Sequence[Row]) -> Ints:
+    """Of some `arrivals`, as the record sees them. Without a window they are the seqs."""
+    if not (record.settings.has_window and record.stamps_epoch and logged):
+        return np.array([row[4 if record.settings.has_window else 0] for row in logged], np.int64)
+    query = sa.select(_F.seq, _F.stamp).where(_former(record), _F.seq.between(logged[0][0], logged[-1][0]))
+    found = {row[0]: row[1] for row in database.fetch(connection, query)}
+    return np.array([found[row[0]] for row in logged], np.int64)
+
+
+def count_arrivals(connection: sa.Connection, record: Record) -> int:
+    counts = (sa.select(sa.func.count()).where(c.clustering_id == record.id) for c in (_A, _D))
+    return sum(connection.scalar(count) or 0 for count in counts)
+
+
+def prepare_stamps(
+    database: Database,
+    connection: sa.Connection,
+    record: Record,
+    logged: Sequence[Row],
+    stamps: Sequence[int],
+) -> None:
+    """Store stamps for some `arrivals` under the record's `stamps_epoch`."""
+    database.lock(connection, "catalog")  # a rival worker may be doing the same
+    connection.execute(
+        former_stamps.delete().where(_former(record), _F.seq.between(logged[0][0], logged[-1][0]))
+    )
+    rows = ((record.id, record.stamps_epoch, *row[:2], it) for row, it in zip(logged, stamps, strict=True))
+    database.insert_rows(connection, former_stamps, _F.keys(), rows)
+
+
+def restamp(connection: sa.Connection, clustering_id: int, source: Record, keep_under: int | None) -> None:
+    """Give a clustering's rows the stamps that `source` sees, and keep their own under an epoch."""
+    for table, arrived in (assignments, _A.seq), (departures, _D.arrival_seq):
+        c, mine = table.c, table.c.clustering_id == clustering_id
+        if keep_under:
+            kept = sa.select(c.clustering_id, sa.literal(keep_under), arrived, c.point_id, c.stamp)
+            connection.execute(
+                former_stamps.insert().from_select(_F.keys(), kept.where(mine, c.stamp.is_not(None)))
+            )
+        stamp = sa.select(_F.stamp).where(_former(source), _F.seq == arrived).scalar_subquery()
+        connection.execute(table.update().where(mine).values(stamp=stamp))
+    connection.execute(former_stamps.delete().where(_F.clustering_id == clustering_id, _F.epoch < 0))
 
 
 def depart(
@@ -125,7 +168,13 @@ def _members(connection: sa.Connection, record: Record, seq: int | None) -> list
         query = sa.select(
             c.stamp if record.settings.has_window else arrived.label("stamp"), arrived, c.point_id
         )
+        if record.settings.has_window and record.stamps_epoch:
+            query = sa.select(_F.stamp, _F.seq, c.point_id).where(_former(record), _F.seq == arrived)
         if seq is not None:
             query = query.where(arrived + 0 <= seq, *[_D.seq + 0 > seq] * (c is _D))
         found.append((query, c, arrived))
     return found
+
+
+def _former(record: Record) -> sa.ColumnElement[bool]:
+    return (_F.clustering_id == record.id) & (_F.epoch == record.stamps_epoch)
