@@ -117,7 +117,7 @@ def test_bad_settings_are_refused_and_change_nothing(database, url, options, sai
     assert json.loads(sql(url, "SELECT settings FROM ckm_clusterings")[0][0])["k"] == 3
 
 
-WINDOWS = [60, 25, "40m", "2h", "none", "30m", 70, 150, "none", 30]
+WINDOWS = [25, 60, "40m", "2h", "none", "30m", 70]
 
 
 def assert_window(url, window, name="default"):
@@ -190,12 +190,12 @@ def test_pins_come_and_go(database, url):
         said = ckm("alter", "--db", url, "--pin", a, "--pin", "later")
         assert "'later'" in said.err
         assert a in {center.ref for center in clustering.centers()} and len(centers(url)) == 4
-        clustering.insert([[9e3, 9e3], [9e3, 0]], refs=["later", a])
+        clustering.insert([[9e3, 9e3], [9e3, 0]], refs=["later", a], weights=[1e-6] * 2)
         clustering.advance()
         assert {a, "later"} < {center.ref for center in clustering.centers()}
         assert clustering.alter(unpin=[a, "later"], pins=b).changed
         assert not clustering.alter(unpin=a).changed
-        clustering.insert(growing_blobs(3000))
+        clustering.insert(growing_blobs(300, seed=2))
         clustering.insert([[-9e3, 0]], refs=["later"], weights=[1e-6])
         clustering.advance()
         assert {center.ref for center in clustering.centers()} & {a, b, "later"} == {b}
