@@ -17,6 +17,7 @@ from ckm_store.algorithm.sketch import Sketch
 from ckm_store.algorithm.window import read_window
 from ckm_store.errors import AlgorithmError, InputError, shown
 from ckm_store.limits import MAX_K, MAX_POWER
+from ckm_store.remedies import option
 
 # By name and revision, each policy's class. They are imported when needed, since some load SciPy.
 _POLICIES = {
@@ -177,7 +178,9 @@ class Alteration:
         for name in "pins", "unpin":  # an iterator can be read only once
             object.__setattr__(self, name, _refs(getattr(self, name)))
         if both := set(_refs(self.pins)) & set(_refs(self.unpin)):
-            raise InputError(f"{shown(min(both))} is given to both --pin and --unpin. Leave one out.")
+            raise InputError(
+                f"{shown(min(both))} is given to both {option('pins')} and {option('unpin')}. Leave one out."
+            )
 
     def applied(self, stored: Settings, *, newest: bool) -> Settings:
         """Another policy brings its own defaults. Another k or revision renews those that were never changed."""
