@@ -163,6 +163,8 @@ class Plan:
         for each in self._mismatches(record):
             if each.setting in ("k", "slack"):
                 options[each.setting] = each.wanted
+            elif each.setting in ("window", "outlier_distance"):
+                options[each.setting] = each.wanted or "none"
             elif each.setting in self.settings.parameters:
                 options.setdefault("parameters", {})[each.setting] = each.wanted
             else:

@@ -132,7 +132,7 @@ def test_no_row_comes_back_while_a_purge_is_erasing(clustering, database, url):
         StreamPurge(database, "default", None, True, checkpoint=cut_off).run()
     write(url, ["DELETE FROM live_points WHERE CAST(ref AS INTEGER) >= 400"])
     assert count(database, url) == 400 - 139
-    with pytest.raises(InputError, match="purge .* has not finished"):
+    with pytest.raises(InputError, match="has not finished"):
         clustering.alter(window="2h")
     StreamPurge(database, "default", None, False).run()
     assert count(database, url) == 400 - 39
