@@ -22,14 +22,7 @@ from ckm_store.inputs.cells import (
     to_truth,
 )
 from ckm_store.inputs.choice import Choice
-from ckm_store.inputs.column_kinds import (
-    decimal_marks,
-    holds_dates,
-    holds_quantities,
-    sole_unit,
-    time_reader,
-    without_unit,
-)
+from ckm_store.inputs.column_kinds import decimal_marks, holds_dates, holds_quantities, sole_unit, time_reader
 from ckm_store.inputs.options import ReadOptions, Target
 from ckm_store.inputs.table import Table
 from ckm_store.inputs.values import (
@@ -277,7 +270,7 @@ def _number_reader(mark: str) -> CellReader:
             return number
         if (truth := to_truth(cell, answers=True)) is not None:
             return truth
-        number = to_number(without_unit(cell), mark)
+        number = to_number(column_kinds.without_unit(cell), mark)
         return _unread(cell) if number is None else number
 
     return read

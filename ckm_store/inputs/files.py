@@ -13,8 +13,8 @@ from ckm_store.inputs.cells import Unreadable, holding, is_blank, to_number, to_
 from ckm_store.inputs.choice import choose_columns
 from ckm_store.inputs.column_kinds import decimal_marks, time_reader, weight_reader
 from ckm_store.inputs.converters import converter
+from ckm_store.inputs.formats.arrays import read_frame
 from ckm_store.inputs.formats.detection import open_table
-from ckm_store.inputs.formats.frames import read_frame
 from ckm_store.inputs.formats.matrix import as_matrix, edges_of, refuse_matrix
 from ckm_store.inputs.options import ReadOptions, Target, is_frame
 from ckm_store.inputs.source import Source, storage_problem
@@ -22,8 +22,6 @@ from ckm_store.inputs.table import Row, Table, find_column
 from ckm_store.inputs.values import chunked
 from ckm_store.limits import MAX_GRAPH_EDGES, MAX_VALUE_CHARS
 from ckm_store.remedies import option
-
-__all__ = ["ReadOptions", "RowSource", "Target", "open_rows", "read_edges"]
 
 FileRow = Any  # value, weight and ref, and then the time if there is a column of times
 

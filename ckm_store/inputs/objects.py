@@ -20,9 +20,7 @@ from ckm_store.store.ledger.point_rows import NewRow
 from ckm_store.store.ledger.times import read_time
 
 _BATCH_ROWS = 256
-_WRITTEN = re.compile(
-    rb"[-+.,0-9eE\s\[\]{}()]*|(?:POINT|SRID|{ *\")[ -~]*"
-)  # bytes that are text, not a blob
+_WRITTEN = re.compile(rb"[-+.,0-9eE\s\[\]{}()]*|(?:POINT|SRID|{ *\")[ -~]*")  # text, and no blob
 
 
 def python_kind(metric: str) -> str:
@@ -157,11 +155,8 @@ _JUDGED_ROWS = 256
 def column_names(data: Any) -> list[str] | None:
     """Of a DataFrame whose columns all have names of their own."""
     names = list(getattr(data, "columns", ()))
-    return (
-        names
-        if names and all(isinstance(it, str) for it in names) and len(set(names)) == len(names)
-        else None
-    )
+    are_own = all(isinstance(it, str) for it in names) and len(set(names)) == len(names)
+    return names if names and are_own else None
 
 
 def longitude_comes_first(data: Any) -> bool:

@@ -1,6 +1,6 @@
 """What incoming values say about the choice of metric and scales, before they are stored."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import compress
 
 import numpy as np
@@ -17,6 +17,15 @@ from ckm_store.store.queries.live_rows import Summary
 
 Chunks = Iterable[Sequence[str | None]]
 
+_JUDGED_ROWS = 10_000
+_CUSTOM_SAMPLE = 32
+_VECTOR_SAMPLE = 512
+_FEWEST_TO_JUDGE_COLUMNS = 8
+_FEW = 0.25  # of an even share of the rows, and of their weight
+_FAR = 10  # times the mean distance
+_NEARLY_ALL = 0.95
+_ROUNDING = 1e-6  # wide enough for a function that works in single precision
+
 
 def file_kind(metric: str) -> str:
     """What a file's columns are made into for this metric."""
@@ -29,7 +38,11 @@ def warnings_for(
     """Judged by the first chunk. Without `advise`, nothing is said of the metric and the scales."""
     values = next(iter(chunks), [])
     parsed = space.parse(values)
-    warnings = sample_warnings(metric, space, parsed.points, columns) if advise else []
+    warnings = []
+    if advise and isinstance(space, CustomSpace):
+        warnings = _broken_axioms(metric, space, _sample(parsed.points, _CUSTOM_SAMPLE))
+    elif advise and metric in SCALABLE_METRICS:
+        warnings = _deciding_column(metric, _sample(parsed.points, _VECTOR_SAMPLE), columns)
     if 2 * len(parsed.problems) > len(values):
         reason = parsed.problems[min(parsed.problems)]
         warnings.append(
@@ -72,58 +85,13 @@ def mostly_rejected(space: Space | None, staged: Staged, like: Points | None) ->
     return bad[False] if good else staged.count, index, reason
 
 
-def measure_scales(chunks: Chunks) -> tuple[float, ...]:
-    """Each column's standard deviation over the rows that would be accepted."""
-    space = make_space("euclidean")
-
-    def vectors() -> Iterator[Floats]:
-        like = None
-        for values in chunks:
-            points = space.parse(values, like).points
-            if len(points):
-                like = points
-                yield points
-        if like is None:
-            raise InputError(
-                f"{option('standardize')} found no row of numbers. Name the numeric columns with {option('columns')}."
-            )
-
-    return standard_scales(vectors())
-
-
-_JUDGED_ROWS = 10_000
-_CUSTOM_SAMPLE = 32
-_VECTOR_SAMPLE = 512
-_FEWEST_TO_JUDGE_COLUMNS = 8
-_FEW = 0.25  # of an even share of the rows, and of their weight
-_FAR = 10  # times the mean distance
-_NEARLY_ALL = 0.95
-_ROUNDING = 1e-6  # wide enough for a function that works in single precision
-
-
-def sample_warnings(
-    metric: str, space: Space, points: Points, column_names: Sequence[str] | None = None
-) -> list[str]:
-    """Warnings for the user, from an evenly spaced sample of `points`."""
-    if isinstance(space, CustomSpace):
-        return _broken_axioms(metric, space, _sample(points, _CUSTOM_SAMPLE))
-    if metric in SCALABLE_METRICS:
-        return _deciding_column(metric, _sample(points, _VECTOR_SAMPLE), column_names)
-    return []
-
-
 def stray_warnings(space: Space, clusters: Sequence[Summary], pins: Collection[str]) -> list[str]:
     """Of centers that serve almost nothing, and lie far from all that the others serve."""
     clusters = [it for it in clusters if it.value is not None]
     even_size = sum(it.size for it in clusters) / max(len(clusters), 1)
-    is_small = np.array(
-        [max(it.size / (even_size or 1), it.share * len(clusters)) <= _FEW for it in clusters], bool
-    )
-    if (
-        not is_small.any()
-        or is_small.all()
-        or (parsed := space.parse([it.value for it in clusters])).problems
-    ):
+    sizes = [max(it.size / (even_size or 1), it.share * len(clusters)) for it in clusters]
+    is_small, parsed = np.less_equal(sizes, _FEW), space.parse([it.value for it in clusters])
+    if not is_small.any() or is_small.all() or parsed.problems:
         return []
     distances = space.distances(parsed.points, parsed.points[~is_small])
     spread = sum(it.share * it.mean_distance for it in compress(clusters, ~is_small))
@@ -137,28 +105,25 @@ def stray_warnings(space: Space, clusters: Sequence[Summary], pins: Collection[s
     ]
 
 
-def standard_scales(chunks: Iterable[Floats]) -> tuple[float, ...]:
-    """Each column's standard deviation, or 1 where it is constant. How rows are chunked changes no bit."""
-    count = 0
-    for chunk in filter(len, chunks):
-        if not count:
-            origin = chunk[0].astype(np.float64)  # near the data, so that a large offset costs no digits
-            sums = np.zeros((2, 1, len(origin)))
-            lowest = highest = origin
-        if chunk.shape[1:] != origin.shape or not np.isfinite(chunk).all():
-            raise InputError(
-                "Only rows of finite numbers, all of one dimension, can be standardized. Mend the others."
-            )
-        with np.errstate(over="ignore", invalid="ignore"):
-            gaps = chunk - origin
-            sums = np.cumsum(np.concatenate([sums, [gaps, gaps * gaps]], axis=1), axis=1)[:, -1:]
-        lowest, highest = np.minimum(lowest, chunk.min(axis=0)), np.maximum(highest, chunk.max(axis=0))
-        count += len(chunk)
+@np.errstate(over="ignore", invalid="ignore")
+def measure_scales(chunks: Chunks) -> tuple[float, ...]:
+    """Each column's standard deviation among the good rows, or 1 if it is constant. Chunking changes no bit."""
+    space, count, origin = make_space("euclidean"), 0, None
+    for values in chunks:
+        if not len(points := space.parse(values, origin).points):
+            continue
+        if origin is None:
+            origin = lowest = highest = points[:1]  # near the data, so that a large offset costs no digits
+            sums = np.zeros((2, *origin.shape))
+        gaps, count = points - origin, count + len(points)
+        sums = np.cumsum(np.concatenate([sums, [gaps, gaps * gaps]], axis=1), axis=1)[:, -1:]
+        lowest, highest = np.minimum(lowest, points.min(axis=0)), np.maximum(highest, points.max(axis=0))
     if not count:
-        raise InputError(f"There are no good rows to take scales from. Add some, or give {option('scales')}.")
+        raise InputError(
+            f"{option('standardize')} found no row of numbers. Name the numeric columns with {option('columns')}."
+        )
     mean, mean_square = sums[:, 0] / count
-    with np.errstate(over="ignore", invalid="ignore"):
-        scales = np.where(lowest == highest, 1.0, np.sqrt(mean_square - mean * mean))
+    scales = np.where(lowest[0] == highest[0], 1.0, np.sqrt(mean_square - mean * mean))
     if len(unusable := np.flatnonzero(~(np.isfinite(scales) & (scales > 0)))):
         raise InputError(
             f"Column {unusable[0] + 1} is too large or too small to standardize. Give {option('scales')}."

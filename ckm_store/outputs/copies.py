@@ -98,6 +98,10 @@ def as_text(cell: Any) -> str | None:
     return cell.hex() if isinstance(cell, bytes) else str(cell)
 
 
+def _as_float(cell: Any) -> float | None:
+    return None if cell is None else float(cell)
+
+
 def column_types(copy: Copy) -> list[ColumnType]:
     """Judged by every row."""
     table = copy.table
@@ -113,17 +117,13 @@ def column_types(copy: Copy) -> list[ColumnType]:
     for index, kinds in enumerate(found):
         kinds.discard(None)
         kind = float if kinds == {int, float} else kinds.pop() if len(kinds) == 1 else str
-        if kind is float and table.delimiter and (index == copy.ref or _is_key(copy, index)):
+        is_key = index == copy.ref or (index not in copy.value and has_identifiers_name(table, index))
+        if kind is float and table.delimiter and is_key:
             kind = str  # 1.10 is not 1.1
         assert kind
-        types.append(
-            ColumnType(kind, _spelled_converter(kind, mark) if table.delimiter else _converter(kind))
-        )
+        typed = as_text if kind is str else _as_float if kind is float else lambda cell: cell
+        types.append(ColumnType(kind, _spelled_converter(kind, mark) if table.delimiter else typed))
     return types
-
-
-def _is_key(copy: Copy, index: int) -> bool:
-    return index not in copy.value and has_identifiers_name(copy.table, index)
 
 
 def _spelled_kind(cell: str | None, mark: str) -> type | None:
@@ -162,18 +162,8 @@ def _is_small(cell: Any) -> bool:
     return type(cell) is not int or abs(cell) < 10**15
 
 
-def _converter(kind: type) -> Callable[[Any], Any]:
-    if kind is float:
-        return lambda cell: None if cell is None else float(cell)
-    return as_text if kind is str else lambda cell: cell
-
-
 _MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _STARTS_PLAINLY = re.compile(r"[^\s\-=+@＝＋－＠]|-[0-9]+\.?[0-9]*\Z|\Z")
-
-
-def write_tsv(copy: Copy, file: IO[bytes]) -> None:
-    write_csv(copy, file, "\t")
 
 
 def write_csv(copy: Copy, file: IO[bytes], delimiter: str | None = None) -> None:
@@ -206,26 +196,14 @@ def _csv_cell(cell: Any) -> str:
 Object = dict[str, Any]
 
 
-def write_jsonl(copy: Copy, file: IO[bytes]) -> None:
-    file.writelines(_dumps(item) + b"\n" for item in _objects(copy))
-
-
-def write_json(copy: Copy, file: IO[bytes]) -> None:
-    _write_array(_objects(copy), file, b"", b"")
-
-
-def write_geojson(copy: Copy, file: IO[bytes]) -> None:
-    _write_array(_features(copy), file, b'{"type":"FeatureCollection","features":', b"}")
-
-
-def write_geojson_lines(copy: Copy, file: IO[bytes]) -> None:
-    file.writelines(_dumps(item) + b"\n" for item in _features(copy))
-
-
-def _write_array(items: Iterable[Object], file: IO[bytes], before: bytes, after: bytes) -> None:
-    file.write(before + b"[")
-    file.writelines(b",\n"[not index :] + _dumps(item) for index, item in enumerate(items))
-    file.write(b"\n]" + after + b"\n")
+def write_json(copy: Copy, file: IO[bytes], *, lines: bool = False, features: bool = False) -> None:
+    items = map(_dumps, _features(copy) if features else _objects(copy))
+    if lines:
+        file.writelines(item + b"\n" for item in items)
+        return
+    file.write(b'{"type":"FeatureCollection","features":[' if features else b"[")
+    file.writelines(b",\n"[not index :] + item for index, item in enumerate(items))
+    file.write(b"\n]}\n" if features else b"\n]\n")
 
 
 def _dumps(item: Object) -> bytes:

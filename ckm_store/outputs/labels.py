@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from itertools import compress, islice, repeat
 from pathlib import PurePath
@@ -19,7 +20,6 @@ from ckm_store.inputs.choice import Choice
 from ckm_store.inputs.converters import converter
 from ckm_store.inputs.loads import OnRows, Staged
 from ckm_store.inputs.options import ReadOptions, Target
-from ckm_store.inputs.table import Table
 from ckm_store.outputs import copies
 from ckm_store.outputs.copies import Copy, Label, Place, free_names
 from ckm_store.remedies import option
@@ -30,14 +30,12 @@ Writer = Callable[[Copy, IO[bytes]], None]
 AssignerOf = Callable[[str], Assigner | None]  # by group
 
 _TEXT_WRITERS: dict[str, Writer] = {
-    "": copies.write_csv,
-    ".csv": copies.write_csv,
-    ".tsv": copies.write_tsv,
+    **dict.fromkeys(("", ".csv"), copies.write_csv),
+    ".tsv": partial(copies.write_csv, delimiter="\t"),
     ".json": copies.write_json,
-    ".jsonl": copies.write_jsonl,
-    ".ndjson": copies.write_jsonl,
-    ".geojson": copies.write_geojson,
-    ".geojsonl": copies.write_geojson_lines,
+    **dict.fromkeys((".jsonl", ".ndjson"), partial(copies.write_json, lines=True)),
+    ".geojson": partial(copies.write_json, features=True),
+    ".geojsonl": partial(copies.write_json, features=True, lines=True),
 }
 _COLUMNS = {"cluster_id": int, "distance": float, "rejected": str, "outlier": bool, "cluster_name": str}
 
@@ -140,18 +138,14 @@ class Labelling:
         table = self._table
         if self._choice.kind == "place":
             return lambda: (_place(row[0]) for row in self._staged.rows())
-        if not (columns := _place_columns(table)):
+        every = range(len(table.names))
+        if not (columns := axes.shape_columns(table, every)[:1] or axes.named_place(table, every)):
             raise table.error(
                 "GeoJSON needs places, and it has neither a geometry nor columns called latitude and longitude."
                 f" Give {option('out')} a name that ends in .csv, .parquet or .xlsx."
             )
         convert = converter(table, Choice("place", columns, None, None, None, []), ReadOptions(), Target())
         return lambda: (_place(convert([cells])[0]) for _, cells in table.rows())
-
-
-def _place_columns(table: Table) -> list[int]:
-    everything = range(len(table.names))
-    return axes.shape_columns(table, everything)[:1] or axes.named_place(table, everything)
 
 
 def _place(value: str | None) -> Place:

@@ -82,9 +82,8 @@ class Space(ABC):
         """`distances(a, b)[ours, theirs]`, without the others. It is quickest if `ours` ascend."""
         distance = np.empty(len(ours))
         for start, stop in pairwise([*np.flatnonzero(np.diff(ours, prepend=-1)).tolist(), len(ours)]):
-            distance[start:stop] = self.distances(a[ours[start : start + 1]], b.take(theirs[start:stop], 0))[
-                0
-            ]
+            others = b.take(theirs[start:stop], 0)
+            distance[start:stop] = self.distances(a[ours[start : start + 1]], others)[0]
         return distance
 
     def width(self, points: Points) -> int:

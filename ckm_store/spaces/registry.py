@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
 from typing import Any, Literal
 
 from ckm_store.errors import AlgorithmError, InputError, shown
@@ -13,21 +14,18 @@ from ckm_store.spaces.mixed import Cell, checked_ranges, read_cells
 from ckm_store.spaces.values import READING, read_any_vector, read_place
 
 ENTRY_POINT_GROUP = "ckm.metrics"
-_KINDS: dict[str, ValueKind] = {
-    "euclidean": "vector",
-    "manhattan": "vector",
-    "chebyshev": "vector",
-    "haversine": "vector",
-    "cosine": "vector",
-    "angular": "vector",
-    "hamming": "vector_or_text",
-    "bits": "text",
-    "gower": "mixed",
-    "jaccard": "set",
-    "levenshtein": "text",
-    "graph": "text",
+# What each reads, and the module with the class of its name.
+_BUILT_IN: dict[str, tuple[ValueKind, str]] = {
+    **dict.fromkeys(("euclidean", "manhattan", "chebyshev"), ("vector", "vectors")),
+    **dict.fromkeys(("haversine", "cosine", "angular"), ("vector", "spheres")),
+    "hamming": ("vector_or_text", "vectors"),
+    "bits": ("text", "discrete"),
+    "gower": ("mixed", "gower"),
+    "jaccard": ("set", "discrete"),
+    "levenshtein": ("text", "discrete"),
+    "graph": ("text", "graph"),
 }
-METRIC_NAMES = tuple(_KINDS)
+METRIC_NAMES = tuple(_BUILT_IN)
 SCALABLE_METRICS = ("euclidean", "manhattan", "chebyshev", "cosine", "angular")
 
 _custom: dict[str, CustomMetric] = {}
@@ -49,7 +47,7 @@ def register_metric(
         raise InputError(
             f"{shown(name)} can't name a metric. Use 1 to {MAX_NAME_CHARS} printable characters."
         )
-    if name.strip().lower() in _KINDS:
+    if name.strip().lower() in _BUILT_IN:
         raise InputError(f"Metric {name!r} is built in and can't be replaced. Choose another name.")
     if not callable(distance) or not (parse is None or callable(parse)):
         raise InputError(f"Metric {name!r} has a distance or parse that can't be called. Give functions.")
@@ -60,12 +58,12 @@ def register_metric(
 
 def is_known(metric: str) -> bool:
     """Whether it is built in, registered or installed."""
-    return metric in _KINDS or metric in _custom or metric in _installed()
+    return metric in _BUILT_IN or metric in _custom or metric in _installed()
 
 
 def value_kind(metric: str) -> ValueKind:
     """How a file's columns, or Python objects, become a value under this metric."""
-    return _KINDS.get(metric) or _custom_metric(metric).kind
+    return _BUILT_IN[metric][0] if metric in _BUILT_IN else _custom_metric(metric).kind
 
 
 def make_space(
@@ -81,62 +79,31 @@ def make_space(
     reading, ranges = options.get("reading", 1), options.get("ranges")
     if reading not in range(1, READING + 1):
         raise AlgorithmError(f"This ckm does not have reading {shown(reading)} of values. Upgrade ckm.")
-    custom = None if metric in _KINDS else _custom_metric(metric)
+    custom = None if metric in _BUILT_IN else _custom_metric(metric)
     if not 1 <= power <= MAX_POWER:
         raise InputError(f"The power is {shown(power)}. Give a number from 1 to {MAX_POWER:g}.")
     if scales is not None:
         _check_scales(metric, scales)
-    if edges is not None and metric != "graph":
-        raise InputError(
-            f"Metric {metric!r} takes no edges. Use {option('metric', 'graph')}, or leave out {option('edges')}."
-        )
-    for name in ("ranges", "column_weights"):
-        if options.get(name) is not None and metric != "gower":
+    for name, its_metric in (("edges", "graph"), ("ranges", "gower"), ("column_weights", "gower")):
+        if (edges if name == "edges" else options.get(name)) is not None and metric != its_metric:
             raise InputError(
-                f"Metric {metric!r} takes no {name.replace('_', ' ')}. Use {option('metric', 'gower')}, or leave out"
-                f" {option(name)}."
+                f"Metric {metric!r} takes no {name.replace('_', ' ')}. Use {option('metric', its_metric)}, or leave"
+                f" out {option(name)}."
             )
-    if custom:
-        return CustomSpace(custom, power)
-    match metric:
-        case "euclidean" | "manhattan" | "chebyshev":
-            from ckm_store.spaces.vectors import Chebyshev, Euclidean, Manhattan
-
-            norm = {"euclidean": Euclidean, "manhattan": Manhattan, "chebyshev": Chebyshev}[metric]
-            return norm(power, scales, reading)
-        case "haversine" | "cosine" | "angular":
-            from ckm_store.spaces.spheres import Angular, Cosine, Haversine
-
-            return {"haversine": Haversine, "cosine": Cosine, "angular": Angular}[metric](scales, reading)
-        case "hamming":
-            from ckm_store.spaces.vectors import Hamming
-
-            return Hamming(None, reading)
-        case "bits":
-            from ckm_store.spaces.discrete import Bits
-
-            return Bits()
-        case "gower":
-            from ckm_store.spaces.gower import Gower
-
-            return Gower(
-                None if ranges is None else checked_ranges(ranges), options.get("column_weights"), reading
-            )
-        case "jaccard":
-            from ckm_store.spaces.discrete import Jaccard
-
-            return Jaccard()
-        case "levenshtein":
-            from ckm_store.spaces.discrete import Levenshtein
-
-            return Levenshtein()
-    if edges is None or not len(edges):
+    if metric == "graph" and (edges is None or not len(edges)):
         raise InputError(
             f"Metric 'graph' needs edges. Give {option('edges')} EDGES.csv, with header source,target,length."
         )
-    from ckm_store.spaces.graph import Graph
-
-    return Graph(edges, power)
+    if custom:
+        return CustomSpace(custom, power)
+    module, ranges = _BUILT_IN[metric][1], None if ranges is None else checked_ranges(ranges)
+    taken = {
+        "discrete": (),
+        "gower": (ranges, options.get("column_weights"), reading),
+        "graph": (edges, power),
+    }
+    make: Callable[..., Space] = getattr(import_module(f"ckm_store.spaces.{module}"), metric.title())
+    return make(*taken.get(module, (power, scales, reading)))
 
 
 def _check_scales(metric: str, scales: Sequence[float]) -> None:
@@ -173,7 +140,7 @@ def _load_entry_point(name: str) -> None:
     installed = _installed()
     if name not in installed:
         raise InputError(
-            f"Unknown metric {shown(name)}. Choose from {', '.join(_KINDS | _custom | installed)}. For a"
+            f"Unknown metric {shown(name)}. Choose from {', '.join([*_BUILT_IN, *_custom | installed])}. For a"
             " metric of your own, call ckm_store.register_metric(name, distance) in this process, or install"
             f" a package with an entry point of that name in the group {ENTRY_POINT_GROUP}."
         )

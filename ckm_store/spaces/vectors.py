@@ -32,7 +32,8 @@ class VectorSpace(Space):
     fold: int
     is_metric = True
 
-    def __init__(self, scales: Sequence[float] | None = None, reading: int = 1) -> None:
+    def __init__(self, power: float, scales: Sequence[float] | None, reading: int) -> None:
+        self._longest = min(longest_distance(power), float(10**_LARGEST_EXPONENT_TO_SQUARE))
         self._reading = reading
         self._scales = None if scales is None else np.array(scales, np.float64)
 
@@ -188,10 +189,6 @@ def oversized(vectors: Floats, limit: float) -> dict[int, str]:
 
 
 class _Norm(VectorSpace):
-    def __init__(self, power: float, scales: Sequence[float] | None, reading: int = 1) -> None:
-        super().__init__(scales, reading)
-        self._longest = min(longest_distance(power), float(10**_LARGEST_EXPONENT_TO_SQUARE))
-
     def _faults(self, vectors: Floats) -> dict[int, str]:
         return oversized(vectors, self._longest / (2 * vectors.shape[1]))
 

@@ -8,8 +8,7 @@ from pathlib import Path
 import numba
 import pytest
 
-from ckm_store import kernel_cache
-from ckm_store.compiled import Patience
+from ckm_store.compiled import Patience, source_digest
 
 OUTER = """
 import kernel_inner
@@ -41,7 +40,7 @@ def start(tmp_path, monkeypatch):
         for name, source in sources.items():
             (tmp_path / f"kernel_{name}.py").write_text(source)
             monkeypatch.delitem(sys.modules, f"kernel_{name}", raising=False)
-        kernel_cache.source_digest.cache_clear()
+        source_digest.cache_clear()
         importlib.invalidate_caches()
         return importlib.import_module("kernel_outer").outer
 

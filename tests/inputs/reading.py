@@ -8,7 +8,8 @@ import pytest
 from pyarrow import parquet
 
 from ckm_store.errors import InputError
-from ckm_store.inputs.files import ReadOptions, open_rows
+from ckm_store.inputs.files import open_rows
+from ckm_store.inputs.options import ReadOptions
 
 
 def read_path(path, kind=None, target=None, **options):

@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ckm_store.inputs import source as decoding
-from ckm_store.inputs.files import ReadOptions, open_rows
+from ckm_store.inputs.files import open_rows
 from ckm_store.inputs.formats import json_rows
+from ckm_store.inputs.options import ReadOptions
 from tests.inputs.reading import read, refusal, write
 
 ROWS = [{"w": 1.5, "h": 20}, {"w": -3, "h": 4}, {"w": 5, "h": 6.25}]

@@ -6,8 +6,8 @@ from datetime import time, timedelta
 import pandas as pd
 import pytest
 
-from ckm_store.inputs.files import Target
 from ckm_store.inputs.objects import to_values
+from ckm_store.inputs.options import Target
 from tests.inputs.reading import parquet_bytes, read
 
 

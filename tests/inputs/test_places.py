@@ -5,7 +5,7 @@ import struct
 
 import pytest
 
-from ckm_store.inputs.files import Target
+from ckm_store.inputs.options import Target
 from ckm_store.spaces.registry import make_space
 from tests.inputs.reading import parquet_bytes, read, refusal
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ckm_store.inputs.files import Target
+from ckm_store.inputs.options import Target
 from tests.inputs.reading import parquet_bytes, read, refusal
 
 VECTORS = np.array([[0.5, -2.0, 1e-3] * 9, [3.0, 0.25, -40.0] * 9])

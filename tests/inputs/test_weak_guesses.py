@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from ckm_store.inputs.files import Target
+from ckm_store.inputs.options import Target
 from ckm_store.inputs.source import Source, Text
 from tests.inputs.reading import read, refusal, write
 

@@ -3,16 +3,20 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ckm_store.errors import InputError
-from ckm_store.inputs.samples import sample_warnings, standard_scales
+from ckm_store.inputs.samples import measure_scales
+from ckm_store.inputs.samples import warnings_for as warnings_of
 from ckm_store.spaces.registry import SCALABLE_METRICS, make_space, register_metric
-from tests.spaces.samples import points_of, texts
+from tests.spaces.samples import texts
 
 ROWS = np.random.default_rng(0).normal(size=(900, 3))
 
 
 def warnings_for(metric, rows, names=None, scales=None):
-    space = make_space(metric, scales=scales)
-    return sample_warnings(metric, space, points_of(space, texts(rows)), names)
+    return warnings_of(metric, make_space(metric, scales=scales), [texts(rows)], names)
+
+
+def standard_scales(chunks):
+    return measure_scales(map(texts, chunks))
 
 
 @pytest.mark.parametrize("metric", SCALABLE_METRICS)
@@ -57,12 +61,10 @@ def test_standard_scales():
     rows = np.column_stack([ROWS * [1, 1e-9, 1] + [0, 0, 1e9], np.full(900, 0.1)])
     scales = standard_scales([rows])
     assert_allclose(scales, [*rows.std(axis=0)[:3], 1], rtol=1e-9)
-    assert standard_scales(iter([rows[:0], rows[:1], rows[1:77], rows[77:]])) == scales
+    assert standard_scales(iter([rows[:0], rows[:1], rows[1:77], rows[77:], ROWS, rows * np.nan])) == scales
 
 
-@pytest.mark.parametrize(
-    "chunks", [[], [ROWS * np.nan], [ROWS, ROWS[:, :2]], [ROWS * 1e200], [ROWS * 1e-200]]
-)
+@pytest.mark.parametrize("chunks", [[], [ROWS * np.nan], [ROWS * 1e200], [ROWS * 1e-200]])
 def test_scales_that_cannot_be_taken(chunks):
     with pytest.raises(InputError):
         standard_scales(chunks)

@@ -1,4 +1,7 @@
-"""Parquet files and NumPy arrays. A few bytes may unpack to gigabytes, so sizes are looked at first."""
+"""Tables with typed columns: Parquet files, NumPy arrays, and the DataFrames of pandas and Polars.
+
+A few bytes of Parquet may unpack to gigabytes, so sizes are looked at first.
+"""
 
 import zipfile
 from collections.abc import Iterator
@@ -17,10 +20,13 @@ from ckm_store.remedies import option
 
 _WHAT = "a Parquet file"
 _BATCH_ROWS = 256
+_BATCH_CELLS = 100_000
 _BATCH_BYTES = 1 << 24
 _MAX_CELL_BYTES = 4 * MAX_VALUE_CHARS  # a character takes at most four
 _BOMB_BYTES = 1 << 27
 _BOMB_RATIO = 1_000
+_OF_FILES = ("format", "encoding", "delimiter", "header", "skip_rows", "sheet", "records", "quotes")
+_PLAIN = {type(None), bool, int, float, str, bytes}
 _TOO_LONG = Unreadable(f"a value is past the limit of {MAX_VALUE_CHARS:,} characters. Shorten it.", "text")
 
 
@@ -199,3 +205,61 @@ def _of_arrays(source: Source, arrays: dict[str, Any], options: ReadOptions, spl
 
     names = [name for name, _ in columns]
     return Table(source, names, lambda: numbered(source, rows(), len(array), options.skip_rows), "row")
+
+
+def read_frame(source: Source, frame: Any, options: ReadOptions) -> Table:
+    for name in _OF_FILES:
+        if getattr(options, name) is not None:
+            raise source.error(f"{option(name)} is for files. Leave it out.")
+    columns = _of_pandas(frame, options) if hasattr(frame, "iloc") else _of_polars(frame)
+    step = max(1, _BATCH_CELLS // max(1, len(columns)))
+
+    def rows() -> Iterator[list[Any]]:
+        for start in range(0, len(frame), step):
+            parts = (_frame_cells(getattr(it, "iloc", it)[start : start + step]) for _, it in columns)
+            yield from map(list, zip(*parts, strict=True))
+
+    names = [name for name, _ in columns]
+    table = Table(source, names, lambda: numbered(source, rows(), len(frame), 0), "row", typed=True)
+    for index, (_, column) in enumerate(columns):
+        if getattr(column.dtype, "ordered", False):
+            table.orders[index] = list(column.dtype.categories)
+        elif str(column.dtype) == "category":
+            table.categories.add(index)
+    return table
+
+
+def _of_pandas(frame: Any, options: ReadOptions) -> list[tuple[str, Any]]:
+    """A level of the index is a column if an option names it. One without a name answers to `index`."""
+    columns = [(str(name), column) for name, column in frame.items()]
+    wanted = set(options.mentioned) - {name for name, _ in columns}
+    for level, name in enumerate("index" if it is None else str(it) for it in frame.index.names):
+        if name in wanted:
+            columns.append((name, frame.index.get_level_values(level).to_series()))
+    return columns
+
+
+def _of_polars(frame: Any, prefix: str = "") -> list[tuple[str, Any]]:
+    """With each field of a struct as a column, named like `position.lat`."""
+    columns: list[tuple[str, Any]] = []
+    for column in frame.get_columns():
+        name, is_struct = prefix + column.name, hasattr(column.dtype, "fields")
+        columns += _of_polars(column.struct.unnest(), f"{name}.") if is_struct else [(name, column)]
+    return columns
+
+
+def _frame_cells(column: Any) -> list[Any]:
+    cells: list[Any] = column.to_list()
+    return cells if set(map(type, cells)) <= _PLAIN else list(map(_plain, cells))
+
+
+def _plain(cell: Any) -> Any:
+    if type(cell).__name__ in ("NAType", "NaTType"):
+        return None
+    if hasattr(cell, "to_pydatetime"):
+        return cell.to_pydatetime(warn=False)
+    if isinstance(cell, set | frozenset):
+        return sorted(map(_plain, cell), key=repr)
+    if isinstance(cell, list | tuple):
+        return list(map(_plain, cell))
+    return cell.tolist() if hasattr(cell, "tolist") else getattr(cell, "__geo_interface__", cell)

@@ -3,8 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ckm_store.errors import shown
 from ckm_store.inputs.cells import folded, holding, is_feature, is_shape
@@ -25,8 +24,7 @@ _KEY = "key"  # the column made of the keys that rows are filed under
 Path = tuple[str, ...]
 
 
-@dataclass(frozen=True)
-class Items:
+class Items(NamedTuple):
     read: Callable[[], Iterator[Any]]
     names: list[str] | None = None  # of the places in each item, if those are arrays
 
@@ -255,10 +253,8 @@ def _items(text: Text, options: ReadOptions) -> tuple[Table, list[str] | None]:
             return Table(text.source, [""], lambda: _one_after_another(text)), None
     if found is None:
         return Table(text.source, [""], lambda: _parsed_lines(text)), None
-    read = found.read
-    return Table(
-        text.source, [""], lambda: ((i, [it]) for i, it in enumerate(read(), 1)), "item"
-    ), found.names
+    read, names = found
+    return Table(text.source, [""], lambda: ((i, [it]) for i, it in enumerate(read(), 1)), "item"), names
 
 
 def _parsed_lines(text: Text) -> Iterator[Row]:
