@@ -40,6 +40,10 @@ class OutageError(DatabaseError):
     """The database can't be used just now: a lost connection, a held lock or a full disk."""
 
 
+class ConflictError(OutageError):
+    """Another transaction changed the same rows first."""
+
+
 class TimeLimitError(OutageError):
     """The server cut a statement or a transaction short."""
 

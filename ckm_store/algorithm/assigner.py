@@ -1,27 +1,61 @@
-"""Which center a row is given."""
+"""Which center a row is given: the nearest, or the one that it had, unless another is nearer by the margin."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ckm_store.algorithm.engine import Engine
+from ckm_store.algorithm.publisher import Publisher
+from ckm_store.algorithm.sketch import Mask
 from ckm_store.spaces.base import Floats, Ints, Points, Space
+
+
+def staying(own: Floats, least: Floats, margin: float) -> Mask:
+    """By their distances to their own center and to the nearest. A row that lies on a center goes to it."""
+    return (own <= least + margin) & (least > 0) & (margin > 0)
 
 
 @dataclass(frozen=True)
 class Centers:
+    """A row with no cluster has the id 0, as every row has during a warm-up."""
+
     space: Space
     cluster_ids: Ints  # ascending
     points: Points
+    margin: float = 0.0  # as a distance
 
     @classmethod
-    def of(cls, engine: Engine) -> "Centers":
-        cluster_ids = np.array([center.cluster_id for center in engine.centers], np.int64)
-        return cls(engine.space, cluster_ids, engine.publisher.points)
+    def of(cls, publisher: Publisher) -> "Centers":
+        cluster_ids = np.array([center.cluster_id for center in publisher.centers], np.int64)
+        return cls(publisher.space, cluster_ids, publisher.points, publisher.margin)
 
-    def assign(self, points: Points) -> tuple[Ints, Floats]:
-        """Each point's nearest center, as cluster id and distance. A tie goes to the lowest cluster id."""
-        if not (len(self.cluster_ids) and len(points)):  # as during a warm-up; no cluster has the id 0
+    def assign(self, points: Points, priors: Ints | None = None) -> tuple[Ints, Floats]:
+        """Each point's cluster id and distance, given the id that it had. Of equals, the lowest id is nearest."""
+        if not (len(self.cluster_ids) and len(points)):
             return np.zeros(len(points), np.int64), np.zeros(len(points))
-        nearest, distances = self.space.nearest(points, self.points)
-        return self.cluster_ids[nearest], distances
+        places, distances = self.space.nearest(points, self.points)
+        if self.margin and priors is not None:
+            torn = np.flatnonzero((priors != self.cluster_ids[places]) & np.isin(priors, self.cluster_ids))
+            homes = self.cluster_ids.searchsorted(priors[torn])
+            torn, homes = torn[homes.argsort()], np.sort(homes)
+            own = self.space.paired(self.points, points, homes, torn)
+            stays = staying(own, distances[torn], self.margin)
+            places[torn[stays]], distances[torn[stays]] = homes[stays], own[stays]
+        return self.cluster_ids[places], distances
+
+    def assign_in_turn(
+        self, points: Points, forebears: Ints, had: tuple[Ints, Floats], held: Mask, is_sticky: bool
+    ) -> tuple[Ints, Floats]:
+        """As `assign`, for rows that may be the updates of others.
+
+        A row inherits from the earlier one that `forebears` names, and where that is -1, it `had` a cluster id
+        and a distance. One that is `held` just keeps those, as its commit has not ended. If it has none, it gets
+        the nearest center meanwhile, unless it would then stick to it.
+        """
+        (cluster_ids, distances), waiting = (had[0].copy(), had[1].copy()), np.ones(len(points), np.bool_)
+        while waiting.any():
+            ready = np.flatnonzero(waiting & ((forebears < 0) | ~waiting[forebears]))
+            heirs, waiting[ready] = ready[forebears[ready] >= 0], False
+            cluster_ids[heirs], distances[heirs] = cluster_ids[forebears[heirs]], distances[forebears[heirs]]
+            due = ready[~held[ready] | ((cluster_ids[ready] == 0) & (not is_sticky))]
+            cluster_ids[due], distances[due] = self.assign(points[due], cluster_ids[due])
+        return cluster_ids, distances

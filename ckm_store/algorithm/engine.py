@@ -1,10 +1,13 @@
 """The state machine that the worker, replay and the estimator all run.
 
-It counts rows, epochs and phases. Its proposer says which centers would be good, and its publisher makes versions.
+It counts rows, commits, epochs and phases. Its proposer says which centers would be good. Those are published at
+once, or else its reviewer says what is, when a commit ends. Its publisher makes the versions.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +15,17 @@ from ckm_store.algorithm import reasons
 from ckm_store.algorithm.events import EpochEnded, EpochStarted, Event, Intervention, PhaseStarted
 from ckm_store.algorithm.policies import for_first_removal, new_proposer
 from ckm_store.algorithm.policy import EpochReport, NewPhase
-from ckm_store.algorithm.publisher import Publisher
-from ckm_store.algorithm.rows import NO_LIMIT, LiveRows, Roster, Updates
+from ckm_store.algorithm.publisher import Publisher, Revision
+from ckm_store.algorithm.reviewer import Reviewer, SlackReviewer
+from ckm_store.algorithm.rows import NO_LIMIT, NOBODY, LiveRows, Roster, Rows, Table, Updates
 from ckm_store.algorithm.settings import Settings
 from ckm_store.algorithm.sketch import Sketch
 from ckm_store.algorithm.state import Center, Snapshot
 from ckm_store.algorithm.stretch import Entries, Stretch
 from ckm_store.algorithm.window import Window
 from ckm_store.spaces.base import Points, Space
+
+_COMMITS_PER_EPOCH = 256
 
 
 class Engine:
@@ -28,20 +34,23 @@ class Engine:
     def __init__(self, settings: Settings, space: Space) -> None:
         self.space = space
         self.sketch = Sketch(space, settings.power, settings.outlier_distance)
-        self.publisher = Publisher(self.sketch)
+        self.publisher = Publisher(settings, space)
+        self.reviewer: Reviewer | None = None
         self.window = Window.of(settings, {})
         self.seq = self.phase = self.epoch = self.seen = self.live = self._width = 0
         # The seq before the open epoch's first update. None between epochs: the next update opens one.
         self.epoch_start: int | None = None
         self._next_phase: NewPhase | None = NewPhase(reasons.FIRST_POINT, 0.0)
-        self._configure(settings)
+        self._committed = 0, self.window.horizon  # the seq and the horizon where the last commit ended
+        self._commit_ends: list[int] = []  # in the open epoch
+        self._configure(settings, [])
 
     @classmethod
     def restore(cls, snapshot: Snapshot, space: Space, points: Points) -> "Engine":
         """Go on from a snapshot. `points` are the parsed values of its `point_ids`."""
         state, counts = snapshot.state, snapshot.counts
         engine = cls(snapshot.settings, space)
-        engine.sketch.append(snapshot.sketch.ids, points, snapshot.sketch.weights)
+        engine.sketch.append(snapshot.sketch.ids, points[: len(snapshot.sketch.ids)], snapshot.sketch.weights)
         engine.sketch.notes = snapshot.sketch.notes.copy()
         engine.seq, engine.phase, engine.epoch = counts.seq, counts.phase, counts.epoch
         engine.seen, engine.live = counts.seen, counts.live
@@ -49,14 +58,20 @@ class Engine:
         engine.window = Window.of(engine.settings, state.get("tracker", {}))
         engine.epoch_start = state["epoch_start"]
         engine._next_phase = state["next_phase"] and NewPhase(*state["next_phase"])
-        engine.publisher.restore(state)
-        engine._configure(engine.settings)
+        engine.publisher.restore(state, snapshot.point_ids, points)
+        proposed = [center.point_id for center in engine.centers]
+        if engine.reviewer:
+            commit = state["commit"]
+            engine._committed, engine._commit_ends = (commit["seq"], commit["horizon"]), list(commit["ends"])
+            engine.reviewer.restore(commit["reviewer"])
+            proposed = commit["draft"]
+        engine._configure(engine.settings, proposed)
         engine._proposer.restore(state)
         return engine
 
     def snapshot(self) -> Snapshot:
         phase = self._next_phase
-        state = {
+        state: dict[str, Any] = {
             "settings": self.settings.to_json(),
             "seq": self.seq,
             "phase": self.phase,
@@ -66,7 +81,20 @@ class Engine:
             "tracker": {"seen": self.seen, "live": self.live, "width": self._width, **self.window.state()},
             **self.publisher.state(),
         }
+        if self.reviewer:
+            state["commit"] = {
+                "seq": self._committed[0],
+                "horizon": self._committed[1],
+                "ends": list(self._commit_ends),
+                "draft": self._proposer.damper.ids,
+                "reviewer": self.reviewer.state(),
+            }
         return self._proposer.snapshot(state)
+
+    @property
+    def committed(self) -> tuple[int, int]:
+        """The seq and the horizon up to which centers are decided."""
+        return self._committed if self.reviewer else (self.seq, self.window.horizon)
 
     @property
     def centers(self) -> tuple[Center, ...]:
@@ -81,9 +109,12 @@ class Engine:
         """For `Space.parse`. The first row's shape holds even once every row has left."""
         return self.space.like(self._width)
 
-    def epoch_report(self) -> EpochReport:
+    def epoch_report(self, report: EpochReport | None = None) -> EpochReport:
+        """What the open epoch has done so far, or with a policy's `report` on its end, what it did."""
         policy = self._proposer.policy
-        return policy.epoch_report() if policy else EpochReport()
+        report = report or (policy.epoch_report() if policy else EpochReport())
+        ends = list(self._commit_ends)
+        return replace(report, details={**report.details, "commits": ends}) if ends else report
 
     def stretch(self, entries: Entries, roster: Roster) -> Stretch:
         """`roster` is as of the engine's seq."""
@@ -110,6 +141,21 @@ class Engine:
         self._count(stretch, counted)
         return events
 
+    def end_commit(self, stretch: Stretch) -> list[Event]:
+        """A commit ends here, at a seq within the stretch. The epoch records that, for replay."""
+        if not self.reviewer or self.committed[0] == self.seq:
+            return []
+        events = self.open_epoch()
+        revision = self.reviewer.review(self._table(stretch), self._proposer)
+        self._committed = self.seq, self.window.horizon
+        self._commit_ends.append(self.seq)
+        if revision:
+            events.append(self.publisher.publish(revision, self.seq, self.epoch))
+        self.reviewer.conclude()
+        if revision or len(self._commit_ends) >= _COMMITS_PER_EPOCH:
+            events.append(self._end_epoch(self.epoch_report()))
+        return events
+
     def open_epoch(self) -> list[Event]:
         """Open an epoch, unless one is open."""
         if self.epoch_start is not None:
@@ -132,7 +178,8 @@ class Engine:
         old = self._proposer
         if not old.takes_removals:  # its snapshots don't say when the last version came
             self.publisher.version_seq = self.seq if self.version else -1
-        self._configure(settings)
+        self._committed = self.committed
+        self._configure(settings, old.damper.ids)
         self._proposer.succeed(old)
         if settings.outlier_distance != old.settings.outlier_distance:
             self.sketch.cap_at(settings.outlier_distance)
@@ -155,10 +202,26 @@ class Engine:
         if has_moved or self.settings.outlier_distance != old.outlier_distance:
             afresh = Intervention(request.reason, publish=False, rebuild=True)
             self._proposer.intervene(afresh, self.settings, self.seq, live_rows)
-        self._next_phase = self._proposer.intervene(request, old, self.seq, live_rows)
-        if self.publisher.differs_from(self._proposer):
-            self.seq += self.publisher.version_seq == self.seq
-            events.append(self.publisher.publish(self._proposer, self.seq, self.epoch, request.reason))
+        publisher, proposer = self.publisher, self._proposer
+        table = self._table(self.stretch(Entries.inserting(NOBODY), roster))
+        if old.publish and not self.reviewer and self.centers:
+            ids = np.array([center.point_id for center in self.centers])
+            proposer.start_from(Rows.of(ids, publisher.points, np.zeros(len(ids))), self.seq, live_rows)
+        self._next_phase = proposer.intervene(request, old, self.seq, live_rows)
+        publisher.intervene(request, old, table)
+        if self.reviewer and (has_moved or not old.publish):
+            self.reviewer.begin(table)
+        if not self.reviewer:
+            revision = self._proposal(request.reason)
+        else:
+            revision = self.reviewer.review(table, proposer, request.reason) if request.publish else None
+        if revision:
+            self.seq += publisher.version_seq == self.seq
+            events.append(publisher.publish(revision, self.seq, self.epoch))
+        if self.reviewer:
+            self.reviewer.conclude()
+        if not (old.publish and self._committed[0] < recorded["after_seq"]):
+            self._committed = self.seq, self.window.horizon
         events.append(self._end_epoch(replace(report, details={**report.details, "intervention": recorded})))
         return events + self.open_epoch()
 
@@ -168,15 +231,32 @@ class Engine:
         end = (self.epoch_start or 0) + int(self.settings.parameters["epoch_length"])
         outcome = proposer.step(updates.between(after, max(end, after + 1)), live_rows)
         self.seq += outcome.taken
-        if proposer.damper.ids != before and self.publisher.differs_from(proposer):
-            events.append(self.publisher.publish(proposer, self.seq, self.epoch, outcome.reason))
+        if (
+            not self.reviewer
+            and proposer.damper.ids != before
+            and (revision := self._proposal(outcome.reason))
+        ):
+            events.append(self.publisher.publish(revision, self.seq, self.epoch))
         if len(updates.deleted_at):
             first, stop = updates.deleted_at.searchsorted((after, self.seq), "right")
             proposer.refuse(set(updates.deleted_ids[first:stop].tolist()), self.seq)
-        if outcome.ended or outcome.phase or self.seq >= end:
-            events.append(self._end_epoch(outcome.ended or self.epoch_report()))
+        is_mere_draft = self.reviewer and outcome.ended == EpochReport()  # such changes are many, and unseen
+        if (outcome.ended and not is_mere_draft) or outcome.phase or self.seq >= end:
+            events.append(self._end_epoch(self.epoch_report(outcome.ended)))
             self._next_phase = outcome.phase
         return events
+
+    def _proposal(self, reason: str) -> Revision | None:
+        """The proposer's centers, unless they are the published ones."""
+        proposer, published = self._proposer, {center.point_id for center in self.centers}
+        if set(proposer.damper.ids) == published:
+            return None
+        proposer.refuse(proposer.closed_to_opening() - published, self.seq)
+        return self.publisher.following(proposer, self.sketch, reason)
+
+    def _table(self, stretch: Stretch) -> Table:
+        find, rows = partial(stretch.find, self.seq), partial(stretch.live_rows, self.seq)
+        return Table(self.live, self.window.horizon, self.committed[0], find, rows)
 
     def _count(self, stretch: Stretch, after: int) -> int:
         """Catch up with the updates since `after`. It is done seldom, since most steps are short."""
@@ -186,6 +266,8 @@ class Engine:
         self.seen += len(arrivals)
         if self.seq > after:
             self.window = stretch.window_at(self.seq)
+        if self.reviewer and len(updates):
+            self.reviewer.take(updates)
         if updates.upheaval:
             self.live = sum(map(len, stretch.live_rows(self.seq)))
         else:
@@ -193,10 +275,13 @@ class Engine:
         return self.seq
 
     def _end_epoch(self, report: EpochReport) -> EpochEnded:
-        self.epoch_start = None
+        self.epoch_start, self._commit_ends = None, []
         return EpochEnded(self.seq, self.epoch, report.removed, report.details)
 
-    def _configure(self, settings: Settings) -> None:
-        slots = np.sort(self.sketch.slots(center.point_id for center in self.centers))
-        self.settings = settings
+    def _configure(self, settings: Settings, proposed: Sequence[int]) -> None:
+        slots = np.sort(self.sketch.slots(proposed))
+        self.settings = self.publisher.settings = settings
+        self.reviewer = (
+            (self.reviewer or SlackReviewer(self.publisher, self.sketch)) if settings.publish else None
+        )
         self._proposer = new_proposer(settings, self.sketch, self.sketch.ids[slots].tolist())

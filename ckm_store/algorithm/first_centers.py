@@ -9,7 +9,7 @@ from ckm_store.algorithm.cost import total
 from ckm_store.algorithm.damper import LiveDamper
 from ckm_store.algorithm.randomness import uniforms_at
 from ckm_store.algorithm.rows import LiveRows, Rows
-from ckm_store.algorithm.sampler import Closest, Reservoir
+from ckm_store.algorithm.sampler import Closest, Reservoir, spread
 from ckm_store.algorithm.sketch import Sketch
 from ckm_store.algorithm.sketching.summary import Summary
 from ckm_store.algorithm.solver import shaken_search
@@ -90,11 +90,6 @@ def search_sample(sketch: Sketch, sample: Rows, centers: Rows, fixed: int, other
 
 def costs_between(sketch: Sketch, a: Points, b: Points) -> Floats:
     return sketch.priced(sketch.uncapped.distances(a, b))
-
-
-def spread(rows: Ints, most: int) -> Ints:
-    """At most so many of them, evenly spaced."""
-    return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // most]
 
 
 def _promising(sketch: Sketch, sample: Rows, centers: Points) -> Ints:
@@ -211,9 +206,9 @@ def solve_for_all(summary: Summary, damper: LiveDamper, seed: int, seq: int, liv
     if summary.is_exact:
         return
 
-    centers = _rows_at(sketch, np.concatenate([pinned, free]))
+    centers = sketch.rows_at(np.concatenate([pinned, free]))
     sample, count = draw_sample(summary, damper.slots, seed, live_rows(seq))
-    others = _rows_at(sketch, allowed)
+    others = sketch.rows_at(allowed)
     centers = search_sample(sketch, sample, centers, len(pinned), others, seed)
     for _ in range(_MEDOID_STEPS if count > len(sample) else 0):
         centers, saved = step_on_all(sketch, sample, centers, len(pinned), lambda: live_rows(seq))
@@ -223,7 +218,3 @@ def solve_for_all(summary: Summary, damper: LiveDamper, seed: int, seq: int, liv
     damper.publish(np.unique(sketch.find(centers.ids)))
     summary.reweigh(seq, live_rows, count)
     damper.publish(damper.completed(damper.slots))
-
-
-def _rows_at(sketch: Sketch, slots: Ints) -> Rows:
-    return Rows.of(sketch.ids[slots], sketch.points[slots], sketch.weights[slots], sketch.seqs[slots])

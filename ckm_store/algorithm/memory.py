@@ -37,8 +37,9 @@ class MemoryRoster:
 
     def find(self, ids: Ints, horizon: int) -> tuple[Rows, Ints]:
         rows = self._from(horizon)
-        expired = ids[np.isin(ids, Rows.joined(self._expired or ()).ids)]
-        return rows[np.flatnonzero(np.isin(rows.ids, ids))], expired
+        live = rows[np.flatnonzero(np.isin(rows.ids, ids) & (rows.stamps >= horizon))]
+        known = np.concatenate([rows.ids[rows.stamps < horizon], *(it.ids for it in self._expired or ())])
+        return live, ids[np.isin(ids, known)]
 
     def newest(self, count: int) -> list[tuple[int, int]]:
         rows = Rows.joined([self._all(), *(self._expired or ())]).by_stamp()[-count:]
@@ -77,6 +78,9 @@ class MemoryRun:
             self.roster.record(stretch.arrivals(0, updates.last), updates.deleted_ids, engine.window.horizon)
             entries = entries.after(stretch.used(updates.last))
         return events
+
+    def commit(self) -> list[Event]:
+        return self.engine.end_commit(self.engine.stretch(Entries.inserting(NOBODY), self.roster))
 
     def insert(self, rows: Rows) -> list[Event]:
         return self.apply(Entries.inserting(rows))

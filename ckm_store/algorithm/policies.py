@@ -12,7 +12,7 @@ from ckm_store.algorithm import reasons
 from ckm_store.algorithm.events import Intervention
 from ckm_store.algorithm.policy import Parameter, Policy
 from ckm_store.algorithm.proposer import Proposer
-from ckm_store.algorithm.settings import ENGINE_REVISION, Settings
+from ckm_store.algorithm.settings import ENGINE_REVISION, PUBLISHING, Settings
 from ckm_store.algorithm.sketch import Sketch
 from ckm_store.algorithm.window import read_window
 from ckm_store.errors import AlgorithmError, InputError, shown
@@ -45,7 +45,10 @@ def policy_class(name: str, revision: int | None = None) -> type[Policy]:
 
 
 def new_proposer(settings: Settings, sketch: Sketch, center_ids: list[int]) -> Proposer:
+    """Where a reviewer spends the slack, the proposer has none, unless it is the policy's theorem that counts."""
     kind = policy_class(settings.policy, settings.revision)
+    slack = 0.0 if settings.publish and not kind.is_binding else settings.slack
+    settings = replace(settings, slack=slack, publish=None, margin=None, max_drift=None)
     return cast(Proposer, _imported(_PROPOSERS[kind.revision])(kind, settings, sketch, center_ids))
 
 
@@ -74,6 +77,9 @@ def resolve_settings(
     outlier_distance: float | None = None,
     pins: Iterable[object] | None = None,
     metric_options: Mapping[str, Any] | None = None,
+    publish: str = "update",
+    margin: float = 0.0,
+    max_drift: float = math.inf,
 ) -> Settings:
     """Check the settings and fill in the defaults. The metric and its scales are the space's to check."""
     k = int(_checked("k", k, Parameter(1, 1, MAX_K, whole=True)))
@@ -107,7 +113,25 @@ def resolve_settings(
         pins=_pins(pins, k),
         metric_options=metric_options,
         engine_revision=ENGINE_REVISION,
+        publish=_publish(publish),
+        margin=_checked("margin", margin, Parameter(0, 0, 100)) or None,
+        max_drift=_max_drift(max_drift),
     )
+
+
+def _publish(when: object) -> str | None:
+    if when not in ("update", "commit", "manual"):
+        raise InputError(f"{option('publish')} is {shown(when)}. Give update, commit or manual.")
+    return None if when == "update" else str(when)
+
+
+def _max_drift(distance: object) -> float | None:
+    if not (number := _number(distance)) > 0:
+        raise InputError(
+            f"{option('max_drift')} is {shown(distance)}. Give a positive distance in the metric's own unit, or inf"
+            " for no limit."
+        )
+    return None if number == math.inf else number
 
 
 def _outlier_distance(distance: object) -> float:
@@ -156,7 +180,7 @@ def _checked(name: str, value: object, allowed: Parameter) -> float:
     return number
 
 
-ALTERABLE = ("k", "slack", "policy", "parameters", "revision", "engine_revision")
+ALTERABLE = ("k", "slack", "policy", "parameters", "revision", "engine_revision", *PUBLISHING)
 # A fork that differs in one of these starts with an intervention, as one with another k does.
 OF_THE_ROWS = ("pins", "window_rows", "window_seconds", "outlier_distance")
 
@@ -169,6 +193,9 @@ class Alteration:
     slack: float | None = None
     policy: str | None = None
     parameters: Mapping[str, float] = field(default_factory=dict)
+    publish: str | None = None
+    margin: float | None = None
+    max_drift: float | None = None
     pins: Iterable[object] | None = None  # to add
     unpin: Iterable[object] | None = None
     window: int | str | timedelta | None = None  # "none" removes this or the next
@@ -187,8 +214,14 @@ class Alteration:
         stored = self._on_the_rows(stored)
         k = stored.k if self.k is None else self.k
         policy = stored.policy if self.policy is None else self.policy
+        publishing: dict[str, Any] = {
+            name: value
+            for it in (stored, self)
+            for name in PUBLISHING
+            if (value := getattr(it, name)) is not None
+        }
         asked = resolve_settings(
-            k, policy=policy, slack=self.slack, parameters=self.parameters, pins=stored.pins
+            k, policy=policy, slack=self.slack, parameters=self.parameters, pins=stored.pins, **publishing
         )
         changed = replace(stored, **{name: getattr(asked, name) for name in ALTERABLE})
         if not newest:

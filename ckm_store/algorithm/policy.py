@@ -55,6 +55,7 @@ class Policy(ABC):
 
     revision: ClassVar[int] = 1  # raised by any change that alters a history; the old one must stay runnable
     default_slack: ClassVar[float] = 0.0
+    is_binding: ClassVar[bool] = True  # whether only its own centers may be published, as a theorem needs
     reads_rows: ClassVar[bool] = False  # whether it makes passes even where no row has ever left
 
     def __init__(self, settings: Settings, sketch: Sketch, damper: Damper) -> None:

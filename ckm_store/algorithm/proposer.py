@@ -35,6 +35,7 @@ class Proposer(ABC):
     """Alone writes to the sketch. What it proposes is `damper.ids`."""
 
     takes_removals = True
+    is_warming = is_binding = False
     settings: Settings
     damper: Damper
     policy: Policy | None  # None while k points can serve every row
@@ -69,6 +70,15 @@ class Proposer(ABC):
     def cost(self) -> float:
         """Of the proposal, on the sketch."""
 
+    @property
+    def pinned(self) -> Ints:
+        """As slots."""
+        return np.empty(0, np.int64)
+
+    def start_from(self, centers: Rows, seq: int, live_rows: LiveRows) -> None:
+        """Take over centers that a reviewer chose."""
+        raise NotImplementedError
+
     def closed_to_opening(self) -> set[int]:
         """The points of the sketch that may not become centers."""
         return set()
@@ -95,7 +105,8 @@ class PolicyProposer(Proposer):
         self.damper = LiveDamper(sketch, settings, self._candidates)
         self.damper.ids, self.policy, self.heirs = center_ids, None, {}
         self.summary = Summary(sketch, settings.seed, kind.capacity(settings))
-        self._is_warming = bool(settings.warmup)
+        self.is_warming = bool(settings.warmup)
+        self.is_binding = kind.is_binding
         self._is_due = False  # whether the next update sets off a review, whatever it is
         self._exact_run = 1  # how far the last step without a policy got. No result depends on it
 
@@ -113,7 +124,7 @@ class PolicyProposer(Proposer):
         return {
             "summary": self.summary.state(),
             "pins": self._candidates.state(),
-            "is_warming": self._is_warming,
+            "is_warming": self.is_warming,
             "is_due": self._is_due,
         }
 
@@ -132,6 +143,17 @@ class PolicyProposer(Proposer):
             return 0.0
         return self.policy.cost_of_published() if self.policy else self._sketch.cost(self.damper.slots)
 
+    @property
+    def pinned(self) -> Ints:
+        return self._candidates.pinned
+
+    def start_from(self, centers: Rows, seq: int, live_rows: LiveRows) -> None:
+        self._hand_over()
+        self._hold(centers)
+        self.damper.publish(self._sketch.find(centers.ids))
+        self.policy, self._is_due = None, True
+        self._rebuild(seq, live_rows)
+
     def closed_to_opening(self) -> set[int]:
         return set(self._sketch.ids[self._sketch.gone].tolist()).difference(self._candidates.pinned_ids)
 
@@ -141,7 +163,7 @@ class PolicyProposer(Proposer):
         if last == updates.after:
             return replace(self._take_one(updates.between(last, last + 1), live_rows), taken=1)
         updates = updates.between(updates.after, last)
-        if self._is_warming:
+        if self.is_warming:
             self.summary.ever_lost |= updates.upheaval or bool(len(updates.departures))
             return Outcome(len(updates))
         if self.policy:
@@ -162,7 +184,7 @@ class PolicyProposer(Proposer):
         self.heirs, phase = {}, None
         if request.settings and self.settings.engine_revision and self._candidates.has_vacancy:
             self._search_pins(seq, live_rows)
-        if request.publish and self._is_due and not self._is_warming:
+        if request.publish and self._is_due and not self.is_warming:
             self._hand_over()
             # A sketch that was cut for a much smaller k, or by revision 1, may be too coarse to go on from.
             is_coarse = not self.summary.is_exact and 2 * len(self._sketch) < self.summary.cut
@@ -170,7 +192,7 @@ class PolicyProposer(Proposer):
                 phase = self._review(seq, live_rows, needs_pass=is_coarse).phase
             else:
                 self._resize(seq, live_rows, is_coarse or self.summary.has_lost)
-        if request.rebuild and self._is_warming:
+        if request.rebuild and self.is_warming:
             self._sketch.keep(self.damper.pinned)
         elif request.rebuild:
             self._hand_over()
@@ -193,7 +215,7 @@ class PolicyProposer(Proposer):
 
     def _last_ordinary(self, updates: Updates) -> int:
         """The seq just before the first update that is to be taken here."""
-        if self._is_warming:
+        if self.is_warming:
             last = min(updates.last, max((self.settings.warmup or 0) - 1, updates.after))
         else:
             last = updates.after if self._is_due else self.summary.can_route(updates)
@@ -209,7 +231,7 @@ class PolicyProposer(Proposer):
         seq, sketch, damper, arrival = update.last, self._sketch, self.damper, update.arrivals
         self._hand_over()
         self.summary.ever_lost |= update.upheaval or bool(len(update.departures))
-        needs_pass = self._is_warming or self.summary.can_route(update) < seq
+        needs_pass = self.is_warming or self.summary.can_route(update) < seq
         if not needs_pass:
             moves = self.summary.route(update)
             moves.open(seq)
@@ -226,7 +248,7 @@ class PolicyProposer(Proposer):
                 self.heirs.setdefault(deleted[0], int(arrival.ids[0]))
         if needs_search:
             self._search_pins(seq, live_rows)
-        if self._is_warming:
+        if self.is_warming:
             return self._warm_up(seq, live_rows)
         if needs_pass:
             self._rebuild(seq, live_rows, update.upheaval)
@@ -252,7 +274,7 @@ class PolicyProposer(Proposer):
         if seq < (self.settings.warmup or 0):
             return Outcome(0)
         solve_for_all(self.summary, self.damper, self.settings.seed, seq, live_rows)
-        self._is_warming, self._is_due = False, True
+        self.is_warming, self._is_due = False, True
         return Outcome(0, reasons.WARMED_UP, EpochReport())
 
     def _absorb_exactly(self, updates: Updates) -> Outcome:
@@ -340,7 +362,7 @@ class PolicyProposer(Proposer):
     def _adopt(self, state: Mapping[str, Any]) -> None:
         self.summary.restore(state["summary"])
         self._candidates.restore(state["pins"])
-        self._is_warming, self._is_due = state["is_warming"], state["is_due"]
+        self.is_warming, self._is_due = state["is_warming"], state["is_due"]
 
     def _new_policy(self) -> DynamicPolicy:
         self.policy = self._kind(self.settings, self._sketch, self.damper, self.summary)

@@ -4,6 +4,7 @@ import hashlib
 import zlib
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckm_store.spaces.base import Floats, Ints
 
@@ -25,11 +26,14 @@ def uniforms(seed: int, purpose: str, first: int, count: int, *, lane: int = 0) 
     return np.asarray((words >> np.uint64(11)) * 2.0**-53, np.float64)
 
 
+def mixed(words: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    for shift, factor in _MIXERS:
+        words = (words ^ words >> shift) * factor
+    return words
+
+
 def uniforms_at(seed: int, purpose: str, positions: Ints, *, lane: int = 0) -> Floats:
     """A number in (0, 1) for each position, however far apart they lie. It mixes as SplitMix64 does."""
     key = hashlib.blake2b(f"{seed} {purpose} {lane}".encode(), digest_size=8).digest()
-    words = positions.astype(np.uint64) * _GOLDEN + np.uint64(int.from_bytes(key, "little"))
-    for shift, factor in _MIXERS:
-        words ^= words >> shift
-        words *= factor
+    words = mixed(positions.astype(np.uint64) * _GOLDEN + np.uint64(int.from_bytes(key, "little")))
     return np.asarray(((words >> np.uint64(12)) + 0.5) * 2.0**-52, np.float64)

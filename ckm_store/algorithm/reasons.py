@@ -12,6 +12,9 @@ PIN_ARRIVED = "a pinned row arrived"
 CENTER_DELETED = "a center was deleted"
 CENTER_UPDATED = "a center was updated"
 SETTINGS_CHANGED = "the settings changed"
+FIRST_CENTERS = "first centers"
+RELOADED = "equal rows took the centers' places"
+EMPTIED = "no row was left"
 ROWS_CHANGED = "the rows changed"
 SKETCH_FULL = "sketch full"
 SUMMARY_FULL = "summary full"
@@ -24,6 +27,7 @@ OTHER_K = "the fork has another k"
 OTHER_SETTINGS = "the fork has other settings"
 FIRST_REMOVAL = "a row left, which needs the newest revision"
 PURGE = "purge"
+ASKED = "published on request"
 
 # Of the paper's policies. Braces take a number or another code.
 NEW_PHASE = "new phase: {}"
@@ -42,6 +46,9 @@ _WORDING = {
     FEW_POINTS: "there were so few distinct rows that each became a center",
     WARMED_UP: "the warm-up ended, and the first centers were chosen",
     PAST_SLACK: "better centers would have saved more than the slack allows",
+    FIRST_CENTERS: "there were no centers yet",
+    RELOADED: "rows were loaded again, and equal ones took the centers' places",
+    ASKED: "somebody asked for the centers to be revised",
     PIN_ARRIVED: "a pinned row arrived",
     CENTER_DELETED: "the row that was a center was deleted",
     CENTER_UPDATED: "the row that was a center was updated",

@@ -127,6 +127,13 @@ class Updates:
     def __len__(self) -> int:
         return self.last - self.after
 
+    def successors(self) -> dict[int, int]:
+        """For each deleted row, the one that its update brought in its place, or 0."""
+        brought = np.append(self.arrivals.seqs, NO_LIMIT)
+        places = brought.searchsorted(self.deleted_at)
+        heirs = np.where(brought[places] == self.deleted_at, np.append(self.arrivals.ids, 0)[places], 0)
+        return dict(zip(self.deleted_ids.tolist(), heirs.tolist(), strict=True))
+
     def between(self, after: int, last: int) -> "Updates":
         last = min(last, self.last)
         if after == self.after and last == self.last:
@@ -147,6 +154,19 @@ class Updates:
             self.deleted_at[deleted],
             self.upheaval and last == self.last,
         )
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows as they stand at a commit's end."""
+
+    count: int  # of those that are live
+    horizon: int
+    committed_seq: int  # where the commit before this one ended
+    find: Callable[
+        [Sequence[int]], Rows
+    ]  # by seq, those of some ids that are not deleted; they may have expired
+    rows: Callable[[], Iterator[Rows]]  # a pass over those that are live
 
 
 class Roster(Protocol):

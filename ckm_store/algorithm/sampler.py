@@ -6,6 +6,11 @@ from ckm_store.algorithm.rows import Rows
 from ckm_store.spaces.base import Floats, Ints
 
 
+def spread(rows: Ints, most: int) -> Ints:
+    """At most so many of them, evenly spaced."""
+    return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // most]
+
+
 class Reservoir:
     """The rows of the highest positive priority, highest first. Of equals, the one offered first wins.
 

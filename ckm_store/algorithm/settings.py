@@ -13,9 +13,13 @@ _OPTIONAL = (
     "pins",
     "metric_options",
     "engine_revision",
+    "publish",
+    "margin",
+    "max_drift",
 )
 
 ENGINE_REVISION = 2
+PUBLISHING = ("publish", "margin", "max_drift")  # the settings of which no policy knows
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,14 @@ class Settings:
     pins: tuple[str, ...] = ()  # refs
     metric_options: Mapping[str, Any] | None = None  # plain JSON, which only the metric reads
     engine_revision: int | None = None  # of the rules that all policies share. None: as up to version 0.2
+    publish: str | None = None  # "commit" or "manual". None: after any update
+    margin: float | None = None  # in mean distances
+    max_drift: float | None = None
+
+    @property
+    def is_sticky(self) -> bool:
+        """Whether a row's cluster depends on the one that it had."""
+        return bool(self.margin)
 
     @property
     def has_window(self) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ckm_store.algorithm.cost import capped, powered, total
+from ckm_store.algorithm.rows import Rows
 from ckm_store.compiled import compiled_loop, deferred, lesser
 from ckm_store.spaces.base import Floats, Ints, Points, Space
 
@@ -61,6 +62,9 @@ class Sketch:
 
     def rows(self) -> SketchRows:
         return SketchRows(self.ids, self.weights.copy(), self.notes.copy())
+
+    def rows_at(self, slots: Ints) -> Rows:
+        return Rows.of(self.ids[slots], self.points[slots], self.weights[slots], self.seqs[slots])
 
     def slots(self, ids: Iterable[int]) -> Ints:
         return np.fromiter(map(self._slot_of.__getitem__, ids), np.int64)

@@ -30,7 +30,7 @@ class Counts(NamedTuple):
     seen: int  # rows accepted
     live: int
     width: int  # see `Space.width`; 0 if it is not known
-    horizon: int
+    horizon: int  # as readers see it, which is where the last commit left it if centers wait for commits
 
 
 _COUNTS = ("seq", "phase", "epoch", "version", "total_changes", "seen", "live", "width", "horizon")
@@ -52,10 +52,16 @@ class Snapshot:
         return tuple(Center(*center) for center in self.state["centers"])
 
     @property
+    def margin(self) -> float:
+        """As a distance."""
+        return float((self.settings.margin or 0.0) * self.state.get("margin", [0.0])[0])
+
+    @property
     def counts(self) -> Counts:
         state = self.state
         rows = state.get("tracker") or {"seen": state["seq"], "live": state["seq"]}  # where no row can leave
         known = {"width": 0, "horizon": NO_HORIZON, **state, **rows}
+        known["horizon"] = state.get("commit", known)["horizon"]
         return Counts._make(known[key] for key in _COUNTS)
 
     @property
@@ -65,5 +71,7 @@ class Snapshot:
 
     @property
     def point_ids(self) -> list[int]:
-        """The points whose values the engine holds."""
-        return list(self.sketch.ids.tolist())
+        """The points whose values the engine holds, the sketch's first."""
+        state = self.state
+        held = [entry[1] for key in ("centers", "dormant", "anchors") for entry in state.get(key, ())]
+        return list(dict.fromkeys(self.sketch.ids.tolist() + held))

@@ -1,7 +1,7 @@
 """From a stretch of a stream's entries to the engine's updates: seqs, and which rows leave when."""
 
 from bisect import bisect_left, insort
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -85,6 +85,23 @@ class Stretch:
         """How many entries come before the update after `seq`."""
         done = seq - self.updates.after
         return int(self._entries[done]) if done < len(self._entries) else self._count
+
+    def seqs_after(self, counts: Ints) -> list[int]:
+        """The seqs that are reached once so many entries are taken, as far as this stretch goes."""
+        seqs = np.unique(self.updates.after + self._entries.searchsorted(counts))
+        return list(seqs[seqs <= self.updates.last].tolist())
+
+    def find(self, seq: int, ids: Sequence[int]) -> Rows:
+        """As `Table.find`, just after `seq`."""
+        updates, own = self.updates, self.arrivals(0, seq)
+        wanted = np.setdiff1d(np.array(ids, np.int64), updates.deleted_ids[updates.deleted_at <= seq])
+        own = own[np.flatnonzero(np.isin(own.ids, wanted))]
+        older = (
+            self.roster.find(np.setdiff1d(wanted, own.ids), -NO_LIMIT)[0]
+            if len(wanted) > len(own)
+            else NOBODY
+        )
+        return Rows.joined([older[older.seqs.argsort()], own])
 
     def arrivals(self, after: int, last: int) -> Rows:
         return self._arrivals[slice(*self._arrivals.seqs.searchsorted([after, last], "right").tolist())]

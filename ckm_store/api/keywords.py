@@ -125,6 +125,19 @@ class Alterable(TypedDict, total=False):
         Mapping[str, float] | None,
         Flag("KEY=VALUE", "A parameter of the policy.", "--set", read=_parameters, repeated=True),
     ]
+    publish: Annotated[
+        str | None,
+        Flag(
+            "WHEN",
+            "Revise the centers after any `update`, at the end of a `commit`, or only when told: `manual`.",
+        ),
+    ]
+    margin: Annotated[
+        float | None, Flag("M", "A row keeps its cluster until another center is nearer by M mean distances.")
+    ]
+    max_drift: Annotated[
+        float | None, Flag("D", "Close a cluster whose center would move further than D from where it began.")
+    ]
 
 
 class Changes(Alterable, total=False):

@@ -46,6 +46,11 @@ class Chunk:
         """The seq at which each of the members was deleted, if it has been."""
         return np.array([NO_LIMIT if row[5] is None else row[5] for row in self.logged], np.int64)
 
+    @cached_property
+    def cluster_ids(self) -> Ints:
+        """As stored, or 0."""
+        return np.array([row[2] if type(row[2]) is int else 0 for row in self.logged], np.int64)
+
     def live(self, progress: Progress) -> Ints:
         """The indexes of the members that were live at this progress."""
         return np.flatnonzero((self.deleted_at > progress.seq) & (self.stamps >= progress.horizon))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from ckm_store.algorithm.events import VersionPublished
+from ckm_store.algorithm.publisher import counted
 from ckm_store.errors import AlgorithmError, InputError, shown
 from ckm_store.history import DEFAULT_TIME_LIMIT, OnProgress
 from ckm_store.history.accepted_points import Chunk, Cursor, chunks, survivors
@@ -177,9 +178,10 @@ def _check_stretch(
                 miscounted = None
                 for version in folder.fold(reader, epoch):
                     before, centers = centers, {center.point_id for center in version.centers}
-                    changes = len(centers - before) - (version.version == 1)
+                    counts = counted(before, centers, version.changes)
+                    changes = counts[0] - (version.version == 1)
                     result.changes, total = result.changes + changes, total + changes
-                    miscounted = miscounted or _miscounted(version, before, centers, total)
+                    miscounted = miscounted or _miscounted(version, counts, total)
                 if folder.digest.hex() != epoch.digest:
                     span = f"seq {epoch.started.seq + 1} to {epoch.ended.seq}"
                     raise Found(Finding(number, f"Its points ({span}) and rows don't match its digest."))
@@ -261,9 +263,8 @@ def _checked(
         yield chunk
 
 
-def _miscounted(version: VersionPublished, before: set[int], centers: set[int], total: int) -> Finding | None:
-    counted = len(centers - before), len(before - centers), total
-    if counted == (version.opened, version.closed, version.total_changes):
+def _miscounted(version: VersionPublished, counts: tuple[int, int], total: int) -> Finding | None:
+    if (*counts, total) == (version.opened, version.closed, version.total_changes):
         return None
     what = f"Version {version.version}'s counts of changes are not those of its centers."
     return Finding(version.epoch, what, seq=version.seq, version=version.version)
@@ -306,7 +307,8 @@ def _check_head(database: Database, head: Head, space: Space) -> str | None:
             "seen": progress.points_seen,
             "live": progress.points_live,
         } | ({"horizon": progress.horizon} if head.record.settings.has_window else {})
-        stated = state.counts._asdict() | {"centers": state.centers}
+        known |= {"margin": progress.margin}
+        stated = state.counts._asdict() | {"centers": state.centers, "margin": state.margin}
         for key, value in known.items():
             if stated[key] != value:
                 raise Found(Finding(head.epoch, f"The head state and the history disagree on the {key}."))

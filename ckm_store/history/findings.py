@@ -66,9 +66,9 @@ def read_head(database: Database, name: str | None) -> Head:
     with database.read() as connection:
         record = catalog.find(connection, name)
         numbers = asdict(record.progress)
-        digest, horizon = numbers.pop("digest"), numbers.pop("horizon")
+        digest, horizon, margin = (numbers.pop(name) for name in ("digest", "horizon", "margin"))
         are_counts = all(type(n) is int and 0 <= n < 2**62 for n in numbers.values())
-        if not (isinstance(digest, str) and type(horizon) is int and are_counts):
+        if not (isinstance(digest, str) and type(horizon) is int and type(margin) is float and are_counts):
             raise Found(Finding(None, f"The progress of {shown(record.name)} can't be read."))
         return Head.read(connection, record)
 

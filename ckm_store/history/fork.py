@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from ckm_store.algorithm import reasons
 from ckm_store.algorithm.events import Intervention
 from ckm_store.algorithm.policies import OF_THE_ROWS, Alteration
-from ckm_store.algorithm.settings import Settings
+from ckm_store.algorithm.settings import PUBLISHING, Settings
 from ckm_store.algorithm.state import Snapshot
 from ckm_store.errors import InputError, shown
 from ckm_store.history import OnProgress
@@ -89,6 +89,7 @@ def starting_point(
         ]
 
     if number == 1:
+        settings = _renewed(settings) if any(getattr(settings, name) for name in PUBLISHING) else settings
         return Start(snapshot, Progress(), settings, requests(False))
 
     ended = recorded.get(number - 1) or {}
@@ -112,7 +113,9 @@ def starting_point(
         assigned_version=engine.version,
         sealed_epoch=record.progress.sealed_epoch,
     )
-    if other := [it for it in ("k", *OF_THE_ROWS) if getattr(settings, it) != getattr(engine.settings, it)]:
+    if other := [
+        it for it in ("k", *OF_THE_ROWS, *PUBLISHING) if getattr(settings, it) != getattr(engine.settings, it)
+    ]:
         first = Intervention(
             reasons.OTHER_K if other == ["k"] else reasons.OTHER_SETTINGS, _renewed(settings)
         )

@@ -214,6 +214,7 @@ class StreamPurge:
         if held:
             self._ask({it.id: Intervention(reasons.PURGE, publish=False, holds_edge=False) for it in held})
         with self._step("finishing", Stage.RECLAIMING) as connection:
+            erasure.forget_commits(connection, stream)
             for record in self._records:
                 chain.thin(connection, record)
         return done

@@ -1,5 +1,6 @@
 """Creating a clustering."""
 
+import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from ckm_store.algorithm.policies import policy_class, resolve_settings
-from ckm_store.algorithm.settings import Settings
+from ckm_store.algorithm.settings import PUBLISHING, Settings
 from ckm_store.errors import InputError, shown
 from ckm_store.inputs.objects import orders_in, to_values
 from ckm_store.inputs.values import chunked
@@ -51,7 +52,11 @@ class Mismatch:
 
     def __str__(self) -> str:
         stored, wanted = (_spelled(self.setting, value) for value in (self.stored, self.wanted))
-        name = self.setting.replace("outlier_distance", "outlier distance").replace("column_", "column ")
+        name = (
+            self.setting.replace("outlier_distance", "outlier distance")
+            .replace("max_drift", "limit on drift")
+            .replace("column_", "column ")
+        )
         if self.stored is None:
             return f"exists with no {name}, not {wanted}"
         return (
@@ -71,7 +76,9 @@ def mismatches(
     for name in new:
         if old.get(name) == new[name] or (name in measured and (old.get(name) or name == "warmup")):
             continue
-        if name in defaulted and (name not in old or old[name] in _defaults(stored, name)):
+        if name in defaulted and (
+            name == "publish" or name not in old or old[name] in _defaults(stored, name)
+        ):
             continue
         yield Mismatch(name, old.get(name), new[name])
 
@@ -91,6 +98,7 @@ def _flat(settings: Settings) -> dict[str, Any]:
     flat["window"] = f"{seconds:.16g}s" if seconds else settings.window_rows
     flat["pins"] = settings.pins or None
     flat |= {name: (settings.metric_options or {}).get(name) for name in ("ranges", "column_weights")}
+    flat["publish"] = settings.publish or "update"
     del flat["engine_revision"]
     for name in ("parameters", "revision", "metric_options", "window_rows", "window_seconds"):
         del flat[name]
@@ -145,7 +153,7 @@ class Plan:
         settings = resolve_settings(k, graph=graph, metric_options=metric_options, **options)
         space = engines.space_for(settings, edges)
         defaulted = settings.parameters.keys() - (options.get("parameters") or {}).keys()
-        defaulted |= {"slack"} if options.get("slack") is None else set()
+        defaulted |= {name for name in ("slack", "publish") if options.get(name) is None}
         return cls(name, stream, settings, edges, space, frozenset(defaulted), frozenset(from_data))
 
     @property
@@ -165,6 +173,8 @@ class Plan:
                 options[each.setting] = each.wanted
             elif each.setting in ("window", "outlier_distance"):
                 options[each.setting] = each.wanted or "none"
+            elif each.setting in PUBLISHING:
+                options[each.setting] = each.wanted or {"margin": 0, "max_drift": math.inf}[each.setting]
             elif each.setting in self.settings.parameters:
                 options.setdefault("parameters", {})[each.setting] = each.wanted
             else:

@@ -68,10 +68,13 @@ def restore(database: Database, connection: sa.Connection, space: Space, snapsho
 
 def counters(engine: Engine) -> dict[str, Any]:
     """The fields of `Progress` that repeat what the engine knows."""
+    committed_seq, horizon = engine.committed
     return {
+        "uncommitted": engine.seq - committed_seq,
+        "margin": engine.publisher.margin,
         "seq": engine.seq,
         "points_seen": engine.seen,
         "points_live": engine.live,
-        "horizon": engine.window.horizon if engine.settings.has_window else 0,
+        "horizon": horizon if engine.settings.has_window else 0,
         "version": engine.version,
     }

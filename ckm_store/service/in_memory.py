@@ -116,14 +116,14 @@ class InMemory:
 
     def nearest(self, chunks: Iterable[Points]) -> tuple[Ints, Floats]:
         """Each point's slot and distance."""
-        centers = Centers.of(self.engine)
+        centers = Centers.of(self.engine.publisher)
         found = [centers.space.nearest(points, centers.points) for points in chunks]
         nearest, distances = map(np.concatenate, zip(*found, strict=True))
         return np.argsort(self.slots)[nearest], distances
 
     def distances(self, chunks: Iterable[Points]) -> Floats:
         """From each point to each slot's center."""
-        centers = Centers.of(self.engine)
+        centers = Centers.of(self.engine.publisher)
         by_slot = centers.points[np.searchsorted(centers.cluster_ids, self.slots)]
         return np.concatenate([centers.space.distances(points, by_slot) for points in chunks])
 

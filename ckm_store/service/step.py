@@ -17,7 +17,7 @@ from ckm_store.remedies import call
 from ckm_store.service import engines, read_ahead, stored_rows
 from ckm_store.service.read_ahead import ReadAhead
 from ckm_store.service.stored_rows import Reading, StoredRoster
-from ckm_store.service.sweep import Relabelled, Renewal, Sweep
+from ckm_store.service.sweep import Relabelled, Renewal, Sweep, assign_arrivals, settle
 from ckm_store.spaces.base import Floats, Ints
 from ckm_store.spaces.vectors import VectorSpace
 from ckm_store.store import formats
@@ -145,8 +145,15 @@ class Step:
             position, length = record.progress.position, order.length(connection, record.stream)
             pending = next(iter(interventions.pending(connection, record.id)), None)
             end, size = pending.position if pending else length, min(self.batch_size, live.batch_rows)
+            ends = []
+            if record.settings.publish:
+                ends = order.commit_ends(connection, record.stream, position, position + self.batch_size)
+            if record.progress.uncommitted:  # a request waits for the commit's end
+                end = max([end, *ends[:1]])
+            is_behind = _is_behind(record, pending.request if pending and position >= end else None)
+            takes = not is_behind and (position < end or bool(record.progress.uncommitted))
             read, fetched = live.next_reading.take((position, self.batch_size)), None
-            if position < end and not (read and position + read.span.count <= end):
+            if takes and not (read and position + read.span.count <= end):
                 fetched = stored_rows.fetch(
                     self.database, connection, record, position, min(position + size, end)
                 )
@@ -156,21 +163,30 @@ class Step:
         try:
             if fetched:
                 read = fetched.parsed(live.engine.space, live.engine.like)
-            if read and position < end:
+            if read and takes:
                 after = position + read.span.count
                 # Read ahead while Python is least busy: as a server commits, or else as the engine's loops run.
                 if not self.database.is_server:
                     self._read_ahead(live, record, after, min(after + size, end))
-                self._take(turn, live, read, writes)
+                self._take(turn, live, read, ends, writes)
                 if self.database.is_server:
                     self._read_ahead(live, record, after, min(after + size, end))
-            elif pending:
+            elif record.progress.unsettled:
+                writes.progress, writes.relabelled = settle(
+                    turn, self.database, record, live.engine, self.batch_size
+                )
+            elif pending and not is_behind:
                 self._intervene(turn, live, pending.request, writes)
                 writes.done_intervention = pending.number
             progress = writes.progress
-            is_idle = progress.position >= length
+            is_idle = is_behind or progress.position >= length
+            # A sweep reads what is stored, so it waits for the rows of this step that it must see.
+            must_wait = (
+                record.progress.unsettled or progress.unsettled or progress.stale_seq > record.progress.seq
+            )
             if (
                 progress.assigned_version < progress.version
+                and not must_wait
                 and not writes.restamped
                 and (is_idle or progress.step % _STEPS_PER_SWEEP == 0)
             ):
@@ -222,13 +238,33 @@ class Step:
             following = replace(sweep, record=replace(sweep.record, progress=writes.progress))
             live.next_renewal.start(following.key, lambda: following.renew(database, database.read))
 
-    def _take(self, turn: Turn, live: Live, read: Reading, writes: Writes) -> None:
+    def _take(self, turn: Turn, live: Live, read: Reading, ends: Sequence[int], writes: Writes) -> None:
+        """`ends` are the positions at which commits end."""
         engine, span, good = live.engine, read.span, read.good
         seq, position = engine.seq, writes.progress.position
         roster = self._roster(turn, writes.record, engine)
         stretch = engine.stretch(read.entries, roster)
         updates, deadline = stretch.updates, time.monotonic() + _COMPUTE_SECONDS
-        events = engine.run(stretch, lambda: time.monotonic() > deadline or self.stopping())
+        settings, version, events = engine.settings, engine.version, []
+        centers = Centers.of(engine.publisher) if settings.is_sticky and not settings.publish else None
+
+        def enough() -> bool:
+            return (
+                time.monotonic() > deadline or self.stopping() or bool(centers and engine.version > version)
+            )
+
+        for last in stretch.seqs_after(
+            np.array([it - position for it in ends if it <= position + span.count])
+        ):
+            events += engine.run(stretch, enough, last)
+            is_due = engine.seq == last > engine.committed[0]
+            events += engine.end_commit(stretch) if is_due else []
+            if engine.seq < last or (
+                is_due and (enough() or settings.is_sticky or writes.progress.unsettled)
+            ):
+                break
+        else:
+            events += engine.run(stretch, enough)
 
         used = stretch.used(engine.seq)
         live.keeps_up = used == span.count
@@ -243,7 +279,7 @@ class Step:
         writes.progress = replace(
             writes.progress, position=position + used, rejected=writes.progress.rejected + len(rejected)
         )
-        if engine.seq == seq:
+        if engine.seq == seq and not writes.progress.uncommitted:
             return
 
         taken, arrivals = updates.between(seq, engine.seq), stretch.arrivals(seq, engine.seq)
@@ -253,9 +289,13 @@ class Step:
             own = np.column_stack([arrivals.stamps, arrivals.seqs, arrivals.ids]).tolist()
             known = roster.found | {row[2]: row for row in own}
             writes.departed = taken.deleted_at, np.array([known[it] for it in taken.deleted_ids.tolist()])
-        staying = arrivals.without(taken.deleted_ids)
-        if len(staying):
-            writes.assigned = staying, *Centers.of(engine).assign(staying.points)
+        departed = writes.departed[1] if writes.departed else np.empty((0, 3), np.int64)
+        centers = centers or Centers.of(engine.publisher)
+        assigned, first_held = assign_arrivals(
+            turn, self.database, writes.record, centers, taken, departed, engine.committed[0]
+        )
+        writes.assigned = assigned if len(assigned[0]) else None
+        writes.progress = replace(writes.progress, unsettled=writes.progress.unsettled or first_held)
 
     def _intervene(self, turn: Turn, live: Live, request: Intervention, writes: Writes) -> None:
         engine, record = live.engine, replace(writes.record, settings=request.settings or writes.settings)
@@ -268,6 +308,8 @@ class Step:
         events = engine.intervene(request, roster)
         writes.restamped = (record, engine.epoch - 1) if restamps else None
         self._record(live, chain.NO_LINKS, events, writes)
+        if writes.settings.margin != writes.record.settings.margin and writes.progress.version:
+            writes.progress = replace(writes.progress, unsettled=1)
         if request.seal:
             sealed = max(writes.progress.sealed_epoch, request.seal["epoch"])
             writes.progress = replace(writes.progress, sealed_epoch=sealed)
@@ -283,20 +325,19 @@ class Step:
         if engine.epoch_start is not None:
             report = engine.epoch_report()
             writes.journal.report(engine.epoch, report.removed, report.details)
+        stale_seq = engine.seq if engine.settings.is_sticky else before.seq
         writes.snapshot, writes.settings = snapshots.encode(engine.snapshot()), engine.settings
         writes.progress = replace(
             before,
             **engines.counters(engine),
             digest=digest.hex(),
-            stale_seq=before.seq if engine.version > before.version else before.stale_seq,
+            stale_seq=stale_seq if engine.version > before.version else before.stale_seq,
         )
         old = writes.record.settings
-        if old.has_window and (
-            old.stamps != engine.settings.stamps or engine.window.horizon < before.horizon
-        ):
+        if old.has_window and (old.stamps != engine.settings.stamps or engine.committed[1] < before.horizon):
             # Rows may have come back, and no sweep renews one while it is expired.
             writes.progress = replace(
-                writes.progress, assigned_version=0, sweep_version=0, stale_seq=before.seq
+                writes.progress, assigned_version=0, sweep_version=0, stale_seq=stale_seq
             )
 
     def _roster(self, turn: Turn, record: Record, engine: Engine) -> StoredRoster:
@@ -311,6 +352,15 @@ class Step:
             self.checkpoint("passing")
 
         return StoredRoster(self.database, record, engine.space, engine.seq, turn.read, between_chunks)
+
+
+def _is_behind(record: Record, request: Intervention | None) -> bool:
+    """Whether assignments must be brought up to date before anything else, lest timing decide a row's cluster."""
+    progress = record.progress
+    is_sticky = record.settings.is_sticky or bool(request and request.settings and request.settings.is_sticky)
+    return not progress.uncommitted and bool(
+        progress.unsettled or (is_sticky and progress.assigned_version < progress.version)
+    )
 
 
 def _is_overtaken(turn: Turn, record: Record) -> bool:

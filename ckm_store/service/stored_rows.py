@@ -133,7 +133,7 @@ class StoredRoster:
         parts = []
         with self.read() as connection:
             rows = update_log.members_among(self.database, connection, self.record, self.seq, ids.tolist())
-            self.found = {row[2]: row for row in rows}
+            self.found |= {row[2]: row for row in rows}
             live = np.array(sorted(tuple(row) for row in rows if row[0] >= horizon), np.int64)
             while len(live):
                 parts.append(self._members(connection, live))

@@ -116,7 +116,7 @@ removals = sa.Table(
     Column("id", RowId, sa.Identity(), primary_key=True),
     *_required(BigInteger, "point_id", "after_id"),  # it comes after the points with ids up to `after_id`
     *_required(Text, "stream"),
-    Column("replacement_id", BigInteger),
+    Column("replacement_id", BigInteger),  # 0 if one was looked for in vain
     Column("position", BigInteger),  # NULL while it waits; 0 if it is a purge's own, and has no place
     Column("purge", Integer),  # the purge that is erasing the point; 0 once only a blank row is left
     *_required(Moment, "removed_at"),
@@ -125,13 +125,22 @@ removals = sa.Table(
     _index_where("position IS NOT NULL", "ckm_removals_in_order", "stream", "position"),
 )
 
-# Of `length` positions, `deletions` brought no point, and `erased` brought one that is gone.
+# Of `length` positions, `deletions` brought no point, and `erased` brought one that is gone. The last
+# `unfinished` are of a commit whose end has no place yet.
 streams = sa.Table(
     "ckm_streams",
     metadata,
     Column("name", Text, primary_key=True),
     *_required(BigInteger, "length"),
-    *_counters("deletions", "erased", "purges", "purge_stage"),
+    *_counters("deletions", "erased", "purges", "purge_stage", "unfinished"),
+)
+
+# The positions at which a stream's commits end.
+commits = sa.Table(
+    "ckm_commits",
+    metadata,
+    Column("stream", Text, primary_key=True),
+    Column("position", BigInteger, primary_key=True),
 )
 
 # What the parts of a stream's values were called in the file or table that they came from.
@@ -157,6 +166,9 @@ clusterings = sa.Table(
     *_required(Moment, "created_at"),
     *_counters("seq", "points_live", "horizon", "sealed_epoch"),
     Column("outlier_distance", Double),  # as in the settings, where a view would parse it for every row
+    *_counters("uncommitted", "unsettled"),
+    Column("margin", Double, nullable=False, server_default="0"),
+    Column("publish", Text),  # likewise, for putting a stream in order
 )
 
 states = sa.Table(

@@ -29,6 +29,7 @@ _SHAKE_DRAWS = np.arange(1 + 2 * 8)  # the chance, and then eight swaps
 class LocalSearch(DynamicPolicy):
     default_slack = 0.05
     fills_vacancies = True
+    is_binding = False
 
     proposal: list[int]
     phase_cost: float

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -29,27 +30,30 @@ class Assessor:
     def __init__(self, database: Database, record: Record, space: Space) -> None:
         self._database, self._record, self._space = database, record, space
         self.centers: Callable[[int], Centers] = lru_cache(_CACHED_VERSIONS)(self._read_centers)
-        self._newest: tuple[Chunk, tuple[Ints, Floats]] | None = None
+        self._newest: tuple[Chunk, tuple[int, float], tuple[Ints, Floats]] | None = None
 
     def cost_terms(self, chunk: Chunk) -> list[float]:
         """What the chunk's rows that were live in the record cost under its version."""
         live, progress = chunk.live(self._record.progress), self._record.progress
-        return _cost_terms(
-            self._record, chunk.members.weights[live], self._assign(chunk, progress.version)[1][live]
-        )
+        return _cost_terms(self._record, chunk.members.weights[live], self._assign(chunk, progress)[1][live])
 
     def misassigned(self, chunk: Chunk) -> list[int]:
         """The indexes of live rows that are right under no version that they may still reflect."""
         progress, left = chunk.progress, chunk.live(chunk.progress)
         stored = np.array([row[2:4] for row in chunk.logged], object).reshape(-1, 2)
         oldest = _oldest_versions(progress, chunk.members.seqs)
-        cluster_ids, distances = self._assign(chunk, progress.version)
+        if progress.unsettled:  # a held row has its forebear's cluster and distance
+            left = left[chunk.members.seqs[left] < progress.unsettled]
+        cluster_ids, distances = self._assign(chunk, progress)
         left = left[(stored[left, 0] != cluster_ids[left]) | (stored[left, 1] != distances[left])]
         for version in range(progress.version - 1, -1, -1):
             tried = left[oldest[left] <= version]
             if not len(tried):
                 break
-            cluster_ids, distances = self.centers(version).assign(chunk.members.points[tried])
+            centers = replace(
+                self.centers(version), margin=np.inf if self._record.settings.is_sticky else 0.0
+            )
+            cluster_ids, distances = centers.assign(chunk.members.points[tried], chunk.cluster_ids[tried])
             left = np.setdiff1d(
                 left, tried[(stored[tried, 0] == cluster_ids) & (stored[tried, 1] == distances)]
             )
@@ -58,19 +62,20 @@ class Assessor:
     def check(self, chunk: Chunk) -> None:
         if wrong := self.misassigned(chunk):
             seq, point_id, cluster_id, distance = chunk.logged[wrong[0]][:4]
-            right = [column[wrong[0]].item() for column in self._assign(chunk, chunk.progress.version)]
+            right = [column[wrong[0]].item() for column in self._assign(chunk, chunk.progress)]
             what = (
                 f"Point {point_id}, at seq {seq}, is assigned to cluster {cluster_id!r} at distance {distance!r},"
                 f" but its nearest center is that of cluster {right[0]}, at {right[1]!r}."
             )
             raise Found(Finding(None, what, seq=seq, point_id=point_id))
 
-    def _assign(self, chunk: Chunk, version: int) -> tuple[Ints, Floats]:
-        if version != self._record.progress.version:
-            return self.centers(version).assign(chunk.members.points)
-        if self._newest is None or self._newest[0] is not chunk:
-            self._newest = chunk, self.centers(version).assign(chunk.members.points)
-        return self._newest[1]
+    def _assign(self, chunk: Chunk, progress: Progress) -> tuple[Ints, Floats]:
+        """A row keeps its stored cluster if the margin allows that."""
+        under = progress.version, progress.margin
+        if self._newest is None or self._newest[0] is not chunk or self._newest[1] != under:
+            centers = replace(self.centers(progress.version), margin=progress.margin)
+            self._newest = chunk, under, centers.assign(chunk.members.points, chunk.cluster_ids)
+        return self._newest[2]
 
     def _read_centers(self, version: int) -> Centers:
         with self._database.read() as connection:

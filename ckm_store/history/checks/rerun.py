@@ -1,7 +1,9 @@
 """Running the engine again over recorded epochs, and explaining the first difference."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,10 +18,11 @@ from ckm_store.algorithm.events import (
     PhaseStarted,
     VersionPublished,
 )
+from ckm_store.algorithm.rows import NOBODY
 from ckm_store.algorithm.settings import Settings
 from ckm_store.algorithm.sketch import SketchRows
 from ckm_store.algorithm.state import Snapshot
-from ckm_store.algorithm.stretch import Stretch
+from ckm_store.algorithm.stretch import Entries, Stretch
 from ckm_store.errors import shown
 from ckm_store.history.accepted_points import CHANGED_POINT, Cursor, chunks
 from ckm_store.history.checks.assignment_check import suspect
@@ -221,11 +224,18 @@ class Rerun:
         engine, recorded = self.engine, epoch.intervention
         yield from self._chained(engine.seq, chain.NO_LINKS, engine.open_epoch())
         last = recorded["after_seq"] if recorded else self._head.record.progress.seq
-        while engine.epoch_start is not None and engine.seq < last:
+        ends = deque(epoch.ended.details.get("commits", ()))
+        while engine.epoch_start is not None and (engine.seq < last or (ends and ends[0] == engine.seq)):
+            if ends and ends[0] == engine.seq:
+                here = engine.stretch(Entries.inserting(NOBODY), self._roster(epoch.number))
+                yield from self._chained(ends.popleft(), chain.NO_LINKS, engine.end_commit(here))
+                continue
             seq, chunk = engine.seq, self._cursor.after(engine.seq)
             if self._stretch is None or self._stretch.updates.last <= seq:
                 self._stretch = engine.stretch(chunk.entries(seq), self._roster(epoch.number))
-            yield from self._chained(seq, chunk.links, engine.run(self._stretch, lambda: True, last))
+            yield from self._chained(
+                seq, chunk.links, engine.run(self._stretch, lambda: True, min([last, *islice(ends, 1)]))
+            )
             if engine.seq == seq:
                 raise Found(
                     Finding(epoch.number, f"Seq {seq + 1} is no update that it can take.", seq=seq + 1)

@@ -92,6 +92,9 @@ class Database(ABC):
     def lock(self, connection: sa.Connection, purpose: str) -> None:
         """Wait for other write transactions that locked the same purpose."""
 
+    def freeze(self, connection: sa.Connection) -> None:  # noqa: B027
+        """First in a write transaction: let it see one snapshot. It may then fail with a `ConflictError`."""
+
     def limit_waits(self, connection: sa.Connection) -> None:  # noqa: B027
         """For the rest of this transaction, give up on a lock that somebody holds for long."""
 

@@ -14,7 +14,15 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 from sqlalchemy.dialects.postgresql import insert
 
-from ckm_store.errors import CkmError, DatabaseError, InputError, OutageError, TimeLimitError, shown
+from ckm_store.errors import (
+    CkmError,
+    ConflictError,
+    DatabaseError,
+    InputError,
+    OutageError,
+    TimeLimitError,
+    shown,
+)
 from ckm_store.remedies import Advice, call, option
 from ckm_store.store import tables
 from ckm_store.store.dialects.database import (
@@ -53,6 +61,7 @@ _REMEDIES: dict[str, tuple[type[CkmError], object]] = {  # by SQLSTATE, or its c
     "25P03": (OutageError, "This process was silent for too long; try again."),
     "25P04": (TimeLimitError, "Raise transaction_timeout for the role that ckm connects as."),
     "40": (OutageError, "Try again."),
+    "40001": (ConflictError, "Try again."),
     "42P01": GONE,
     "42501": (DatabaseError, "Grant this role what docs/postgresql.md lists, or connect as another."),
     "53": (OutageError, "Check the server's disk space, memory and connection limit."),
@@ -150,6 +159,9 @@ class PostgreSQL(Database):
 
             claimed = connection.scalar(claim, {"id": clustering_id})
             yield Turn(read, write, holding.close) if claimed else None
+
+    def freeze(self, connection: sa.Connection) -> None:
+        run(connection, "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
 
     def lock(self, connection: sa.Connection, purpose: str) -> None:
         key = "hashtextextended('ckm ' || coalesce(:schema, current_schema(), '') || ' ' || :purpose, 0)"

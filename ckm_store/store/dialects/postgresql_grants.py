@@ -22,6 +22,7 @@ _LIKE = {
 # Whoever may update ckm_clusterings is a worker, and needs these too.
 _WORKER = {
     "ckm_assignments": "DELETE",
+    "ckm_commits": "INSERT",
     "ckm_departures": "INSERT, UPDATE",
     "ckm_former_stamps": "INSERT, DELETE",
     "ckm_heads": "INSERT",

@@ -168,6 +168,22 @@ def _cut_runs(database: Database, connection: sa.Connection, ids: Sequence[int])
     return count
 
 
+def forget_commits(connection: sa.Connection, stream: str) -> None:
+    """Those of which nothing is left. The last one stays, since it ends the stream."""
+    c = tables.commits.c
+    start = sa.func.coalesce(sa.func.lag(c.position).over(order_by=c.position), 0).label("start")
+    spans = sa.select(start, c.position).where(c.stream == stream).subquery()
+    remains = (
+        sa.exists().where(table.c.stream == stream, position > spans.c.start, position <= spans.c.position)
+        for table, position in ((arrivals, arrivals.c.last_position), (removals, _R.position))
+    )
+    empty = sa.select(spans.c.position).where(~sa.or_(*remains))
+    last = order.length(connection, stream)
+    connection.execute(
+        tables.commits.delete().where(c.stream == stream, c.position.in_(empty), c.position < last)
+    )
+
+
 def load_count(connection: sa.Connection, stream: str) -> int:
     """How many different files the stream has had."""
     return connection.scalar(sa.select(sa.func.count()).where(point_rows.is_load(stream))) or 0
@@ -193,6 +209,6 @@ def clear(database: Database, stream: str) -> None:
         connection.execute(removals.delete().where(removals.c.stream == stream))
         database.allow_erasing(connection, placed)
         connection.execute(points.delete().where(placed))
-        for table in (tables.arrivals, tables.columns, loads, removals):
+        for table in (tables.arrivals, tables.columns, tables.commits, loads, removals):
             connection.execute(table.delete().where(table.c.stream == stream))
         connection.execute(tables.streams.delete().where(tables.streams.c.name == stream))

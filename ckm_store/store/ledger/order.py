@@ -1,21 +1,31 @@
 """Giving committed inserts and removals their places in each stream's order.
 
-A position holds a new point, a removal, or both: the replacement of a row.
+A position holds a new point, a removal, or both: the replacement of a row. A commit ends wherever nothing more
+waits, which is always between two transactions.
 """
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
 
-from ckm_store.errors import DamageError
+from ckm_store.errors import ConflictError, DamageError
 from ckm_store.spaces.base import Ints
 from ckm_store.store import formats
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.tables import arrivals, attached_changes, inbox, removals, streams
+from ckm_store.store.tables import (
+    arrivals,
+    attached_changes,
+    clusterings,
+    commits,
+    inbox,
+    points,
+    removals,
+    streams,
+)
 
 
 @dataclass(frozen=True)
@@ -36,7 +46,16 @@ class Span:
 
 
 def length(connection: sa.Connection, stream: str) -> int:
-    return connection.scalar(sa.select(streams.c.length).where(streams.c.name == stream)) or 0
+    """Up to the end of its last commit."""
+    whole = streams.c.length - streams.c.unfinished
+    return connection.scalar(sa.select(whole).where(streams.c.name == stream)) or 0
+
+
+def commit_ends(connection: sa.Connection, stream: str, first: int, last: int) -> list[int]:
+    """The positions from `first` to `last` at which commits end, and the next such."""
+    later = sa.select(commits.c.position).where(commits.c.stream == stream).order_by(commits.c.position)
+    inside = connection.scalars(later.where(commits.c.position >= first, commits.c.position < last)).all()
+    return [*inside, *connection.scalars(later.where(commits.c.position >= last).limit(1))]
 
 
 def span(database: Database, connection: sa.Connection, stream: str, after: int, last: int) -> Span:
@@ -79,6 +98,9 @@ def of_removal(connection: sa.Connection, point_id: int) -> int:
 _PER_PASS = 20_000  # runs of inserts, and as many removals
 
 _WAITING = removals.c.position.is_(None)
+# Only streams with a clustering that waits for commits. Any other takes a deletion and an insert as two updates.
+_PAIRED = sa.select(clusterings.c.stream).where(clusterings.c.publish.is_not(None))
+_UNPAIRED = _WAITING & removals.c.replacement_id.is_(None) & removals.c.stream.in_(_PAIRED)
 
 
 class _Inserted(NamedTuple):
@@ -112,11 +134,22 @@ def order_waiting(database: Database, checkpoint: Callable[[str], None]) -> bool
     """Place what has been committed: points in id order, and each removal where it was made. True if more waits."""
     with database.read() as connection:  # no write lock is taken when there is nothing to do
         waiting = sa.select(inbox.c.first_id).exists() | sa.select(removals.c.id).where(_WAITING).exists()
-        if not connection.scalar(sa.select(waiting)):
+        if not connection.scalar(sa.select(waiting | sa.exists().where(streams.c.unfinished > 0))):
             return False
+        pairs_rows = connection.scalar(sa.select(_PAIRED.exists()))
+    try:
+        return _order_some(database, checkpoint, bool(pairs_rows))
+    except ConflictError:  # another worker was first
+        return True
+
+
+def _order_some(database: Database, checkpoint: Callable[[str], None], pairs_rows: bool) -> bool:
     with database.write() as connection:
+        if pairs_rows:
+            database.freeze(connection)
         database.lock(connection, "order")
         formats.known_format(database, connection)
+        has_paired = pairs_rows and _pair(connection)
         inserted, removed = _read_waiting(database, connection)
         more = _PER_PASS in (len(inserted), len(removed))
         inserted, removed, rest = _whole_beginning(inserted, removed)
@@ -133,15 +166,66 @@ def order_waiting(database: Database, checkpoint: Callable[[str], None]) -> bool
         if rest:
             connection.execute(inbox.insert(), rest._asdict())
         placing.write(database, connection, before)
+        if not more:
+            _end_commits(connection)
+        elif has_paired:  # so that the next pass need not look at them again
+            connection.execute(removals.update().where(_UNPAIRED).values(replacement_id=0))
         checkpoint("wrote order")
     return more
+
+
+def _end_commits(connection: sa.Connection) -> None:
+    is_open = streams.c.unfinished > 0
+    ends = sa.select(streams.c.name, streams.c.length).where(is_open)
+    connection.execute(commits.insert().from_select(commits.c.keys(), ends))
+    connection.execute(streams.update().where(is_open).values(unfinished=0))
+
+
+def _pair(connection: sa.Connection) -> bool:
+    """Make an update of each deletion and insert that wait with the same ref, or with no ref and the same value.
+
+    Where a ref has several, the newest go together. Returns whether any deletion waits.
+    """
+    r, p = removals.c, points.c
+    deleting = connection.scalars(sa.select(r.stream).where(_UNPAIRED).distinct()).all()
+    if not deleting:
+        return False
+    key = sa.func.coalesce("r" + sa.cast(p.ref, sa.Text), "v" + p.value).label("key")
+    replaces = sa.exists().where(_WAITING, r.after_id == p.id - 1, r.replacement_id == p.id)
+    nothing = sa.cast(sa.null(), sa.BigInteger)
+
+    def ranked(
+        stream: sa.ColumnElement[str], *columns: sa.ColumnElement[int]
+    ) -> "sa.Select[*tuple[Any, ...]]":
+        rank = sa.func.row_number().over(partition_by=(stream, key), order_by=p.id.desc()).label("rank")
+        return sa.select(
+            stream, key, rank, *(it.label(name) for it, name in zip(columns, "abc", strict=True))
+        )
+
+    both = sa.union_all(
+        ranked(r.stream, r.id, p.id, nothing)
+        .join_from(removals, points, p.id == r.point_id)
+        .where(_UNPAIRED),
+        ranked(inbox.c.stream, nothing, nothing, p.id)
+        .join_from(inbox, points, p.id.between(inbox.c.first_id, inbox.c.last_id))
+        .where(inbox.c.stream.in_(deleting), ~replaces),
+    ).subquery()
+    # Grouped and not joined, since SQLite would have no index for the join.
+    removal, old, new = (sa.func.max(both.c[name]) for name in "abc")
+    groups = sa.select(removal.label("removal"), new.label("new")).group_by(
+        both.c.stream, both.c.key, both.c.rank
+    )
+    pairs = groups.having(new > old).subquery()
+    update = removals.update().where(r.id == pairs.c.removal)
+    connection.execute(update.values(replacement_id=pairs.c.new, after_id=pairs.c.new - 1))
+    return True
 
 
 def waiting_counts(connection: sa.Connection, stream: str | None = None) -> Counter[str]:
     """By stream, the positions that committed writes will take once they are placed."""
     inserted = sa.select(inbox.c.stream, sa.func.sum(inbox.c.last_id - inbox.c.first_id + 1))
     deleted = sa.select(removals.c.stream, sa.func.count()).where(
-        _WAITING, removals.c.replacement_id.is_(None)
+        _WAITING, sa.func.coalesce(removals.c.replacement_id, 0) == 0
     )
     queued = sa.select(attached_changes.c.stream, sa.func.count())
     counts: Counter[str] = Counter()
@@ -250,7 +334,9 @@ class _Placing:
             update = streams.update().where(streams.c.name == sa.bindparam("stream"))
             connection.execute(
                 update.values(
-                    length=sa.bindparam("grown"), deletions=streams.c.deletions + sa.bindparam("more")
+                    length=sa.bindparam("grown"),
+                    unfinished=streams.c.unfinished + sa.bindparam("grown") - streams.c.length,
+                    deletions=streams.c.deletions + sa.bindparam("more"),
                 ),
                 [
                     {"stream": name, "grown": length, "more": self._deletions[name]}

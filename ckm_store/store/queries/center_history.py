@@ -152,7 +152,7 @@ def changes(
         sa.select(c.version, v.seq, v.created_at, *what, points.c.value, v.reason)
         .select_from(CHANGES_WITH_VERSIONS)
         .outerjoin(points, points.c.id == sa.func.coalesce(c.new_point_id, c.old_point_id))
-        .where(c.clustering_id == record.id)
+        .where(c.clustering_id == record.id, c.kind != "renewed")
     )
     if cluster_id is not None:
         query = query.where(c.cluster_id == require_cluster(connection, record, cluster_id))
@@ -177,7 +177,9 @@ def diff(connection: sa.Connection, record: Record, first: int, second: int) -> 
             new.get(key),
         )
         for key in sorted(old | new)
-        if key not in old or key not in new or old[key].point_id != new[key].point_id
+        if key not in old
+        or key not in new
+        or (old[key].since_version != new[key].since_version and old[key].point_id != new[key].point_id)
     ]
 
 

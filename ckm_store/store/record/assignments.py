@@ -85,6 +85,17 @@ def doubtful(
     return database.fetch_integers(connection, query)
 
 
+def stored(
+    database: Database, connection: sa.Connection, record: Record, seqs: Sequence[int]
+) -> dict[int, tuple[int, float]]:
+    """By seq, the cluster id and the distance of those that are there."""
+    query = sa.select(_C.seq, _C.cluster_id, _C.distance).where(_C.clustering_id == record.id)
+    return {
+        row[0]: (row[1], row[2])
+        for row in database.fetch(connection, query.where(database.among(_C.seq, seqs)))
+    }
+
+
 def chunks(connection: sa.Connection, record: Record, size: int) -> Iterator[list[Assignment]]:
     """The live rows as stored, with their refs, in bounded memory."""
     # A subquery, since PostgreSQL might join each chunk by reading all of `points`.

@@ -40,6 +40,9 @@ class Progress:
     sweep_end: int = 0
     sweep_version: int = 0
     sealed_epoch: int = 0  # a purge has erased rows that the epochs up to this one were computed from
+    uncommitted: int = 0  # updates taken of a commit that has not ended, if the centers wait for that
+    unsettled: int = 0  # from this seq on, rows may be held in a cluster until their commit has ended; or 0
+    margin: float = 0.0  # as a distance
 
 
 @dataclass(frozen=True)
@@ -150,11 +153,12 @@ def choose_stream(
 
 def due(connection: sa.Connection) -> dict[int, tuple[str, int]]:
     """By id, the name and backlog of each clustering that has updates, a request or stale assignments."""
-    c, backlog = clusterings.c, streams.c.length - clusterings.c.position
+    c, backlog = clusterings.c, streams.c.length - streams.c.unfinished - clusterings.c.position
     query = sa.select(c.id, c.name, backlog).join(streams, streams.c.name == c.stream).order_by(c.id)
     query = query.where(c.copying_from.is_(None))
     asked = c.id.in_(sa.select(tables.interventions.c.clustering_id))
-    found = connection.execute(query.where((backlog > 0) | (c.assigned_version < c.version) | asked))
+    is_stale = (c.assigned_version < c.version) | (c.uncommitted > 0) | (c.unsettled > 0)
+    found = connection.execute(query.where((backlog > 0) | is_stale | asked))
     return {clustering_id: (name, rows) for clustering_id, name, rows in found}
 
 
@@ -172,7 +176,7 @@ def add(
     """Insert a clustering that has taken nothing, or a fork yet to be copied. Hold the lock "catalog"."""
     erasure.require_no_purge(connection, stream)
     row = {"name": name, "stream": stream, "settings": _as_text(settings), **asdict(Progress())}
-    row["outlier_distance"] = settings.outlier_distance
+    row |= {"outlier_distance": settings.outlier_distance, "publish": settings.publish}
     if parent:
         row |= {"parent": parent.name, "fork_epoch": fork_epoch, "copying_from": parent.id}
     connection.execute(clusterings.insert().values(**row, created_at=database.now()))
@@ -192,7 +196,11 @@ def advance(connection: sa.Connection, record: Record, progress: Progress) -> bo
 
 def store_settings(connection: sa.Connection, record: Record, settings: Settings) -> None:
     update = clusterings.update().where(clusterings.c.id == record.id)
-    connection.execute(update.values(settings=_as_text(settings), outlier_distance=settings.outlier_distance))
+    connection.execute(
+        update.values(
+            settings=_as_text(settings), outlier_distance=settings.outlier_distance, publish=settings.publish
+        )
+    )
 
 
 def note_error(turn: Turn, clustering_id: int, message: str) -> None:
