@@ -9,16 +9,37 @@ import pytest
 
 from ckm_store import Store
 from tests.release import lives, models, shop
-from tests.support import is_postgres
+from tests.support import is_postgres, sql
 
 RECORDED = Path(__file__).with_name("recorded") / "0.2.0"
 
 
-def test_they_open_replay_and_go_on_as_under_the_release(url):
+def restore(url):
+    """Gives how the release saw each life's clusterings then, and after their second turn."""
     stem = RECORDED / ("lives-postgres" if is_postgres(url) else "lives-sqlite")
-    recorded, continued = json.loads(lzma.decompress(stem.with_suffix(".json.xz").read_bytes()))
     shop.restore(url, stem)
     shop.run(url, "db upgrade")
+    return json.loads(lzma.decompress(stem.with_suffix(".json.xz").read_bytes()))
+
+
+@pytest.fixture(scope="module")
+def untouched(tmp_path_factory):
+    url = str(tmp_path_factory.mktemp("lives") / "lives.db")
+    return url, restore(url)[0]
+
+
+@pytest.mark.parametrize("life", [life.__name__ for life in lives.LIVES])
+def test_it_replays(untouched, life):
+    url, recorded = untouched
+    with Store(url) as store:
+        for name in recorded[life]:
+            assert (replay := store.clustering(name).replay()).ok, (name, replay)
+
+
+def test_they_go_on_as_under_the_release(url):
+    recorded, continued = restore(url)
+    # On SQLite, the test above has replayed the epochs up to these.
+    done = {} if is_postgres(url) else dict(sql(url, "SELECT clustering, max(epoch) FROM epochs GROUP BY 1"))
     with Store(url) as store:
         for life in lives.LIVES:
             before, after = recorded[life.__name__], continued[life.__name__]
@@ -26,7 +47,8 @@ def test_they_open_replay_and_go_on_as_under_the_release(url):
             assert lives.live(store, url, life, 1) == after
             for name in after:
                 assert before[name]["head"] != after[name]["head"]
-                assert (replay := store.clustering(name).replay()).ok, (name, replay)
+                ((first,),) = sql(url, "SELECT replay_from FROM clusterings WHERE name = ?", name)
+                assert (replay := store.clustering(name).replay(max(first, done.get(name, 1)))).ok, replay
 
 
 @pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")  # under another scikit-learn
