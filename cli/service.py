@@ -168,8 +168,17 @@ def _lines(found: Overview, *, workers_first: bool = False) -> list[str]:
         for each in found.clusterings
         if each.replay_from > 1
     ]
+    health += [_guard_line(each.name, **each.guard) for each in found.clusterings if each.guard]
     health = list(map(plain, health))
     return [*health, "", *table] if workers_first else [*table, "", *health]
+
+
+def _guard_line(name: str, seq: int, policy: str, reason: str, changes: int, budget: int | None) -> str:
+    if budget:
+        return f"{shown(name)} has spent {changes} of the {budget} changes of its phase, which began after seq {seq}."
+    if policy == "paper":
+        return f"The paper's algorithm took over {shown(name)} after seq {seq}: {reason}."
+    return f"The theorem no longer applies to {shown(name)} from seq {seq} on, because {reason}."
 
 
 def _table(found: Sequence[Status]) -> list[str]:

@@ -22,6 +22,7 @@ from ckm_store.remedies import option
 # By name and revision, each policy's class. They are imported when needed, since some load SciPy.
 _POLICIES = {
     "local-search": {2: "local_search.policy.LocalSearch", 1: "superseded.local_search.LocalSearch"},
+    "guarded": {2: "paper.guard.Guarded"},
     "paper": {2: "paper.policies.Paper", 1: "superseded.paper.Paper"},
     "paper-tuned": {2: "paper.policies.PaperTuned", 1: "superseded.paper.PaperTuned"},
     "resolve": {2: "paper.policies.Resolve", 1: "superseded.paper.Resolve"},

@@ -326,7 +326,8 @@ class PolicyProposer(Proposer):
             return self.policy.review(seq, shrunk)
         policy = self._new_policy()
         policy.live_rows = live_rows
-        return Outcome(0, reasons.POLICY_STARTED, EpochReport(), policy.begin(seq))
+        phase = policy.begin(seq)
+        return Outcome(0, reasons.POLICY_STARTED, policy.epoch_report(), phase)
 
     def _needed(self) -> Ints | None:
         """The pinned rows and a center on every point that has weight, unless that makes more than k."""

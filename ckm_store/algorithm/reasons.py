@@ -41,6 +41,14 @@ OPENED_INSERTION = "step 2: opened insertion {} of {}"
 SWAPPED = "step 3: swapped {}, robustified {}"
 SOLVED_AFTER_LEAP = "step 3: solved afresh, as the cost grew {}-fold"
 
+# Of the guard.
+COST_PROVEN = "cost proved near the optimum"
+COST_UNPROVEN = "cost not proved near the optimum"
+BUDGET_SPENT = "budget of changes spent"
+HANDED_BACK = "the paper's algorithm handed back"
+ROWS_LEFT = "a row has left"
+NOT_COVERED = "there are pins, or the distance is no metric"
+
 _WORDING = {
     POLICY_STARTED: "the rows came to need more than k centers",
     FEW_POINTS: "there were so few distinct rows that each became a center",

@@ -119,7 +119,8 @@ class Alterable(TypedDict, total=False):
         float | None, Flag("X", "Keep centers that cost at most 1+X times the policy's proposal.")
     ]
     policy: Annotated[
-        str | None, Flag("P", "local-search, which is the default, paper, paper-tuned or resolve.")
+        str | None,
+        Flag("P", "local-search, the default, or guarded. For study: paper, paper-tuned, resolve."),
     ]
     parameters: Annotated[
         Mapping[str, float] | None,

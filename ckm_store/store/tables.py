@@ -16,6 +16,7 @@ FORMATS = ("0001", "0002", "0003")  # every Alembic revision, oldest first
 LATER_VIEWS = {
     "live_points": "0002",
     "cluster_summaries": "0002",
+    "guard_phases": "0003",
 }
 VIEWS = (
     "clusterings",

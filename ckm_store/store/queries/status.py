@@ -1,5 +1,6 @@
 """How each clustering and worker is doing. It takes a fixed number of queries, none of which scans points."""
 
+import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -15,7 +16,7 @@ from ckm_store.store import families
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import order
 from ckm_store.store.record import catalog, heartbeats
-from ckm_store.store.tables import clusterings, streams, versions
+from ckm_store.store.tables import clusterings, epochs, streams, versions
 
 DEFAULT_MAX_SILENCE = 60.0
 _RATE_LIFE = 10.0  # seconds for which a heartbeat's rates are taken as current
@@ -44,6 +45,7 @@ class Status:
     window_seconds: float | None = None
     warmup_left: int = 0  # updates until the first version
     replay_from: int = 1  # the first epoch that no purge has sealed
+    guard: dict[str, Any] | None = None  # under the policy `guarded`, its newest row in `guard_phases`
 
 
 @dataclass(frozen=True)
@@ -115,9 +117,13 @@ def statuses(
         with suppress(DamageError):
             catalog.find(connection, name)
     records = catalog.records_or_damage(connection, *chosen)
+    ended = (epochs.c.clustering_id == c.id) & epochs.c.last_seq.is_not(None)
+    details = sa.select(epochs.c.details).where(ended).order_by(epochs.c.epoch.desc()).limit(1)
     query = (
         sa.select(*(column for column in c if column.name not in ("settings", "created_at")))
-        .add_columns(streams.c.length, v.total_changes, v.created_at)
+        .add_columns(
+            streams.c.length, v.total_changes, v.created_at, details.scalar_subquery().label("details")
+        )
         .select_from(clusterings)
         .outerjoin(streams, streams.c.name == c.stream)
         .outerjoin(versions, (v.clustering_id == c.id) & (v.version == c.version))
@@ -159,4 +165,12 @@ def _status(row: sa.Row[Any], record: catalog.Record | DamageError, unordered: i
         window_seconds=settings.window_seconds if settings else None,
         warmup_left=0 if row.version else max(0, warmup - number("seq")),
         replay_from=number("sealed_epoch") + 1,
+        guard=_guard(row.details) if settings and settings.policy == "guarded" else None,
     )
+
+
+def _guard(details: str | None) -> dict[str, Any] | None:
+    with suppress(ValueError, TypeError, KeyError):  # no phase has begun, or the epoch is damaged
+        found = json.loads(details or "")
+        return {key: found[f"guard_{key}"] for key in ("seq", "policy", "reason", "changes", "budget")}
+    return None
