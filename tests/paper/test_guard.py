@@ -95,10 +95,10 @@ def test_the_bound_is_never_below_the_true_cost(power):
     assert max(gaps) > 1.1
 
 
-@pytest.mark.parametrize(("usual", "stream"), [(Stuck, leaping()), (Restless, leaping())])
-def test_the_cost_is_bounded_after_every_row(monkeypatch, usual, stream):
+@pytest.mark.parametrize("usual", [Stuck, Restless])
+def test_the_cost_is_bounded_after_every_row(monkeypatch, usual):
     monkeypatch.setattr(Guarded, "usual", usual)
-    engine, events = new_engine(2, policy="guarded"), []
+    stream, engine, events = leaping(), new_engine(2, policy="guarded"), []
     for seq in range(3, len(stream) + 1):
         events += feed(engine, stream, seq)
         factor = PAPERS_FACTOR if phases(events)[-1]["guard_policy"] == "paper" else GUARDS_FACTOR

@@ -229,7 +229,8 @@ class Guarded(DynamicPolicy):
         if Problem(both, both.weights, k, np.arange(len(both))).lower_bound(centers, 1 / 4) >= enough:
             return True
         # So k more centers would save most of the cost, and these points are a close sketch of the rows.
-        error = reweigh(both, Cells(both, choose_pivots(both)), self.live_rows(seq))
+        cells = Cells(both, list(dict.fromkeys([*self.damper.ids, *choose_pivots(both)])))
+        error = reweigh(both, cells, self.live_rows(seq))
         lp = MedianLp.unbudgeted(both.costs_from(np.arange(len(both))), both.weights, k)
         return lower_bound(lp, centers, 0.9) - 2 * _stretch(sketch) * _stretch(sketch) * error >= enough
 
