@@ -1,4 +1,4 @@
-"""How each policy's changes grow with n and with k, as tables and as the charts of docs/policies.md."""
+"""How each policy's changes grow with n and with k, as tables and as the charts of docs/paper.md."""
 
 import time
 from bisect import bisect_right
@@ -15,13 +15,14 @@ from benchmarks.page import PAGE, paragraphs, table
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import VersionPublished
 from ckm_store.algorithm.memory import MemoryRun
-from ckm_store.algorithm.policies import POLICY_NAMES, resolve_settings
+from ckm_store.algorithm.policies import resolve_settings
 from ckm_store.algorithm.rows import Rows
 from ckm_store.spaces.registry import make_space
 
 SECONDS, MOST_ROWS = 1800.0, 30_000_000  # either ends a policy's line against n
 ROWS, KS = 200_000, (2, 5, 10, 20, 40)  # of the lines against k
 ENDLESS = 10**12
+_POLICIES = ("local-search", "paper", "paper-tuned", "resolve")
 
 
 @dataclass
@@ -42,9 +43,9 @@ def run(bench: Bench) -> str:
         policy: next(
             it for it in progress(policy, 10, ENDLESS) if it.seconds >= seconds or it.rows >= MOST_ROWS
         )
-        for policy in POLICY_NAMES
+        for policy in _POLICIES
     }
-    by_k = {policy: {k: [*progress(policy, k, rows)][-1] for k in ks} for policy in POLICY_NAMES}
+    by_k = {policy: {k: [*progress(policy, k, rows)][-1] for k in ks} for policy in _POLICIES}
     return report(by_n, by_k, bench.folder if bench.quick else PAGE.with_name("images"))
 
 

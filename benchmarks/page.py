@@ -15,6 +15,7 @@ SECTIONS = (
     "embeddings",
     "policies",
     "growth",
+    "guarded",
     "shuttle",
     "service",
     "scale",

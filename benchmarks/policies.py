@@ -1,4 +1,4 @@
-"""The four policies' cost, changes and time on real and hard streams."""
+"""Each policy's cost, changes and time on real and hard streams."""
 
 import time
 from collections.abc import Iterator

@@ -9,8 +9,9 @@ from scipy.spatial.distance import cdist
 
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import EpochStarted, VersionPublished
+from ckm_store.algorithm.memory import MemoryRoster
 from ckm_store.algorithm.policies import resolve_settings
-from ckm_store.algorithm.rows import Rows
+from ckm_store.algorithm.rows import NOBODY, Rows
 from ckm_store.algorithm.solver import swap_search
 from ckm_store.algorithm.stretch import Entries
 from ckm_store.spaces.registry import make_space
@@ -36,15 +37,18 @@ def drifting(rows, seed=0):
     return batch_of(np.round(points), random.integers(1, 5, rows))
 
 
-def feed(engine, rows, enough=lambda: False):
-    """Insert rows into an engine that never reads one again."""
-    return engine.run(engine.stretch(Entries.inserting(rows), roster=None), enough)
+def feed(engine, rows, enough=lambda: False, stream=NOBODY):
+    """Insert rows. An engine that reads the earlier ones again needs the whole `stream`."""
+    earlier, roster = stream[: engine.seq], MemoryRoster(deletable=False)
+    seqs = np.arange(len(earlier)) + 1
+    roster.record(replace(earlier, seqs=seqs, stamps=seqs), NOBODY.ids, engine.window.horizon)
+    return engine.run(engine.stretch(Entries.inserting(rows), roster), enough)
 
 
 def one_by_one(engine, batch):
     """Each insertion's events."""
     for row in range(len(batch)):
-        yield feed(engine, batch[row : row + 1])
+        yield feed(engine, batch[row : row + 1], stream=batch)
 
 
 def restored(snapshot, batch):

@@ -45,7 +45,7 @@ def test_batch_cuts_and_freed_caches_change_nothing(policy):
     engine, events, random = small_engine(policy), [], np.random.default_rng(0)
     while engine.seq < len(STREAM):
         batch = STREAM[engine.seq : engine.seq + int(random.integers(1, 15))]
-        events += feed(engine, batch, enough=lambda: random.random() < 0.2)
+        events += feed(engine, batch, enough=lambda: random.random() < 0.2, stream=STREAM)
         engine.sketch.release()
     assert comparable(events) == comparable(reference(policy))
 
@@ -54,7 +54,7 @@ def test_a_restore_before_every_point_changes_nothing(policy):
     engine, events = small_engine(policy), []
     for row in range(len(STREAM)):
         engine = restored(engine.snapshot(), STREAM)
-        events += feed(engine, STREAM[row : row + 1])
+        events += feed(engine, STREAM[row : row + 1], stream=STREAM)
     assert comparable(events) == comparable(reference(policy))
 
 
@@ -62,7 +62,7 @@ def test_an_epochs_snapshot_replays_the_rest(policy):
     events = reference(policy)
     starts = [event for event in events if isinstance(event, EpochStarted)]
     for start in (starts[len(starts) // 2], starts[-1]):
-        replayed = feed(restored(start.snapshot, STREAM), STREAM[start.seq :])
+        replayed = feed(restored(start.snapshot, STREAM), STREAM[start.seq :], stream=STREAM)
         assert comparable(replayed) == comparable(events[-len(replayed) :])
         assert replayed[0].seq == start.seq
 
@@ -154,7 +154,7 @@ def test_reconfiguring_to_the_same_settings_changes_nothing(policy, cut):
     engine = small_engine(policy)
     events = feed(engine, STREAM[:cut])
     engine.reconfigure(engine.settings)
-    assert comparable(events + feed(engine, STREAM[cut:])) == comparable(reference(policy))
+    assert comparable(events + feed(engine, STREAM[cut:], stream=STREAM)) == comparable(reference(policy))
 
 
 def test_the_default_policy_takes_over_from_any(policy):

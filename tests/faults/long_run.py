@@ -30,7 +30,7 @@ def simulations(folder, server, faults):
     for url in (f"{folder}/upgraded.db", server.new_database("upgraded")):
         struck += kill_upgrades(url, faults=40, sigkills=3)
     while struck.total() < faults:
-        policies = ["local-search", POLICY_NAMES[seed // 2 % 4]]
+        policies = ["local-search", POLICY_NAMES[seed // 2 % len(POLICY_NAMES)]]
         url = server.new_database(f"seed{seed}") if seed % 2 else f"{folder}/seed{seed}.db"
         count = 900 if policies[1] == "local-search" else 300
         struck += simulate(url, f"{folder}/expected{seed}.db", seed, count, policies, most_workers=20)

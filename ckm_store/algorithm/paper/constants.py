@@ -1,4 +1,4 @@
-"""The constants that `--set` reaches. docs/policies.md says what each does."""
+"""The constants that `--set` reaches. docs/paper.md says what each does."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
