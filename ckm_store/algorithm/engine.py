@@ -222,7 +222,8 @@ class Engine:
             self.reviewer.conclude()
         if not (old.publish and self._committed[0] < recorded["after_seq"]):
             self._committed = self.seq, self.window.horizon
-        events.append(self._end_epoch(replace(report, details={**report.details, "intervention": recorded})))
+        details = {**report.details, **self.epoch_report().details, "intervention": recorded}
+        events.append(self._end_epoch(replace(report, details=details)))
         return events + self.open_epoch()
 
     def _step(self, updates: Updates, live_rows: LiveRows) -> list[Event]:

@@ -1,4 +1,4 @@
--- Only the epochs in which a policy had something to report.
+-- Only the epochs in which the paper's algorithm took a step.
 <VIEW epoch_steps> AS
 SELECT c.name AS clustering, e.epoch, e.removed,
        CAST(<FIELD e.details removal_lp> AS DOUBLE PRECISION) AS removal_lp,
@@ -8,4 +8,5 @@ SELECT c.name AS clustering, e.epoch, e.removed,
        CAST(<FIELD e.details robustified> AS INTEGER) AS robustified
 FROM ckm_clusterings c
 CROSS JOIN ckm_epochs e
-WHERE e.clustering_id = c.id AND <POLICY_DETAILS> <> '{}';
+WHERE e.clustering_id = c.id
+  AND coalesce(<FIELD e.details removal_lp>, <FIELD e.details robustified>) IS NOT NULL;

@@ -45,10 +45,6 @@ _WORDS = {  # on SQLite, and on PostgreSQL
     "MOSTLY (.+?)": (r"likelihood(\1, 0.5)", r"\1"),  # else the planner guesses ten rows per clustering
     "CENTERS": (_CENTERS, _CENTERS),
     r"FIELD (\S+) (\w+)": (r"json_extract(\1, '$.\2')", r"\1::json ->> '\2'"),
-    "POLICY_DETAILS": (
-        "json_remove(e.details, '$.intervention', '$.commits')",
-        "e.details::jsonb - 'intervention' - 'commits'",
-    ),
     # A view that is replaced keeps its grants, and the application's views that use it.
     r"VIEW (\w+)": (r"DROP VIEW IF EXISTS {\1};\n\nCREATE VIEW {\1}", r"CREATE OR REPLACE VIEW {\1}"),
 }

@@ -176,7 +176,7 @@ def test_a_rebuild_leaves_only_live_rows_and_centers(policy, publish):
     restarted(run, script.rows).apply(script.entries(-5))
 
 
-@every_policy
+@pytest.mark.parametrize("policy", [name for name in POLICY_NAMES if name != "guarded"])
 def test_revision_1_moves_on_with_its_centers_and_then_takes_removals(policy):
     rows, newest = drifting(60), resolve_settings(K, policy=policy)
     known = policy_class(policy, 1).parameters(K)

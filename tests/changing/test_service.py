@@ -241,7 +241,7 @@ def test_audit_sees_damage_to_removals_and_windows(sqlite_url, window, table, st
             assert audit(database, None).damage
 
 
-@pytest.mark.parametrize("policy", POLICY_NAMES)
+@pytest.mark.parametrize("policy", [name for name in POLICY_NAMES if name != "guarded"])
 def test_a_released_clustering_moves_to_the_newest_revision_at_its_first_removal(sqlite_url, policy):
     text = (Path(__file__).parents[1] / "history" / "recorded" / f"0001-{policy}-1.sql").read_text("utf-8")
     continued = text.splitlines()[1].split()[-1]

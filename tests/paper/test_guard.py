@@ -155,3 +155,14 @@ def test_sql_and_status_tell_of_budgets_handovers_and_the_theorems_end(url):
     assert [(sum(row[3] for row in found) + 1,)] == sql(url, "SELECT max(total_changes) FROM consistency")
     assert ckm("replay", "--db", url, "--from-epoch", 1, "--json").json["ok"]
     assert ckm("audit", "--db", url).code == 0
+
+
+def test_a_clustering_is_guarded_as_soon_as_it_is_altered_unless_it_has_pins(sqlite_url):
+    with Store(sqlite_url) as store:
+        clustering = store.create_clustering(k=2)
+        clustering.insert(drifting(30).points, refs=list(map(str, range(30))))
+        clustering.advance()
+        clustering.alter(policy="guarded")
+        assert clustering.status().guard["reason"] == reasons.COST_PROVEN
+        clustering.alter(pin=["3"])
+        assert clustering.status().guard["reason"] == reasons.NOT_COVERED
