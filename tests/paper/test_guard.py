@@ -164,5 +164,5 @@ def test_a_clustering_is_guarded_as_soon_as_it_is_altered_unless_it_has_pins(sql
         clustering.advance()
         clustering.alter(policy="guarded")
         assert clustering.status().guard["reason"] == reasons.COST_PROVEN
-        clustering.alter(pin=["3"])
+        clustering.alter(pins=["3"])
         assert clustering.status().guard["reason"] == reasons.NOT_COVERED
