@@ -24,10 +24,12 @@ _EXPORTS = {
     "history.replay": "Replay",
     "report.profile": "Profile",
     "remedies": "Remedy",
+    "service.explanation": "Explanation",
     "service.nearest": "Nearest",
     "spaces.registry": "register_metric",
     "store.queries.center_history": "Center Change Difference Version",
     "store.queries.live_rows": "Example Summary",
+    "store.queries.row_history": "Flow RowChange",
     "store.queries.status": "Overview Status WorkerStatus",
     "store.record.assignments": "Assignment",
 }
@@ -64,6 +66,7 @@ if TYPE_CHECKING:
     from ckm_store.history.replay import Replay as Replay
     from ckm_store.remedies import Remedy as Remedy
     from ckm_store.report.profile import Profile as Profile
+    from ckm_store.service.explanation import Explanation as Explanation
     from ckm_store.service.nearest import Nearest as Nearest
     from ckm_store.spaces.registry import register_metric as register_metric
     from ckm_store.store.queries.center_history import Center as Center
@@ -72,6 +75,8 @@ if TYPE_CHECKING:
     from ckm_store.store.queries.center_history import Version as Version
     from ckm_store.store.queries.live_rows import Example as Example
     from ckm_store.store.queries.live_rows import Summary as Summary
+    from ckm_store.store.queries.row_history import Flow as Flow
+    from ckm_store.store.queries.row_history import RowChange as RowChange
     from ckm_store.store.queries.status import Overview as Overview
     from ckm_store.store.queries.status import Status as Status
     from ckm_store.store.queries.status import WorkerStatus as WorkerStatus

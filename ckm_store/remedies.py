@@ -31,6 +31,7 @@ CALLS = {
     "detach": "store.detach",
     "diff": "clustering.diff",
     "drop": "store.drop",
+    "explain": "clustering.explain",
     "export": "clustering.export",
     "history": "clustering.changes",
     "init": "store.create_clustering",

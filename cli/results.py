@@ -3,13 +3,13 @@
 import json
 import sys
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from datetime import datetime
 from typing import IO, Annotated, Any
 
 from typer import Argument, Option, Typer
 
-from ckm_store import Center, Change, Clustering, Example, Family, Overview, Summary, Version
+from ckm_store import Center, Change, Clustering, Example, Family, Overview, RowChange, Summary, Version
 from ckm_store.api.exports import Format, What
 from ckm_store.api.keywords import Reading
 from ckm_store.errors import InputError, counted, shown
@@ -33,6 +33,11 @@ from .terminal import (
 
 app = Typer()
 
+At = Annotated[
+    str | None,
+    Option(metavar="TIME", help="As they were at an ISO 8601 time; local, unless it has an offset."),
+]
+
 
 @command(app)
 def centers(
@@ -40,10 +45,7 @@ def centers(
     name: Name = None,
     version: Annotated[int | None, Option(metavar="V", help="This version.")] = None,
     at_seq: Annotated[int | None, Option(metavar="N", help="As they were just after the Nth update.")] = None,
-    at: Annotated[
-        str | None,
-        Option(metavar="TIME", help="As they were at an ISO 8601 time; local, unless it has an offset."),
-    ] = None,
+    at: At = None,
     examples: Annotated[
         int, Option(metavar="N", help="Also show the N other rows nearest to each center.")
     ] = 0,
@@ -56,7 +58,7 @@ def centers(
 
     Example: ckm centers --examples 3
     """
-    when = {"version": version, "at_seq": at_seq, "at": None if at is None else _parse_time(at)}
+    when = {"version": version, "at_seq": at_seq, "at": _parse_time(at)}
     in_the_past = any(given is not None for given in when.values())
     if examples and (in_the_past or no_sizes):
         raise InputError(
@@ -69,12 +71,14 @@ def centers(
             show_clusters(clustering, as_json, examples)
 
 
-def _parse_time(text: str) -> datetime:
+def _parse_time(text: str | None, flag: str = "--at") -> datetime | None:
+    if text is None:
+        return None
     try:
         moment = datetime.fromisoformat(text.strip()).astimezone()
     except (ValueError, OverflowError, OSError):
         raise InputError(
-            f"--at {shown(text)} is not a time. Write it like 2026-03-17, '2026-03-17 14:30' or 2026-03-17T14:30Z."
+            f"{flag} {shown(text)} is not a time. Write it like 2026-03-17, '2026-03-17 14:30' or 2026-03-17T14:30Z."
         ) from None
     # Times are shown to the second, and a time copied from `history` should find its version.
     return moment if moment.microsecond else moment.replace(microsecond=999_999)
@@ -91,59 +95,94 @@ def history(
         str | None,
         Option(metavar="CURSOR", help="Only what came after this change's cursor, or this version."),
     ] = None,
+    rows: Annotated[
+        bool, Option("--rows", help="The changes of the rows' clusters, and not of the centers.")
+    ] = False,
     follow: Annotated[
         bool, Option("--follow", help="Go on printing changes as they come. With --json, one object a line.")
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Show every change of a center, and why it was made.
+    """Show every change of a center, and why it was made, or of a row's cluster.
 
     Example: ckm history --cluster 3
     """
     with where.clustering(name) as clustering:
         if follow:
-            _follow(clustering, cluster, after, as_json)
+            _follow(clustering, cluster, after, rows, as_json)
             return
-        changes = clustering.changes(cluster=cluster, after=after)
+        changes = (clustering.row_changes if rows else clustering.changes)(cluster=cluster, after=after)
     if as_json:
         print_json({"clustering": clustering.name, "changes": list(map(_with_cursor, changes))})
     elif changes:
-        print_table(
-            ("version", "seq", "time", "cluster", "change", "reason", "value"),
-            (
-                (c.version, c.seq, c.created_at, c.cluster_id, c.kind, c.reason, brief(c.value))
-                for c in changes
-            ),
-        )
+        print_table(list(_entry(changes[0])), (list(_entry(it).values()) for it in changes))
 
 
-def _follow(clustering: Clustering, cluster: int | None, after: str | None, as_json: bool) -> None:
+def _entry(it: Change | RowChange) -> dict[str, object]:
+    if isinstance(it, RowChange):
+        row = {"cursor": it.cursor, "version": it.version, "time": it.created_at, "point": it.point_id}
+        return row | {"cause": it.cause, "from": it.old_cluster_id, "to": it.new_cluster_id, "ref": it.ref}
+    heirs = ", ".join(f"{size:,} to cluster {cluster_id}" for cluster_id, size in it.went_to.items())
+    row = {
+        "version": it.version,
+        "seq": it.seq,
+        "time": it.created_at,
+        "cluster": it.cluster_id,
+        "change": it.kind,
+    }
+    return row | {"reason": it.reason + (heirs and f"; its rows went {heirs}"), "value": brief(it.value)}
+
+
+def _follow(
+    clustering: Clustering, cluster: int | None, after: str | None, rows: bool, as_json: bool
+) -> None:
     with logging_as(LogFormat.text), stopping_on_signals() as stop:
-        for change in clustering.follow(cluster=cluster, after=after, stop=stop):
+        for it in clustering.follow(cluster=cluster, after=after, rows=rows, stop=stop):
             if as_json:
-                print(json.dumps({"clustering": clustering.name, **_with_cursor(change)}, default=jsonable))
+                print(json.dumps({"clustering": clustering.name, **_with_cursor(it)}, default=jsonable))
+            elif rows:
+                say(f"{it.cursor:>8}  {cell(it.created_at)}  {_told(it)}  {it.ref or f'point {it.point_id}'}")
             else:
-                what = f"cluster {change.cluster_id} {change.kind} ({change.reason})"
-                say(f"{change.cursor:>8}  {cell(change.created_at)}  {what}  {brief(change.value)}")
+                what = f"cluster {it.cluster_id} {it.kind} ({it.reason})"
+                say(f"{it.cursor:>8}  {cell(it.created_at)}  {what}  {brief(it.value)}")
             sys.stdout.flush()
 
 
-def _with_cursor(change: Change) -> dict[str, Any]:
+def _told(it: RowChange) -> str:
+    old, new = it.old_cluster_id, it.new_cluster_id
+    if old == new or not old:
+        return f"{it.cause} in cluster {new}"
+    return f"{it.cause} from cluster {old}" + (f" to {new}" if new else "")
+
+
+def _with_cursor(change: Change | RowChange) -> dict[str, Any]:
     return vars(change) | {"cursor": change.cursor}
 
 
 @command(app)
 def diff(
-    first: Annotated[int, Argument(metavar="V1", help="A version.")],
-    second: Annotated[int, Argument(metavar="V2", help="Another.")],
     where: Where,
+    first: Annotated[int | None, Argument(metavar="V1", help="A version.")] = None,
+    second: Annotated[int | None, Argument(metavar="V2", help="Another.")] = None,
     name: Name = None,
+    rows: Annotated[
+        bool, Option("--rows", help="Count the rows that changed cluster between two times.")
+    ] = False,
+    since: Annotated[str | None, Option(metavar="TIME", help="With --rows: the earlier time.")] = None,
+    until: Annotated[
+        str | None, Option(metavar="TIME", help="With --rows: the later one. Default: now.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Show how the centers differ between two versions.
+    """Show how the centers differ between two versions, or the rows' clusters between two times.
 
     Example: ckm diff 10 20
     """
+    if rows and first is None and (start := _parse_time(since, "--since")):
+        _show_flows(where, name, start, _parse_time(until, "--until"), as_json)
+        return
+    if first is None or second is None or rows or since or until:
+        raise InputError("Give two versions, as in `ckm diff 10 20`, or else --rows with --since and a time.")
     with where.clustering(name) as clustering:
         differences = clustering.diff(first, second)
     if as_json:
@@ -158,6 +197,52 @@ def diff(
                 for d in differences
             ),
         )
+
+
+def _show_flows(
+    where: Where, name: str | None, since: datetime, until: datetime | None, as_json: bool
+) -> None:
+    with where.clustering(name) as clustering:
+        flows = clustering.flows(since=since, until=until)
+    if flows and not as_json:
+        print_table(("from cluster", "to cluster", "rows", "weight"), map(astuple, flows))
+    result = {"clustering": clustering.name, "since": since, "until": until, "flows": flows}
+    tell(as_json, result, f"{counted(sum(it.size for it in flows), 'row')} changed cluster.")
+
+
+@command(app)
+def explain(
+    ref: Annotated[str, Argument(metavar="REF", help="The row's ref.")],
+    where: Where,
+    name: Name = None,
+    as_json: Json = False,
+) -> None:
+    """Show a row's cluster, how near the next one is, and when and why the row changed cluster.
+
+    Example: ckm explain customer-17
+    """
+    with where.clustering(name) as clustering:
+        it = clustering.explain(ref)
+    if as_json:
+        print_json({"clustering": clustering.name, **asdict(it)})
+        return
+    for words, found in ((f"{it.ref} is in", it), ("The runner-up is", it.runner_up)):
+        if found and found.cluster_id:
+            named = f" ({found.cluster_name})" if found.cluster_name else ""
+            center = found.center_ref or brief(found.center_value)
+            say(
+                f"{words} cluster {found.cluster_id}{named}, at {cell(found.distance)} from its center {center}."
+            )
+    for remark in it.remarks:
+        say(remark)
+    if it.columns:
+        say("")
+        parts = sorted(it.columns.items(), key=lambda part: -abs(part[1]))
+        print_table(("column", "how much further it puts the runner-up"), parts[:MOST_COLUMNS])
+    if it.changes:
+        say("")
+        past = ((c.created_at, c.version, _told(c), it.reasons.get(c.cursor)) for c in it.changes)
+        print_table(("time", "version", "change", "why"), past)
 
 
 @command(app)
@@ -288,6 +373,7 @@ def export(
     ] = None,
     out: Annotated[str, Option("--out", "-o", metavar="FILE", help="- is standard output.")] = "-",
     version: AtVersion = None,
+    at: At = None,
     as_json: Json = False,
 ) -> None:
     """Write the assignments, the centers or their changes as CSV, JSON Lines or Parquet.
@@ -295,7 +381,9 @@ def export(
     Example: ckm export assignments --out clusters.csv
     """
     with where.clustering_or_family(name) as subject:
-        count = subject.export(_target(out, as_json), what, format=file_format, version=version)
+        count = subject.export(
+            _target(out, as_json), what, format=file_format, version=version, at=_parse_time(at)
+        )
     _tell_of_file(out, {"rows": count}, as_json)
 
 

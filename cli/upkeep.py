@@ -174,7 +174,11 @@ def _print_certificate(proof: "Certificate") -> None:
 def purge(
     where: Where,
     before: Annotated[
-        str | None, Option(metavar="TIME", help="Only rows deleted before this time, or this long ago: 30d.")
+        str | None,
+        Option(
+            metavar="TIME",
+            help="Only rows deleted before this time, or this long ago: 30d. It also trims the feed.",
+        ),
     ] = None,
     expired: Annotated[
         bool, Option("--expired", help="Also the rows that no window holds any more.")
@@ -208,6 +212,8 @@ def _print_purge(result: Purged) -> None:
     if result.erased and result.heads:
         rows = ((name, result.replay_from[name], head) for name, head in result.heads.items())
         print_table(("clustering", "replays from epoch", "head digest to keep"), rows)
+    if result.trimmed:
+        say(f"Trimmed the feed of {counted(len(result.trimmed), 'clustering')}.")
     if result.kept_centers:
         say(f"Kept {counted(result.kept_centers, 'expired row')}, still in service as centers.")
     if not result.vacuumed:

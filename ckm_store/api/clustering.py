@@ -21,9 +21,10 @@ from ckm_store.inputs.cells import to_text
 from ckm_store.remedies import call, option
 from ckm_store.service import DEFAULT_INTERVAL
 from ckm_store.store import families
-from ckm_store.store.queries import center_history, live_rows
+from ckm_store.store.queries import center_history, live_rows, row_history
 from ckm_store.store.queries.center_history import Center, Change, Difference, Version
 from ckm_store.store.queries.live_rows import Summary
+from ckm_store.store.queries.row_history import Flow, RowChange
 from ckm_store.store.queries.status import Status, overview
 from ckm_store.store.record import catalog
 from ckm_store.store.record.catalog import Record
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from ckm_store.history.fork import Fork
     from ckm_store.history.replay import Replay
     from ckm_store.report.profile import Profile
+    from ckm_store.service.explanation import Explanation
     from ckm_store.service.nearest import Assigner, Nearest
     from ckm_store.service.worker import Worker
     from ckm_store.store.record.assignments import Assignment
@@ -142,14 +144,14 @@ class Clustering:
     ) -> Version | None:
         """When and why a version was published: by default the newest, or None if there is none yet."""
         with self._reading() as (connection, record):
-            return _find_version(connection, record, version, at_seq, at)
+            return center_history.find_version(connection, record, version, at_seq, _moment(at))
 
     def centers(
         self, *, version: int | None = None, at_seq: int | None = None, at: datetime | None = None
     ) -> list[Center]:
         """By cluster id: now, in a version, just after the `at_seq`th update, or at a time."""
         with self._reading() as (connection, record):
-            found = _find_version(connection, record, version, at_seq, at)
+            found = center_history.find_version(connection, record, version, at_seq, _moment(at))
             centers = center_history.centers(connection, record, found.version) if found else []
         if not centers:
             in_force = (version, at_seq, at) == (None, None, None)
@@ -196,8 +198,13 @@ class Clustering:
                 self._listener.note(center_history.why_no_centers(record))
             return center_history.consistency(connection, record)
 
-    def assignments(self, *, version: int | None = None) -> Iterator["Assignment"]:
-        """Each live point's nearest center, in seq order. It reads one snapshot, a chunk at a time."""
+    def assignments(
+        self, *, version: int | None = None, at: datetime | None = None
+    ) -> Iterator["Assignment"]:
+        """Each live row's cluster, in seq order. It reads one snapshot, a chunk at a time.
+
+        With `version`, today's rows are put under that version's centers. With `at`, they are the rows of that time.
+        """
         from ckm_store.service.nearest import assignments_under
 
         with self._reading() as (connection, record):
@@ -206,8 +213,25 @@ class Clustering:
                 return
             fence = record.settings.outlier_distance or math.inf
             names = catalog.cluster_names(connection, record)
-            for chunk in assignments_under(self._database, connection, record, version):
-                yield from (row.noting(row.distance > fence, names.get(row.cluster_id)) for row in chunk)
+            for chunk in assignments_under(self._database, connection, record, version, _moment(at)):
+                yield from (
+                    row.noting((row.distance or 0) > fence, names.get(row.cluster_id)) for row in chunk
+                )
+
+    def flows(self, *, since: datetime, until: datetime | None = None) -> list[Flow]:
+        """How many of the rows that were live at both times went from each cluster to each other."""
+        first, last = _moment(since, "since"), _moment(until, "until")
+        if first is None or (last and last < first):
+            raise InputError(f"Give {option('since')} a time, and one before that of {option('until')}.")
+        with self._reading() as (connection, record):
+            return row_history.flows(self._database, connection, record, first, last)
+
+    def explain(self, ref: Any) -> "Explanation":
+        """A row's cluster, the runner-up, each column's part in the difference, and the row's past."""
+        from ckm_store.service.explanation import explain
+
+        with self._reading() as (connection, record):
+            return explain(self._database, connection, record, ref)
 
     @overload
     def assign(
@@ -249,28 +273,46 @@ class Clustering:
         """
         return feed.changes(self._context, self._record, cluster, after)
 
+    def row_changes(self, *, cluster: int | None = None, after: str | int | None = None) -> list[RowChange]:
+        """Every change of a row's entry in the assignments, oldest first, or those that came `after` a cursor."""
+        return feed.row_changes(self._context, self._record, cluster, after)
+
     def follow(
         self,
         *,
         cluster: int | None = None,
         after: str | int | None = None,
+        rows: bool = False,
         interval: float = DEFAULT_INTERVAL,
         stop: threading.Event | None = None,
-    ) -> Iterator[Change]:
-        """As `changes`, and then each change that a worker publishes, until `stop` is set. It outlasts outages."""
-        return feed.follow(self._context, self._record, cluster, after, interval, stop or threading.Event())
+    ) -> Iterator[Any]:
+        """As `changes`, or `row_changes`, and then each that comes, until `stop` is set. It outlasts outages."""
+        return feed.follow(
+            self._context, self._record, cluster, after, rows, interval, stop or threading.Event()
+        )
 
     def export(
-        self, out: Out, what: str = "assignments", *, format: str | None = None, version: int | None = None
+        self,
+        out: Out,
+        what: str = "assignments",
+        *,
+        format: str | None = None,
+        version: int | None = None,
+        at: datetime | None = None,
     ) -> int:
         """Write to a path, whole or not at all, or to a binary file that is open. Returns how many rows."""
-        return exports.export(self._context, self._record, out, what, format, version)
+        return exports.export(self._context, self._record, out, what, format, version, _moment(at))
 
     def to_frame(
-        self, what: str = "assignments", *, version: int | None = None, library: str = "pandas"
+        self,
+        what: str = "assignments",
+        *,
+        version: int | None = None,
+        at: datetime | None = None,
+        library: str = "pandas",
     ) -> Frame:
         """What `export` writes, as a DataFrame of pandas or Polars. Values also come under their columns' names."""
-        return exports.to_frame(self._context, self._record, what, version, library)
+        return exports.to_frame(self._context, self._record, what, version, _moment(at), library)
 
     def label(
         self,
@@ -389,14 +431,24 @@ class Family(Mapping[str, Clustering]):
         return _alter(self._context, [member._current() for member in self.values()], settings)
 
     def export(
-        self, out: Out, what: str = "assignments", *, format: str | None = None, version: int | None = None
+        self,
+        out: Out,
+        what: str = "assignments",
+        *,
+        format: str | None = None,
+        version: int | None = None,
+        at: datetime | None = None,
     ) -> int:
         """As `Clustering.export`, after a first column `clustering`."""
-        return exports.export(self._context, [it._record for it in self.values()], out, what, format, version)
+        return exports.export(
+            self._context, [it._record for it in self.values()], out, what, format, version, _moment(at)
+        )
 
     def to_frame(self, what: str = "assignments", *, library: str = "pandas") -> Frame:
         """As `Clustering.to_frame`, after a first column `clustering`."""
-        return exports.to_frame(self._context, [it._record for it in self.values()], what, None, library)
+        return exports.to_frame(
+            self._context, [it._record for it in self.values()], what, None, None, library
+        )
 
 
 def _alter(context: Context, records: Sequence[Record], settings: Mapping[str, Any]) -> list[Altered]:
@@ -425,12 +477,11 @@ def _alter(context: Context, records: Sequence[Record], settings: Mapping[str, A
     ]
 
 
-def _find_version(
-    connection: sa.Connection, record: Record, version: int | None, at_seq: int | None, at: datetime | None
-) -> Version | None:
-    if not isinstance(at, datetime | None):
-        raise InputError(f"`at` is {shown(at)}. Pass a datetime.")
-    return center_history.find_version(connection, record, version, at_seq, at and at.astimezone())
+def _moment(time: datetime | None, keyword: str = "at") -> datetime | None:
+    """One with no zone is local."""
+    if not isinstance(time, datetime | None):
+        raise InputError(f"`{keyword}` is {shown(time)}. Pass a datetime.")
+    return time and time.astimezone()
 
 
 def _take(pool: list[Kept]) -> Kept | None:

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
 from ckm_store.api.context import Context, stages
@@ -25,6 +25,7 @@ class Purged:
     vacuumed: bool  # false if erased rows still await a vacuum
     replay_from: dict[str, int]  # by clustering, the first epoch from which it can be replayed or forked
     heads: dict[str, str]  # by clustering, the digest to keep from here on
+    trimmed: list[str] = field(default_factory=list)  # the clusterings whose feeds lost their older changes
 
 
 def purge(
@@ -35,7 +36,8 @@ def purge(
     name: str | None,
     vacuum: bool,
 ) -> Purged:
-    from ckm_store.history.purge import StreamPurge
+    from ckm_store.history.purge import StreamPurge, trim_feed
+    from ckm_store.store.record import feed
 
     database, moment = context.database, _moment(before)
     mirror.before_purge(database)
@@ -52,15 +54,21 @@ def purge(
             erasure.count(connection, erasure.deleted(each, order.length(connection, each), moment))
             for each in streams
         )
-    if deleted or expired:
+        records = [record for each in streams for record in catalog.on_stream(connection, each)]
+        aged = [
+            (it, cursor) for it in records if moment and (cursor := feed.trimmable(connection, it, moment))
+        ]
+    if deleted or expired or aged:
         also = ", and every row that has left all its windows" if expired else ""
-        context.listener.confirm(
-            f"Erase {counted(deleted, 'deleted row')}{also}? The history up to now can then no longer be replayed."
-        )
+        also += ", and the changes of rows' clusters before that time" * bool(aged)
+        loss = " The history up to now can then no longer be replayed." * bool(deleted or expired)
+        context.listener.confirm(f"Erase {counted(deleted, 'deleted row')}{also}?{loss}")
     with stages(context.listener) as show:
         record_erasure.clear(
             database, lambda share: None
         )  # what an interrupted drop left may hold values too
+        for record, cursor in aged:
+            trim_feed(database, record, cursor)
         results = [StreamPurge(database, each, moment, expired, show).run() for each in streams]
         for warning in (it for result in results for it in result.warnings):
             context.listener.warn(warning)
@@ -75,6 +83,7 @@ def purge(
         vacuumed,
         {record.name: record.progress.sealed_epoch + 1 for record in records},
         {record.name: record.progress.digest for record in records if record.progress.digest},
+        [record.name for record, _ in aged],
     )
 
 

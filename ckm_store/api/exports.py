@@ -86,7 +86,13 @@ class Labelled:
 
 
 def export(
-    context: Context, subject: Subject, out: Out, what: str, format: str | None, version: int | None
+    context: Context,
+    subject: Subject,
+    out: Out,
+    what: str,
+    format: str | None,
+    version: int | None,
+    at: datetime | None,
 ) -> int:
     from ckm_store.outputs.export import WRITERS
 
@@ -113,7 +119,7 @@ def export(
                 else chunk
             )
 
-    with _table(context, subject, what, version) as rows:
+    with _table(context, subject, what, version, at) as rows:
         rows = replace(rows, chunks=counting(rows.chunks))
         if isinstance(out, str):
             with replacing(context.database, out, overwrite=True) as draft, draft.open("wb") as file:
@@ -123,15 +129,19 @@ def export(
     return count
 
 
-def to_frame(context: Context, subject: Subject, what: str, version: int | None, library: str) -> Frame:
+def to_frame(
+    context: Context, subject: Subject, what: str, version: int | None, at: datetime | None, library: str
+) -> Frame:
     from ckm_store.outputs import export
     from ckm_store.outputs.copies import free_names
 
-    with _table(context, subject, what, version) as rows:
+    with _table(context, subject, what, version, at) as rows:
         if "value" not in rows.columns:
             return export.to_frame(rows, library)
-        found, at = list(chain.from_iterable(rows.chunks)), list(rows.columns).index("value")
-    named = cells(context, subject if isinstance(subject, Record) else subject[0], (row[at] for row in found))
+        found, place = list(chain.from_iterable(rows.chunks)), list(rows.columns).index("value")
+    named = cells(
+        context, subject if isinstance(subject, Record) else subject[0], (row[place] for row in found)
+    )
     names = list(next(filter(None, named), ()))
     ours = dict(zip(free_names(rows.columns, names, "ckm_{}"), rows.columns.values(), strict=True))
     found = [[*row, *map((its or {}).get, names)] for row, its in zip(found, named, strict=True)]
@@ -155,7 +165,9 @@ def cells(context: Context, clustering: Record, values: Iterable[str | None]) ->
 
 
 @contextmanager
-def _table(context: Context, subject: Subject, what: str, version: int | None) -> Iterator["Rows"]:
+def _table(
+    context: Context, subject: Subject, what: str, version: int | None, at: datetime | None
+) -> Iterator["Rows"]:
     """From one snapshot. A family's rows begin with the name of their clustering."""
     from ckm_store.outputs.export import Rows
 
@@ -166,8 +178,10 @@ def _table(context: Context, subject: Subject, what: str, version: int | None) -
         raise InputError(
             f"Each clustering of a family has its own versions. Name one, or leave out {option('version')}."
         )
-    if version is not None and what == What.summaries:
-        raise InputError(f"Only the clusters in force have summaries. Leave out {option('version')}.")
+    if (version is not None or at) and what == What.summaries:
+        raise InputError(
+            f"Only the clusters in force have summaries. Leave out {option('version')} and {option('at')}."
+        )
     with context.database.read() as connection:
         records = [current(connection, it) for it in ([subject] if isinstance(subject, Record) else subject)]
         # These come only where they can say something, so that a program that unpacks five goes on working.
@@ -176,10 +190,10 @@ def _table(context: Context, subject: Subject, what: str, version: int | None) -
         is_named, place = any(names.values()), list(_COLUMNS[What(what)]).index("cluster_id")
 
         def chunks(record: Record) -> Iterable[Sequence[Sequence[Any]]]:
-            found = _chunks(context.database, connection, record, What(what), version)
+            found = _chunks(context.database, connection, record, What(what), version, at)
             if is_fenced:
                 fence = record.settings.outlier_distance or math.inf
-                found = ([(*row, row[4] > fence) for row in chunk] for chunk in found)
+                found = ([(*row, (row[4] or 0) > fence) for row in chunk] for chunk in found)
             if is_named:
                 found = ([(*row, names[record.id].get(row[place])) for row in chunk] for chunk in found)
             return ([(record.name, *row) for row in chunk] for chunk in found) if is_family else found
@@ -191,20 +205,31 @@ def _table(context: Context, subject: Subject, what: str, version: int | None) -
             chain(first, chain.from_iterable(map(chunks, records[1:]))),
         )
     progress = records[0].progress
-    if not (is_family or (progress.version and (progress.points_live or what == What.history))):
+    if what == What.assignments and version and version < progress.version:
+        context.listener.note(
+            f"These are today's rows under version {version}. For the rows of a past time, give {option('at')}."
+        )
+    if not (is_family or at or (progress.version and (progress.points_live or what == What.history))):
         context.listener.note(center_history.why_no_centers(records[0]))
 
 
 def _chunks(
-    database: Database, connection: sa.Connection, record: Record, what: What, version: int | None
+    database: Database,
+    connection: sa.Connection,
+    record: Record,
+    what: What,
+    version: int | None,
+    at: datetime | None,
 ) -> Iterable[Sequence[Sequence[Any]]]:
-    found = center_history.find_version(connection, record, version)
+    found = center_history.find_version(
+        connection, record, version, at=None if what is What.assignments else at
+    )
     if found is None:  # during a warm-up, rows have no cluster yet
         return []
     if what is What.assignments:
         from ckm_store.service.nearest import assignments_under
 
-        return assignments_under(database, connection, record, version)
+        return assignments_under(database, connection, record, version, at)
     items: Sequence[object]
     if what is What.centers:
         items = center_history.centers(connection, record, found.version)

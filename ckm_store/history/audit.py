@@ -33,7 +33,7 @@ from ckm_store.spaces.base import Space
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.queries import history_reader, live_rows
 from ckm_store.store.queries.history_reader import Epoch, Head, Reader, Seal
-from ckm_store.store.record import catalog, chain
+from ckm_store.store.record import catalog, chain, feed
 
 
 @dataclass(frozen=True)
@@ -330,3 +330,5 @@ def _check_tallies(database: Database, head: Head) -> None:
             raise Found(Finding(None, fault))
         for fault in live_rows.stream_faults(connection, record):
             raise Found(Finding(None, fault, "Rows were written or deleted with ckm's triggers off."))
+        for fault in feed.faults(connection, record):
+            raise Found(Finding(None, fault))

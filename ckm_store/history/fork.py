@@ -37,8 +37,9 @@ from ckm_store.spaces.base import Space
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.queries import history_reader, live_rows
 from ckm_store.store.queries.history_reader import Head, Reader
-from ckm_store.store.record import assignments, catalog, fork_copy, interventions, snapshots, update_log
+from ckm_store.store.record import assignments, catalog, feed, fork_copy, interventions, snapshots, update_log
 from ckm_store.store.record.catalog import Progress, Record
+from ckm_store.store.tables import Moment
 
 
 @dataclass(frozen=True)
@@ -246,6 +247,9 @@ def _copy(
             for number, (position, request) in enumerate(start.requests, 1):
                 interventions.add(connection, copy.id, number, position, request)
             fork_copy.finish(connection, copy, progress)
+            if progress.version:
+                now = connection.scalar(sa.select(sa.type_coerce(database.now(), Moment)))
+                feed.begin(connection, copy, 0, progress.seq, progress.version, now)
     except _Overtaken:
         pass
 

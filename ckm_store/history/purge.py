@@ -31,7 +31,7 @@ from ckm_store.store.ledger.erasure import Stage
 from ckm_store.store.ledger.times import stamp_of
 from ckm_store.store.queries import history_reader, live_rows
 from ckm_store.store.queries.history_reader import Reader, Seal
-from ckm_store.store.record import catalog, chain, interventions, update_log
+from ckm_store.store.record import catalog, chain, feed, interventions, update_log
 from ckm_store.store.record import erasure as record_erasure
 from ckm_store.store.record.catalog import Record
 
@@ -213,10 +213,17 @@ class StreamPurge:
         ]
         if held:
             self._ask({it.id: Intervention(reasons.PURGE, publish=False, holds_edge=False) for it in held})
+        for record in self._records:
+            with database.read() as connection:
+                pages = feed.empty_steps(connection, record)
+            for cursors in pages:
+                with self._step("erasing") as connection:
+                    feed.drop_steps(database, connection, record, cursors)
         with self._step("finishing", Stage.RECLAIMING) as connection:
             erasure.forget_commits(connection, stream)
             for record in self._records:
                 chain.thin(connection, record)
+                feed.close_gap(connection, record)
         return done
 
     def _ask(self, requests: dict[int, Intervention]) -> None:
@@ -286,6 +293,15 @@ class StreamPurge:
             erasure.go_on(connection, self.stream, self._number, stage)
             yield connection
             self.checkpoint(name)
+
+
+def trim_feed(database: Database, record: Record, cursor: int) -> None:
+    """In short transactions, each of which leaves a feed that can be followed from its start."""
+    has_more = True
+    while has_more:
+        with database.write() as connection:
+            has_more = feed.trim(connection, record, cursor)
+            feed.close_gap(connection, record)
 
 
 def _as_it_is(request: Intervention, settings: object) -> Intervention:

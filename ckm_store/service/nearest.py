@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,12 @@ import sqlalchemy as sa
 
 from ckm_store.algorithm.assigner import Centers
 from ckm_store.errors import InputError
-from ckm_store.remedies import call
+from ckm_store.remedies import call, option
 from ckm_store.service import engines
+from ckm_store.spaces.base import Ints
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import point_rows
-from ckm_store.store.queries import center_history
+from ckm_store.store.queries import center_history, row_history
 from ckm_store.store.record import assignments, catalog
 from ckm_store.store.record.assignments import Assignment, Notes
 from ckm_store.store.record.catalog import Record
@@ -88,10 +90,16 @@ class Assigner:
 
 
 def assignments_under(
-    database: Database, connection: sa.Connection, record: Record, version: int | None
+    database: Database, connection: sa.Connection, record: Record, version: int | None, at: datetime | None
 ) -> Iterator[list[Assignment]]:
-    """Every accepted point under one version, the newest by default, in chunks in seq order."""
+    """Every accepted point under one version, the newest by default, or as it was at a time, in chunks in seq order."""
     progress = record.progress
+    if at:
+        if version is not None:
+            raise InputError(f"Give only one of {option('version')} and {option('at')}.")
+        return _measured(
+            database, connection, record, at, row_history.rows_at(database, connection, record, at)
+        )
     if version in (None, progress.version or None) and progress.assigned_version == progress.version:
         return assignments.chunks(connection, record, _CHUNK_ROWS)
     return _recomputed(database, connection, record, Assigner.load(connection, record, version))
@@ -109,3 +117,31 @@ def _recomputed(
             nearest = zip(*(column.tolist() for column in centers.assign(points)), strict=True)
             yield [Assignment(*row[:3], *found) for row, found in zip(stored, nearest, strict=False)]
             stored, size = stored[len(rows) :], point_rows.next_batch_size(rows, size)
+
+
+def _measured(
+    database: Database, connection: sa.Connection, record: Record, at: datetime, chunks: Iterator[Ints]
+) -> Iterator[list[Assignment]]:
+    """Each past row's distance to its cluster's center of that time. It is None if a purge has erased the center."""
+    space, values = (
+        engines.stored_space(connection, record),
+        center_history.last_centers(connection, record, at),
+    )
+    for chunk in chunks:
+        while len(chunk):
+            rows = point_rows.read_batch(database, connection, chunk[:, 1].tolist())
+            part, chunk, distances = chunk[: len(rows)], chunk[len(rows) :], np.full(len(rows), None)
+            for cluster_id in np.unique(part[:, 2]).tolist():
+                if len(center := space.parse([values.get(cluster_id)]).points):
+                    places = np.flatnonzero(part[:, 2] == cluster_id)
+                    parsed = space.parse([rows[it][1] for it in places.tolist()], center)
+                    if len(
+                        places := np.delete(places, list(parsed.problems))
+                    ):  # others are of a new dimension
+                        distances[places] = space.distances(parsed.points, center)[:, 0]
+            yield [
+                Assignment(seq, point_id, row[3], cluster_id, distance)
+                for (seq, point_id, cluster_id), row, distance in zip(
+                    part.tolist(), rows, distances, strict=True
+                )
+            ]

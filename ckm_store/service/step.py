@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,7 +11,7 @@ import sqlalchemy as sa
 from ckm_store.algorithm.assigner import Centers
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import Event, Intervention
-from ckm_store.algorithm.rows import Rows
+from ckm_store.algorithm.rows import NOBODY, Rows
 from ckm_store.algorithm.settings import Settings
 from ckm_store.errors import CkmError, DamageError, DatabaseError
 from ckm_store.remedies import call
@@ -23,7 +24,7 @@ from ckm_store.spaces.vectors import VectorSpace
 from ckm_store.store import formats
 from ckm_store.store.dialects.database import Database, Turn
 from ckm_store.store.ledger import order, point_rows
-from ckm_store.store.record import assignments, catalog, chain, interventions, snapshots, update_log
+from ckm_store.store.record import assignments, catalog, chain, feed, interventions, snapshots, update_log
 from ckm_store.store.record.catalog import Progress, Record
 from ckm_store.store.record.history_writer import Journal
 from ckm_store.store.record.snapshots import Log
@@ -96,6 +97,28 @@ class Writes:
         if self.snapshot:
             snapshots.write_newest(connection, record.id, self.snapshot)
         checkpoint("wrote state")
+        with self._feeding(database, connection):
+            self._write_assignments(database, connection)
+        checkpoint("wrote assignments")
+        return True
+
+    def _feeding(self, database: Database, connection: sa.Connection) -> AbstractContextManager[None]:
+        progress = replace(self.progress, step=self.record.progress.step + 1)
+        after, arrivals = (
+            replace(self.record, progress=progress, settings=self.settings),
+            np.empty((0, 4), np.int64),
+        )
+        if self.assigned:
+            rows, cluster_ids, _ = self.assigned
+            arrivals = np.column_stack([rows.seqs, rows.ids, cluster_ids, rows.stamps])
+        departed = self.departed[1][:, 1] if self.departed else NOBODY.seqs
+        relabelled = self.relabelled[0] if self.relabelled else NOBODY.seqs
+        return feed.recording(
+            database, connection, self.record, after, arrivals, departed, relabelled, settles=False
+        )
+
+    def _write_assignments(self, database: Database, connection: sa.Connection) -> None:
+        record = self.record
         if self.restamped:
             update_log.restamp(connection, record.id, *self.restamped)
         if self.departed:
@@ -107,8 +130,6 @@ class Writes:
             )
         if self.relabelled and len(self.relabelled[0]):
             database.reassign(connection, record.id, *self.relabelled)
-        checkpoint("wrote assignments")
-        return True
 
 
 _COMPUTE_SECONDS = 0.5  # then the step commits what it has, and other clusterings get their turn

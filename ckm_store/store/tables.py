@@ -17,6 +17,8 @@ LATER_VIEWS = {
     "live_points": "0002",
     "cluster_summaries": "0002",
     "guard_phases": "0003",
+    "assignment_changes": "0003",
+    "cluster_flows": "0003",
 }
 VIEWS = (
     "clusterings",
@@ -170,6 +172,8 @@ clusterings = sa.Table(
     *_counters("uncommitted", "unsettled"),
     Column("margin", Double, nullable=False, server_default="0"),
     Column("publish", Text),  # likewise, for putting a stream in order
+    *_counters("changes_from", "feed_seq"),  # see `feed.Start`
+    Column("feed_since", Moment),
 )
 
 states = sa.Table(
@@ -278,6 +282,31 @@ former_stamps = _per_clustering(
     *_required(BigInteger, "epoch", "seq", "point_id", "stamp"),
     Index("ckm_former_stamps_by_stamp", "clustering_id", "epoch", "stamp", "seq"),
     Index("ckm_former_stamps_by_point", "point_id"),
+)
+
+# See `record.feed`.
+feed = _per_clustering(
+    "ckm_feed",
+    ("cursor",),
+    *_required(BigInteger, "cursor", "seq", "first_seq", "last_seq", "version"),
+    *_required(Moment, "created_at"),
+)
+
+row_changes = _per_clustering(
+    "ckm_row_changes",
+    ("cursor", "seq"),
+    *_required(Integer, "cause"),
+    *_required(BigInteger, "cursor", "seq", "point_id"),
+    *_required(Integer, "old_cluster_id", "new_cluster_id"),
+    Index("ckm_row_changes_by_row", "clustering_id", "seq", "cursor"),
+)
+
+# The rows that each step reassigned.
+flows = _per_clustering(
+    "ckm_flows",
+    ("version", "cursor", "old_cluster_id", "new_cluster_id"),
+    *_required(BigInteger, "version", "cursor", "old_cluster_id", "new_cluster_id", "size"),
+    *_required(Double, "weight"),
 )
 
 # Requests such as `ckm alter`, to be done once the clustering has taken `position`. Epochs record those done.

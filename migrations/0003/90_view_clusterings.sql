@@ -12,5 +12,6 @@ SELECT name, stream,
        coalesce(publish, 'update') AS publish,
        coalesce(CAST(<FIELD settings margin> AS DOUBLE PRECISION), 0) AS margin,
        margin AS margin_distance,
-       CAST(<FIELD settings max_drift> AS DOUBLE PRECISION) AS max_drift
+       CAST(<FIELD settings max_drift> AS DOUBLE PRECISION) AS max_drift,
+       changes_from
 FROM ckm_clusterings;

@@ -12,8 +12,8 @@ from tests.docs.manual import commands, section
 
 ERRORS = "AlgorithmError CkmError DamageError DatabaseError InputError"
 RESULTS = """Altered Assignment Attached Audit Center Certificate Change Detached Difference Example Fork Health
-    Labelled Loaded Nearest Overview Profile Purged Rejection Remedy Repair Replay Status Suggestion Summary Upgrade
-    Version WorkerStatus"""
+    Labelled Loaded Nearest Overview Profile Purged Rejection Repair Replay Status Suggestion Summary Upgrade
+    Explanation Flow Remedy RowChange Version WorkerStatus"""
 EXPORTS = (
     f"{ERRORS} {RESULTS} Clustering Family Listener Store Stream include_object register_metric suggest_k"
 )
@@ -22,7 +22,7 @@ MEMBERS = {
         locate location purge repair run status stream suggest_k uninstall upgrade""",
     Clustering: """advance alter assign assignments audit cells centers changes comparison consistency delete
         diff drop export follow fork insert is_new label name profile rejected rename replay report status
-        stream suggest_k summaries to_frame update version""",
+        explain flows row_changes stream suggest_k summaries to_frame update version""",
     Family: "alter export name to_frame get items keys values",
     Stream: "delete insert name update",
     Listener: "confirm note progress reword warn",
@@ -106,12 +106,13 @@ def test_a_new_clustering_needs_k_and_something_to_standardize_by(sqlite_url):
 # Where a command, or one of its options, is another call than the one that messages name.
 OTHER_CALLS = {
     "centers": [Clustering.summaries],
+    "diff": [Clustering.flows],
     "history": [Clustering.follow],
     "replay": [Clustering.fork],
     "status": [Store.check],
 }
 ABOUT_PRINTING = {"--json", "--log-format", "--watch", "--yes"}
-CHOOSING_A_CALL = {"status --check", "history --follow", "centers --no-sizes"}
+CHOOSING_A_CALL = {"status --check", "history --follow", "diff --rows", "centers --no-sizes"}
 
 
 @pytest.mark.parametrize(("name", "command"), dict(commands()).items(), ids=dict(commands()))

@@ -24,7 +24,10 @@ CHANGES_WITH_VERSIONS = tables.changes.join(
 )
 _CONSISTENCY = sa.table(
     "consistency",
-    *map(sa.column, ("version", "seq", "changes", "total_changes", "changes_per_k", "sketch_cost")),
+    *map(
+        sa.column,
+        ("version", "seq", "changes", "total_changes", "changes_per_k", "sketch_cost", "rows_reassigned"),
+    ),
 )
 _REF = sa.cast(points.c.ref, sa.Text)
 
@@ -68,6 +71,8 @@ class Change:
     distance: float | None
     value: str | None
     reason: str
+    # If it closed, how many of its rows have gone to each other cluster.
+    went_to: dict[int, int] = field(default_factory=dict, compare=False)
 
     @property
     def cursor(self) -> str:
@@ -131,6 +136,22 @@ def centers(connection: sa.Connection, record: Record, version: int) -> list[Cen
     return [Center(*row, cluster_name=names.get(row[0])) for row in rows]
 
 
+def last_centers(connection: sa.Connection, record: Record, at: datetime) -> dict[int, str | None]:
+    """By cluster id, the value of its newest center at a time, though it had closed."""
+    c = tables.changes.c
+    newest = (
+        sa.select(c.cluster_id, sa.func.max(c.version))
+        .select_from(CHANGES_WITH_VERSIONS)
+        .group_by(c.cluster_id)
+    )
+    newest = newest.where(c.clustering_id == record.id, versions.c.created_at <= at).correlate(None)
+    query = sa.select(c.cluster_id, points.c.value).join(
+        points, points.c.id == sa.func.coalesce(c.new_point_id, c.old_point_id)
+    )
+    query = query.where(c.clustering_id == record.id, sa.tuple_(c.cluster_id, c.version).in_(newest))
+    return {row.cluster_id: row.value for row in connection.execute(query)}
+
+
 def require_cluster(connection: sa.Connection, record: Record, cluster_id: int) -> int:
     """It may have closed."""
     c = tables.changes.c
@@ -159,7 +180,23 @@ def changes(
     if after is not None:
         query = query.where(c.version >= after[0], sa.tuple_(c.version, c.cluster_id) > after)
     query = query.order_by(c.version, c.cluster_id).limit(limit)
-    return [Change(**row) for row in connection.execute(query).mappings()]
+    found = [Change(**row) for row in connection.execute(query).mappings()]
+    if closed := {(it.cluster_id, it.version): it for it in found if it.kind == "closed"}:
+        # A sweep may lag, so a flow belongs to its cluster's last change until then.
+        f = tables.flows.c
+        last = sa.select(sa.func.max(c.version)).where(
+            c.clustering_id == record.id, c.cluster_id == f.old_cluster_id, c.version <= f.version
+        )
+        flows = sa.select(f.old_cluster_id, last.scalar_subquery(), f.new_cluster_id, f.size).order_by(
+            f.new_cluster_id
+        )
+        flows = flows.where(f.clustering_id == record.id, f.version >= found[0].version)
+        for old, version, new, size in connection.execute(
+            flows.where(f.old_cluster_id.in_({it[0] for it in closed}))
+        ):
+            if change := closed.get((old, version)):
+                change.went_to[new] = change.went_to.get(new, 0) + size
+    return found
 
 
 def diff(connection: sa.Connection, record: Record, first: int, second: int) -> list[Difference]:

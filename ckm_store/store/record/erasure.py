@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import sqlalchemy as sa
 
 from ckm_store.store.dialects.database import Database
+from ckm_store.store.record import feed, update_log
 from ckm_store.store.record.catalog import Record
 from ckm_store.store.tables import (
     PER_CLUSTERING,
@@ -41,6 +42,10 @@ def rejected_among(
 def forget_points(
     database: Database, connection: sa.Connection, records: Sequence[Record], ids: Sequence[int]
 ) -> None:
+    for record in records:
+        feed.forget(
+            database, connection, record, update_log.members_among(database, connection, record, None, ids)
+        )
     for table in (assignments, former_stamps, departures):
         connection.execute(table.delete().where(database.among(table.c.point_id, ids)))
     for record in records:
