@@ -42,6 +42,19 @@ class Centers:
             places[torn[stays]], distances[torn[stays]] = homes[stays], own[stays]
         return self.cluster_ids[places], distances
 
+    def keep(self, points: Points, priors: Ints) -> tuple[Ints, Floats]:
+        """As `assign`, but a point stays in its prior cluster if there is one of that id."""
+        cluster_ids, distances = self.assign(points)
+        torn = np.flatnonzero((priors != cluster_ids) & np.isin(priors, self.cluster_ids))
+        torn = torn[priors[torn].argsort()]
+        homes = self.cluster_ids.searchsorted(priors[torn])
+        if len(torn):
+            cluster_ids[torn], distances[torn] = (
+                priors[torn],
+                self.space.paired(self.points, points, homes, torn),
+            )
+        return cluster_ids, distances
+
     def assign_in_turn(
         self, points: Points, forebears: Ints, had: tuple[Ints, Floats], held: Mask, is_sticky: bool
     ) -> tuple[Ints, Floats]:

@@ -289,7 +289,7 @@ def _assigner(context: Context, plan: "Plan", is_family: bool, group: str) -> "A
         record = catalog.find(connection, _for_group(plan, group).name if is_family else plan.name)
         if is_family and not (record.progress.version and record.progress.points_live):
             return None
-        return Assigner.load(connection, record, None)
+        return Assigner.load(connection, record, None).with_stored(context.database, connection, record)
 
 
 def _suggest_warm_up(context: Context, clustering: Clustering, plan: "Plan", staged: "Staged") -> None:

@@ -67,11 +67,11 @@ def purge(
         record_erasure.clear(
             database, lambda share: None
         )  # what an interrupted drop left may hold values too
-        for record, cursor in aged:
-            trim_feed(database, record, cursor)
         results = [StreamPurge(database, each, moment, expired, show).run() for each in streams]
         for warning in (it for result in results for it in result.warnings):
             context.listener.warn(warning)
+        for record, cursor in aged:
+            trim_feed(database, record, cursor)
         mirror.after_purge(database)
         vacuumed = _reclaim(context, vacuum)
     with database.read() as connection:

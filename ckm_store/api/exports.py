@@ -259,7 +259,9 @@ def label(
         raise InputError(f"Only a DataFrame is given back with its labels. For a file, give {option('out')}.")
     listener, output = context.listener, None if out is None else choose_output(file, out)
     with context.reading(clustering) as (connection, record):
-        assigner = Assigner.load(connection, record, version)
+        assigner = Assigner.load(connection, record, version).with_stored(
+            context.database, connection, record
+        )
         target = Expected.of(connection, record).target
     with staged_file(listener, file, file_kind(record.settings.metric), options, target) as (staged, _):
         job = Labelling(staged, output, bool(record.settings.outlier_distance), bool(assigner.names))

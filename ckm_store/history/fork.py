@@ -34,12 +34,12 @@ from ckm_store.remedies import call, option
 from ckm_store.service import engines
 from ckm_store.service.worker import Worker
 from ckm_store.spaces.base import Space
+from ckm_store.store import tables
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.queries import history_reader, live_rows
 from ckm_store.store.queries.history_reader import Head, Reader
 from ckm_store.store.record import assignments, catalog, feed, fork_copy, interventions, snapshots, update_log
 from ckm_store.store.record.catalog import Progress, Record
-from ckm_store.store.tables import Moment
 
 
 @dataclass(frozen=True)
@@ -114,6 +114,8 @@ def starting_point(
         assigned_version=engine.version,
         sealed_epoch=record.progress.sealed_epoch,
     )
+    if engine.settings.is_sticky and progress.uncommitted:
+        progress = replace(progress, unsettled=progress.seq - progress.uncommitted + 1)
     if other := [
         it for it in ("k", *OF_THE_ROWS, *PUBLISHING) if getattr(settings, it) != getattr(engine.settings, it)
     ]:
@@ -163,14 +165,32 @@ def fork(
     try:
         with blaming(from_epoch):
             start = starting_point(database, head, space, from_epoch, Alteration(**changes))
+        past = _past(database, parent, start)
         copy = _register(database, parent, into, from_epoch, start)
         if copy.copying_from is not None:
-            _copy(database, parent, copy, space, start, partial(on_progress, "Copying"))
+            _copy(database, parent, copy, space, start, past, partial(on_progress, "Copying"))
         _drain(database, into, partial(on_progress, "Clustering"))
         return _compare(database, parent, into, from_epoch, space, partial(on_progress, "Comparing"))
     except Found:
         require_undropped(database, parent)
         raise
+
+
+def _past(database: Database, parent: Record, start: Start) -> feed.Past:
+    """The clusters that the rows had at the start, if their later ones depend on those."""
+    progress, c = start.progress, tables.feed.c
+    if progress.version and start.snapshot.settings.is_sticky:
+        with database.read() as connection:
+            if step := feed.step_before(
+                connection, parent, c.seq <= progress.seq, c.version <= progress.version
+            ):
+                return feed.Past.at(connection, parent, step.cursor, step.seq)
+            if feed.start_of(connection, parent).since:
+                raise InputError(
+                    f"In {shown(parent.name)} a row's cluster depends on its past, and the feed no longer reaches back"
+                    " to that epoch. Fork from a later one, or from the first."
+                )
+    return feed.Past(parent, 0, [])
 
 
 def _register(database: Database, parent: Record, into: str, epoch: int, start: Start) -> Record:
@@ -196,6 +216,7 @@ def _copy(
     copy: Record,
     space: Space,
     start: Start,
+    past: feed.Past,
     show: Callable[[float], None],
 ) -> None:
     snapshot, progress = start.snapshot, start.progress
@@ -229,11 +250,22 @@ def _copy(
             else chunks(database, parent, space, done, progress.seq)
         )
         for chunk in source:
+            seqs, had = chunk.members.seqs, {}
+            if past.spans:
+                with database.read() as connection:
+                    had = dict(
+                        past.rows(database, connection, (chunk.after_seq + 1, chunk.last_seq))[
+                            :, ::2
+                        ].tolist()
+                    )
+            priors = np.array([had.get(seq, 0) for seq in seqs.tolist()], np.int64)
             with blaming(None):
-                cluster_ids, distances = assessor.centers(progress.version).assign(chunk.members.points)
+                cluster_ids, distances = assessor.centers(progress.version).keep(chunk.members.points, priors)
+            if progress.unsettled:
+                cluster_ids[(seqs >= progress.unsettled) & (priors == 0)] = 0
             with step() as connection:
                 done = fork_copy.assigned_seq(connection, copy)  # the same command may be running twice
-                fresh = np.flatnonzero((chunk.members.seqs > done) & (chunk.deleted_at > progress.seq))
+                fresh = np.flatnonzero((seqs > done) & (chunk.deleted_at > progress.seq))
                 rows = chunk.members[fresh]
                 columns = rows.seqs, rows.ids, cluster_ids[fresh], distances[fresh], chunk.stamps[fresh]
                 assignments.append(database, connection, copy, *columns)
@@ -248,7 +280,7 @@ def _copy(
                 interventions.add(connection, copy.id, number, position, request)
             fork_copy.finish(connection, copy, progress)
             if progress.version:
-                now = connection.scalar(sa.select(sa.type_coerce(database.now(), Moment)))
+                now = connection.scalar(sa.select(sa.type_coerce(database.now(), tables.Moment)))
                 feed.begin(connection, copy, 0, progress.seq, progress.version, now)
     except _Overtaken:
         pass

@@ -118,8 +118,8 @@ class Labelling:
         centers, values = assigner.centers, [row[0] for row in rows]
         weights = [1.0 if row[1] == 0 else row[1] for row in rows]  # it moves no center, but has a nearest
         good, problems = accept(centers.space, np.arange(len(rows)), values, weights, centers.points)
-        found = [column.tolist() for column in centers.assign(good.points)] if len(good) else []
-        nearest = zip(*found, strict=True)
+        found = assigner.label(good.points, [rows[index] for index in good.ids.tolist()])
+        nearest = zip(*(column.tolist() for column in found), strict=True)
         for index in range(len(rows)):
             if index in problems:
                 yield None, None, problems[index], None, None

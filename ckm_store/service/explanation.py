@@ -110,6 +110,9 @@ def _lagging() -> str:
 
 
 def _why_not_nearest(record: Record, gain: float) -> str:
+    """The runner-up is nearer by `gain`. A rule that keeps rows from their nearest center speaks here."""
+    if gain <= (margin := record.progress.margin):
+        return f"A row keeps its cluster until that is more than the margin, which is now {margin:.4g}."
     return _lagging()
 
 

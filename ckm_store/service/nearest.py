@@ -1,10 +1,11 @@
 """Using a stored version's centers: for new values, and for the points already taken."""
 
 import math
+from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
@@ -13,13 +14,14 @@ from ckm_store.algorithm.assigner import Centers
 from ckm_store.errors import InputError
 from ckm_store.remedies import call, option
 from ckm_store.service import engines
-from ckm_store.spaces.base import Ints
+from ckm_store.spaces.base import Floats, Ints, Points
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import point_rows
-from ckm_store.store.queries import center_history, row_history
+from ckm_store.store.queries import center_history, live_rows, row_history
 from ckm_store.store.record import assignments, catalog
 from ckm_store.store.record.assignments import Assignment, Notes
 from ckm_store.store.record.catalog import Record
+from ckm_store.store.record.feed import Past
 
 _CHUNK_ROWS = 10_000
 _CELLS = 1 << 20  # distances in memory at once
@@ -41,6 +43,8 @@ class Assigner:
     centers: Centers
     outlier_distance: float
     names: Mapping[int, str]
+    # By value, the ref and the cluster of each live row, if a row's cluster depends on its past.
+    stored: Mapping[int, deque[tuple[str | None, int]]] = field(default_factory=dict)
 
     @classmethod
     def load(cls, connection: sa.Connection, record: Record, version: int | None) -> "Assigner":
@@ -61,6 +65,34 @@ class Assigner:
         centers = Centers(space, np.array([row.cluster_id for row in rows]), points)
         fence = record.settings.outlier_distance or math.inf
         return cls(found.version, rows, centers, fence, catalog.cluster_names(connection, record))
+
+    def with_stored(self, database: Database, connection: sa.Connection, record: Record) -> "Assigner":
+        """For labelling rows that may be live."""
+        if not (record.settings.is_sticky and self.version == record.progress.version):
+            return self
+        stored: defaultdict[int, deque[tuple[str | None, int]]] = defaultdict(deque)
+        for chunk in live_rows.assigned(database, connection, record):
+            while chunk:
+                rows = point_rows.read_batch(database, connection, [row[1] for row in chunk])
+                points = engines.accepted_before(self.centers.space, rows).points
+                for row, point, (_, _, cluster_id, *_) in zip(rows, points, chunk, strict=False):
+                    stored[_key(point, row[1])].append((row[3], cluster_id))
+                chunk = chunk[len(rows) :]
+        return replace(self, stored=stored)
+
+    def label(self, points: Points, rows: Sequence[Sequence[Any]]) -> tuple[Ints, Floats]:
+        """Of these (value, weight, ref). Equal rows with no ref take the stored ones' clusters in turn."""
+        priors = np.zeros(len(rows), np.int64)
+        for place, (point, (value, _, ref, *_)) in enumerate(
+            zip(points, rows, strict=True) if self.stored else ()
+        ):
+            equals = self.stored.get(_key(point, value), deque())
+            for _ in range(len(equals)):
+                equals.rotate(-1)
+                if None in (ref, equals[-1][0]) or ref == equals[-1][0]:
+                    priors[place] = equals[-1][1]
+                    break
+        return self.centers.keep(points, priors)
 
     def assign(self, values: Sequence[str | None], top: int) -> list[list[Nearest]]:
         """Each value's nearest clusters, the nearest first. Refuses one that the service would reject."""
@@ -89,6 +121,11 @@ class Assigner:
         return found
 
 
+def _key(point: Any, value: str) -> int:
+    """Numbers may be spelled in several ways."""
+    return hash(point.tobytes() if isinstance(point, np.ndarray) and point.dtype != object else value)
+
+
 def assignments_under(
     database: Database, connection: sa.Connection, record: Record, version: int | None, at: datetime | None
 ) -> Iterator[list[Assignment]]:
@@ -97,11 +134,13 @@ def assignments_under(
     if at:
         if version is not None:
             raise InputError(f"Give only one of {option('version')} and {option('at')}.")
-        return _measured(
-            database, connection, record, at, row_history.rows_at(database, connection, record, at)
-        )
-    if version in (None, progress.version or None) and progress.assigned_version == progress.version:
-        return assignments.chunks(connection, record, _CHUNK_ROWS)
+        return _measured(database, connection, row_history.past(connection, record, at), at)
+    is_settled = progress.assigned_version == progress.version or record.settings.is_sticky
+    if version in (None, progress.version or None) and is_settled:
+        chunks = assignments.chunks(connection, record, _CHUNK_ROWS)
+        return (
+            [row for row in chunk if row.cluster_id] for chunk in chunks
+        )  # others wait for their commit's end
     return _recomputed(database, connection, record, Assigner.load(connection, record, version))
 
 
@@ -120,14 +159,12 @@ def _recomputed(
 
 
 def _measured(
-    database: Database, connection: sa.Connection, record: Record, at: datetime, chunks: Iterator[Ints]
+    database: Database, connection: sa.Connection, past: Past, at: datetime
 ) -> Iterator[list[Assignment]]:
     """Each past row's distance to its cluster's center of that time. It is None if a purge has erased the center."""
-    space, values = (
-        engines.stored_space(connection, record),
-        center_history.last_centers(connection, record, at),
-    )
-    for chunk in chunks:
+    space = engines.stored_space(connection, past.record)
+    values = center_history.last_centers(connection, past.record, at)
+    for chunk in (past.rows(database, connection, span) for span in past.spans):
         while len(chunk):
             rows = point_rows.read_batch(database, connection, chunk[:, 1].tolist())
             part, chunk, distances = chunk[: len(rows)], chunk[len(rows) :], np.full(len(rows), None)

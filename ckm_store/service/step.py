@@ -24,6 +24,7 @@ from ckm_store.spaces.vectors import VectorSpace
 from ckm_store.store import formats
 from ckm_store.store.dialects.database import Database, Turn
 from ckm_store.store.ledger import order, point_rows
+from ckm_store.store.queries import history_reader
 from ckm_store.store.record import assignments, catalog, chain, feed, interventions, snapshots, update_log
 from ckm_store.store.record.catalog import Progress, Record
 from ckm_store.store.record.history_writer import Journal
@@ -74,6 +75,7 @@ class Writes:
     assigned: tuple[Rows, Ints, Floats] | None = None
     departed: tuple[Ints, Ints] | None = None  # as `update_log.depart` takes them
     relabelled: Relabelled | None = None
+    settles: bool = False  # the rows that are relabelled came with the commit that has just ended
     done_intervention: int | None = None
     restamped: tuple[Record, int] | None = None  # as `update_log.restamp` takes them
 
@@ -114,7 +116,7 @@ class Writes:
         departed = self.departed[1][:, 1] if self.departed else NOBODY.seqs
         relabelled = self.relabelled[0] if self.relabelled else NOBODY.seqs
         return feed.recording(
-            database, connection, self.record, after, arrivals, departed, relabelled, settles=False
+            database, connection, self.record, after, arrivals, departed, relabelled, settles=self.settles
         )
 
     def _write_assignments(self, database: Database, connection: sa.Connection) -> None:
@@ -193,6 +195,8 @@ class Step:
                 if self.database.is_server:
                     self._read_ahead(live, record, after, min(after + size, end))
             elif record.progress.unsettled:
+                with turn.read() as connection:
+                    writes.settles = not history_reader.was_just_altered(connection, record)
                 writes.progress, writes.relabelled = settle(
                     turn, self.database, record, live.engine, self.batch_size
                 )
@@ -269,15 +273,20 @@ class Step:
         settings, version, events = engine.settings, engine.version, []
         centers = Centers.of(engine.publisher) if settings.is_sticky and not settings.publish else None
 
+        def ends_epoch() -> bool:
+            """A fork may start here, and must find in the feed which clusters the rows then had."""
+            return settings.is_sticky and engine.epoch_start is None and engine.seq > seq
+
         def enough() -> bool:
-            return (
-                time.monotonic() > deadline or self.stopping() or bool(centers and engine.version > version)
-            )
+            is_late = time.monotonic() > deadline or self.stopping()
+            return is_late or ends_epoch() or bool(centers and engine.version > version)
 
         for last in stretch.seqs_after(
             np.array([it - position for it in ends if it <= position + span.count])
         ):
             events += engine.run(stretch, enough, last)
+            if ends_epoch():
+                break
             is_due = engine.seq == last > engine.committed[0]
             events += engine.end_commit(stretch) if is_due else []
             if engine.seq < last or (

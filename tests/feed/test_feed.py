@@ -13,7 +13,7 @@ from ckm_store import InputError, Store
 from ckm_store.store.queries import row_history
 from ckm_store.store.record import feed
 from tests.feed.reader import Reader
-from tests.support import ckm, growing_blobs, sql
+from tests.support import ckm, drain, growing_blobs, sql
 
 ROWS = growing_blobs(600).tolist()
 
@@ -214,3 +214,45 @@ def test_the_parts_of_a_sum_are_its_terms(store, settings, parts):
     clustering.insert([[0, 0], [8, 4], [1, 3]], refs=["a", "b", "c"])
     clustering.advance()
     assert list(clustering.explain("c").columns.values()) == pytest.approx(parts)
+
+
+@pytest.mark.parametrize("url", ["sqlite"], indirect=True)
+@pytest.mark.parametrize("publish", ["update", "commit"])
+def test_under_a_margin_forks_labels_and_explanations_go_by_the_rows_past(store, url, publish, tmp_path):
+    clustering, reader = lived(store, url, margin=1, publish=publish)
+    reader.check_past(clustering)
+    stored = list(clustering.assignments())
+    ((last,),) = sql(url, "SELECT max(epoch) FROM epochs")
+    for epoch in {last // 2, last - 1, last}:
+        assert list(clustering.fork(f"f{epoch}", from_epoch=epoch).assignments()) == stored
+        Reader(url, f"f{epoch}").check()
+
+    values = dict(sql(url, "SELECT id, value FROM points"))
+    points = [json.loads(values[it.point_id]) for it in stored]
+    kept = [
+        it for it, near in zip(stored, clustering.assign(points), strict=True) if it.cluster_id != near[0]
+    ]
+    found = clustering.explain(kept[0].ref)
+    assert (found.cluster_id, found.distance) == kept[0][3:] and "margin" in found.remarks[0]
+    (file := tmp_path / "rows.csv").write_text("".join(f"{x},{y}\n" for x, y in points))
+    labels = [line.split(",")[2:4] for line in ckm("label", file, "--db", url).out.splitlines()[1:]]
+    assert [(int(a), float(b)) for a, b in labels] == [it[3:] for it in stored]
+
+    clustering.alter(margin=0)
+    changes = clustering.row_changes(after=reader.cursor)
+    assert {it.cause for it in changes} == {"reassigned"} and kept[0].ref in {it.ref for it in changes}
+    with pytest.raises(InputError, match="no longer reaches"):
+        store.clustering(f"f{last}").fork("g", from_epoch=last - 1)
+
+
+@pytest.mark.parametrize("url", ["sqlite"], indirect=True)
+def test_a_row_that_is_held_until_its_commit_ends_is_not_reassigned(store, url, database):
+    clustering, reader = store.create_clustering(k=2, publish="commit", margin=0.1), Reader(url)
+    clustering.insert([0, 1, 2, 100, 101, 102] * 5, refs=range(30))
+    drain(database, batch_size=4)
+    clustering.update([0, 6, 12, 18, 24], [99] * 5)
+    drain(database, batch_size=2)
+    reader.check()
+    moves = [it for it in clustering.row_changes() if it.old_cluster_id not in (None, it.new_cluster_id)]
+    assert sorted((int(it.ref), it.cause) for it in moves) == [(n, "updated") for n in range(0, 30, 6)]
+    assert reader.causes["inserted"] == 30

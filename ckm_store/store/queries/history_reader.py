@@ -248,6 +248,14 @@ def interventions(
     return {epoch: orjson.loads(details)["intervention"] for epoch, details in connection.execute(query)}
 
 
+def was_just_altered(connection: sa.Connection, record: Record) -> bool:
+    """Whether an intervention came after the newest update."""
+    c = epochs.c
+    query = sa.select(c.details).where(c.clustering_id == record.id, c.last_seq.is_not(None))
+    row = connection.execute(query.add_columns(c.last_seq).order_by(c.epoch.desc()).limit(1)).first()
+    return bool(row and row.last_seq == record.progress.seq and "intervention" in orjson.loads(row.details))
+
+
 @dataclass(frozen=True)
 class Era:
     """A run of epochs in which stored rows came to the engine alike. See `Settings.reads_as`."""

@@ -1,20 +1,18 @@
 """Questions that the feed answers: each row's cluster then, and how it has changed since."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-import numpy as np
 import sqlalchemy as sa
 
 from ckm_store.errors import InputError, shown
-from ckm_store.spaces.base import Ints
 from ckm_store.store import tables
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.record import feed, update_log
 from ckm_store.store.record.catalog import Record
-from ckm_store.store.record.feed import VIEW, Cause
+from ckm_store.store.record.feed import VIEW, Cause, Past
 from ckm_store.store.tables import points
 
 _PAGE_STEPS, _PAGE_CHANGES = 1_000, 20_000
@@ -61,8 +59,8 @@ def page(connection: sa.Connection, record: Record, after: int) -> tuple[list[Ro
     return [RowChange(*row) for row in sorted(rows, key=lambda row: row[:2])], last
 
 
-def cursor_at(connection: sa.Connection, record: Record, at: datetime | None) -> tuple[int, int]:
-    """The newest cursor at a time, or now, and the seq then."""
+def past(connection: sa.Connection, record: Record, at: datetime | None) -> Past:
+    """At a time, or now."""
     since = feed.start_of(connection, record).since
     if at and since and at < since:
         raise InputError(
@@ -70,31 +68,19 @@ def cursor_at(connection: sa.Connection, record: Record, at: datetime | None) ->
             " when it was upgraded or forked, or up to which a purge trimmed them. Choose a later time."
         )
     step = feed.step_before(connection, record, _F.created_at <= at if at else sa.true())
-    return (step.cursor, step.seq) if step else (0, 0)
-
-
-def rows_at(
-    database: Database, connection: sa.Connection, record: Record, at: datetime | None
-) -> Iterator[Ints]:
-    """(seq, point_id, cluster_id) of the rows that were live at a time, in chunks in seq order."""
-    cursor, seq = cursor_at(connection, record, at)
-    spans = feed.spans(connection, record, cursor, seq)
-    return (feed.rows_at(database, connection, record, cursor, span) for span in spans)
+    return Past.at(connection, record, step.cursor, step.seq) if step else Past(record, 0, [])
 
 
 def flows(
     database: Database, connection: sa.Connection, record: Record, since: datetime, until: datetime | None
 ) -> list[Flow]:
     """Of the rows that were live at both times. One that was updated is known by its ref."""
-    (first, first_seq), (last, last_seq) = (cursor_at(connection, record, it) for it in (since, until))
-    edges = np.array([(a, b + 1) for a, b in feed.spans(connection, record, first, first_seq)]).ravel()
+    first, last = (past(connection, record, it) for it in (since, until))
     sizes: Counter[tuple[int, int]] = Counter()
     weights: defaultdict[tuple[int, int], float] = defaultdict(float)
     gone: defaultdict[str, list[int]] = defaultdict(list)  # by ref, the clusters of the points that left
-    for span in feed.spans(connection, record, last, last_seq):
-        old, new = (feed.rows_at(database, connection, record, it, span) for it in (first, last))
-        old = old[edges.searchsorted(old[:, 0], "right") % 2 == 1]  # inside a span of the earlier time
-        was, now = (dict(it[:, 1:].tolist()) for it in (old, new))
+    for span in last.spans:
+        was, now = (dict(it.rows(database, connection, span)[:, 1:].tolist()) for it in (first, last))
         ids = [key for key in was | now if was.get(key) != now.get(key)]
         query = sa.select(points.c.id, sa.cast(points.c.ref, sa.Text), points.c.weight)
         found = database.fetch(connection, query.where(database.among(points.c.id, ids)))
@@ -137,9 +123,8 @@ def changes_of(
     brought = {it.seq for it in stored if it.cause == Cause.UPDATED}
     for seq in (it for it in seqs if it not in brought):
         if step := feed.step_before(connection, record, _F.first_seq <= seq, _F.last_seq >= seq):
-            for _, point_id, new in feed.rows_at(
-                database, connection, record, step.cursor, (seq, seq)
-            ).tolist():
+            then = Past(record, step.cursor, [(seq, seq)]).rows(database, connection, (seq, seq))
+            for _, point_id, new in then.tolist():
                 found.append(
                     RowChange(
                         step.cursor, point_id, ref, None, new, "inserted", step.version, step.created_at

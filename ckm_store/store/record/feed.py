@@ -8,9 +8,10 @@ before. So the past is today's assignments with the later changes undone. Cluste
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import datetime
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import sqlalchemy as sa
@@ -174,16 +175,39 @@ def step_before(connection: sa.Connection, record: Record, *conditions: sa.Colum
     return connection.execute(query.order_by(_F.cursor.desc()).limit(1)).first()
 
 
-def spans(connection: sa.Connection, record: Record, cursor: int, seq: int) -> Iterator[tuple[int, int]]:
-    """Short ranges that cover the rows up to a seq, but for those that came in a run after the cursor."""
-    query = sa.select(_F.first_seq, _F.last_seq).where(_F.clustering_id == record.id, _F.cursor > cursor)
-    later = connection.execute(query.where(_F.first_seq <= _F.last_seq, _F.first_seq <= seq)).all()
-    reached = 0
-    for end, resumed in [*sorted((first - 1, last) for first, last in later), (seq, seq)]:
-        while (first := _next_seq(connection, record, reached)) and first <= end:
-            reached = min(first + RUN_SEQS - 1, end)
-            yield first, reached
-        reached = resumed
+@dataclass(frozen=True)
+class Past:
+    """The assignments just after a cursor."""
+
+    record: Record
+    cursor: int
+    spans: list[tuple[int, int]]  # short ranges of seqs, which cover its rows
+
+    @classmethod
+    def at(cls, connection: sa.Connection, record: Record, cursor: int, seq: int) -> Self:
+        """The rows that came in a later run had no cluster yet."""
+        query = sa.select(_F.first_seq, _F.last_seq).where(_F.clustering_id == record.id, _F.cursor > cursor)
+        later = connection.execute(query.where(_F.first_seq <= _F.last_seq, _F.first_seq <= seq)).all()
+        spans, reached = [], 0
+        for end, resumed in [*sorted((first - 1, last) for first, last in later), (seq, seq)]:
+            while (first := _next_seq(connection, record, reached)) and first <= end:
+                spans.append((first, reached := min(first + RUN_SEQS - 1, end)))
+            reached = resumed
+        return cls(record, cursor, spans)
+
+    def rows(self, database: Database, connection: sa.Connection, span: tuple[int, int]) -> Ints:
+        """(seq, point_id, cluster_id), of any range of seqs."""
+        had = sa.case((_X.cause > int(Cause.UPDATED), _X.old_cluster_id), else_=0)
+        later = sa.select(_X.seq, _X.cursor, _X.point_id, had.label("had")).where(_X.cursor + 0 > self.cursor)
+        later = later.where(_X.clustering_id == self.record.id, _X.seq.between(*span))
+        now = sa.select(_A.seq, _A.point_id, _A.cluster_id).where(
+            is_shown(self.record), _A.seq.between(*span)
+        )
+        undone, present = (database.fetch_integers(connection, it) for it in (later, now))
+        rows = np.concatenate([undone[:, [0, 2, 3]], present])
+        rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
+        edges = np.array([(first, last + 1) for first, last in self.spans]).ravel()
+        return np.asarray(rows[(rows[:, 2] != 0) & (edges.searchsorted(rows[:, 0], "right") % 2 == 1)])
 
 
 def _next_seq(connection: sa.Connection, record: Record, after: int) -> int | None:
@@ -191,20 +215,6 @@ def _next_seq(connection: sa.Connection, record: Record, after: int) -> int | No
         sa.select(sa.func.min(c.seq)).where(c.clustering_id == record.id, c.seq > after) for c in (_A, _X)
     )
     return min(filter(None, map(connection.scalar, queries)), default=None)
-
-
-def rows_at(
-    database: Database, connection: sa.Connection, record: Record, cursor: int, span: tuple[int, int]
-) -> Ints:
-    """(seq, point_id, cluster_id) of a span's rows, just after a cursor."""
-    had = sa.case((_X.cause > int(Cause.UPDATED), _X.old_cluster_id), else_=0)
-    later = sa.select(_X.seq, _X.cursor, _X.point_id, had.label("had")).where(_X.cursor + 0 > cursor)
-    later = later.where(_X.clustering_id == record.id, _X.seq.between(*span))
-    now = sa.select(_A.seq, _A.point_id, _A.cluster_id).where(is_shown(record), _A.seq.between(*span))
-    undone, present = (database.fetch_integers(connection, it) for it in (later, now))
-    rows = np.concatenate([undone[:, [0, 2, 3]], present])
-    rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
-    return np.asarray(rows[rows[:, 2] != 0])
 
 
 def clusters_of(
@@ -217,7 +227,7 @@ def clusters_of(
 
 def begin(connection: sa.Connection, record: Record, cursor: int, seq: int, version: int, since: Any) -> None:
     """Let the feed begin with the rows as they stood at a cursor, in place of all that led there."""
-    runs = list(spans(connection, record, cursor, seq))
+    runs = Past.at(connection, record, cursor, seq).spans
     for table in (feed, row_changes):
         connection.execute(table.delete().where(table.c.clustering_id == record.id, table.c.cursor <= cursor))
     for number, run in enumerate(runs, 1):
