@@ -28,7 +28,7 @@ _BULK = {
 def run(bench: Bench) -> str:
     bench.warm_up()
     small, large = bench.size((20_000, 200_000), (100, 1_000))
-    single, bulk = [], []
+    single, bulk, ratios = [], [], []
     _bulk(bench, "SQLite", small // 4, attached=True)  # so that this process has loaded its kernels
     for dialect in bench.dialects:
         single += [(dialect, *row) for row in _single(bench, dialect, bench.size(500, 5))]
@@ -39,6 +39,7 @@ def run(bench: Bench) -> str:
             growth = (after / before, drain_after / drain_before if drain_after else None)
             per_row = [1e6 * seconds / large if seconds else None for seconds in (alone, after, drain_after)]
             bulk.append((dialect, name, *per_row, *growth))
+        ratios.append((dialect, many["UPDATE of an attached column"][1] / many["INSERT"][1]))
     grown = f"time for {large // small} times the rows"
     return paragraphs(
         table(("Database", "One row, and a commit", "Plain, µs", "Attached, µs", "Ratio"), single),
@@ -49,6 +50,7 @@ def run(bench: Bench) -> str:
             ),
             bulk,
         ),
+        table(("Database", f"Worker's time for {large:,} updates, against as many inserts"), ratios),
     )
 
 

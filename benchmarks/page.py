@@ -24,6 +24,7 @@ SECTIONS = (
     "latency",
     "workers",
     "attached",
+    "attached_growth",
     "metrics",
     "first_demo",
     "lp",

@@ -200,9 +200,16 @@ def attach(
     standardize: Annotated[
         bool, Option("--standardize", help="Scale each column by its standard deviation in the table.")
     ] = False,
+    condition: Annotated[
+        str | None, Option("--where", metavar="SQL", help="Only the rows that meet this condition.")
+    ] = None,
+    group_by: GroupBy = None,
+    every: Annotated[
+        str | None, Option(metavar="TIME", help="How often a worker compares all rows. For a view: 60s.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Feed a stream from your own table: its rows now, and every later insert, update and delete.
+    """Feed a stream from your own table or view: its rows now, and every later insert, update and delete.
 
     With --k it creates the clustering too. Repeating it repairs whatever was missed, and adds no row twice.
 
@@ -217,13 +224,18 @@ def attach(
             inserts_only=inserts_only,
             prefix=prefix,
             standardize=standardize,
+            where=condition,
+            group_by=group_by,
+            every=every,
             **columns,
             **setup,
         )
     if as_json:
         print_json(attached)
         return
-    label, fed = shown(attached.table), shown(attached.stream)
+    label, fed = shown(attached.table), f"stream {shown(attached.stream)}"
+    if attached.groups is not None:
+        fed = f"{counted(attached.groups, 'stream')} named {shown(f'{attached.stream}/VALUE', 120)}"
     if attached.started != "unchanged":
         copied = counted(attached.rows, "row") + (
             " that it had not had" if attached.started == "again" else ""
@@ -231,13 +243,12 @@ def attach(
         mended = ""
         if attached.changed or attached.removed:
             mended = f" Updated {counted(attached.changed, 'point')} and removed {attached.removed:,}."
-        say(f"Table {label} now feeds stream {fed}. Copied {copied}.{mended}")
+        say(f"Table {label} now feeds {fed}. Copied {copied}.{mended}")
     elif attached.created is None:
-        say(f"Nothing to do; table {label} already feeds stream {fed}.")
+        say(f"Nothing to do; table {label} already feeds {fed}.")
     if attached.created is not None:
-        say(
-            f"Created clustering {shown(attached.created)} with k = {setup['k']}. `ckm run` keeps it up to date."
-        )
+        what = "clustering" if attached.groups is None else "the family"
+        say(f"Created {what} {shown(attached.created)} with k = {setup['k']}. `ckm run` keeps it up to date.")
 
 
 @command(app)

@@ -1,26 +1,24 @@
 """What `attach` tells the user: before, from a table's first rows, and after, of what was set up."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
-from typing import Any
 
 import sqlalchemy as sa
 
 from ckm_store.algorithm.settings import Settings
 from ckm_store.api.context import Listener
 from ckm_store.errors import InputError, counted, shown
-from ckm_store.inputs.attach import Request
 from ckm_store.inputs.axes import named_longitude_first
 from ckm_store.inputs.following import Started
 from ckm_store.inputs.samples import warnings_for
-from ckm_store.remedies import Advice, call, option
+from ckm_store.remedies import Advice, option
 from ckm_store.spaces.base import Space
 from ckm_store.spaces.values import read_any_vector
 from ckm_store.store.attached import attachments
-from ckm_store.store.attached.attachments import Attachment
-from ckm_store.store.attached.feeds import Relation, Source
+from ckm_store.store.attached.feeds import Source
+from ckm_store.store.attached.mirror import DEFAULT_EVERY
 from ckm_store.store.ledger.times import read_time
 from ckm_store.store.names import actual_name
 from ckm_store.store.queries import live_rows
@@ -32,7 +30,6 @@ INSERTS_ONLY = Advice(
 
 _BLOB = re.compile(r"X'|\\x")
 _BLOBS_TO_JUDGE = 20
-_OPTIONS = {"weight": "weight_column", "ref": "ref_column", "time": "time_column"}
 _WILD = 1e15  # bytes of another type, read as float32, pass this about one time in three
 
 
@@ -71,6 +68,13 @@ def of_values(
         )
 
 
+def of_rows(source: Source, refs: Sequence[str | None]) -> Iterator[str]:
+    if source.condition and not refs:
+        yield "No row meets the condition yet."
+    if source.table.kind != "table" and (twice := [ref for ref, count in Counter(refs).items() if count > 1]):
+        yield f"Several rows have the ref {shown(twice[0])}, and each counts. Check the {source.table.kind}'s joins."
+
+
 def of_pins(connection: sa.Connection, stream: str, pins: Sequence[str]) -> Iterator[str]:
     for ref in pins:
         if not live_rows.has_ref(connection, stream, ref):
@@ -81,38 +85,42 @@ def explain(
     listener: Listener, connection: sa.Connection, source: Source, stream: str, started: Started
 ) -> None:
     note, warn = listener.note, listener.warn
-    note("Later inserts, updates and deletes are followed." if started.follows else str(INSERTS_ONLY))
+    attachment = started.attachment
+    if attachment.watched:
+        note("Later inserts, updates and deletes are followed." if attachment.follows else str(INSERTS_ONLY))
+    elif source.table.kind == "table":
+        warn(
+            "This role may not put a trigger on every partition. Grant it TRIGGER on each, and attach again."
+        )
+    if attachment.every or not attachment.watched:
+        note(
+            f"A worker compares all of it with the stream every {attachment.every or DEFAULT_EVERY:g} seconds."
+        )
     if source.ref is None:
         warn("The table has no one-column primary key, so `ref` is NULL and can't be joined back to it.")
     else:
         note(f"`{actual_name(connection, 'assignments')}.ref` holds the table's {shown(source.ref.name)}.")
-    here = (source.table.schema, source.table.name)
-    others = [
-        it for it in attachments.every(connection) if it.active and it.stream == stream and it.place != here
-    ]
-    if others:
+    if others := [
+        it
+        for it in attachments.every(connection)
+        if it.active and it.stream == stream and it.id != attachment.id
+    ]:
         warn(
-            f"Table {shown(others[0].place[1])} feeds stream {shown(stream)} too. The rows of both are clustered"
+            f"Table {shown(others[0].label)} feeds stream {shown(stream)} too. The rows of both are clustered"
             " together, and `ref` does not say which table a row is from. To keep them apart, use"
             f" {option('stream')}."
         )
-    if started.earlier and not started.follows and not any(column.key_place for column in source.key):
+    if (
+        started.earlier
+        and attachment.watched
+        and not (attachment.follows or any(it.key_place for it in source.key))
+    ):
         warn("The table has no primary key, so a row that was changed or renumbered may have counted as new.")
     if started.strays:
         warn(
             f"The stream has points from elsewhere too, among which {counted(started.strays, 'point')} of changed"
             " or deleted rows could not be told. They stay: delete them from"
             f" `{actual_name(connection, 'live_points')}`."
-        )
-
-
-def of_migrations(connection: sa.Connection, relations: Collection[str]) -> Iterator[str]:
-    if connection.dialect.name == "sqlite" and {"alembic_version", "django_migrations"}.intersection(
-        relations
-    ):
-        yield (
-            f"On SQLite a migration may rebuild the table, which drops ckm's triggers. Repeat {call('attach')} after"
-            " your migrations."
         )
 
 
@@ -123,38 +131,3 @@ def _are_other_blobs(values: Sequence[str | None]) -> bool:
         with suppress(ValueError):
             plausible += max(map(abs, read_any_vector(blob))) < _WILD
     return 2 * plausible < len(blobs)
-
-
-def completed(connection: sa.Connection, table: Relation, request: Request, earlier: Attachment) -> Request:
-    """What was left out is as before, so that only a column whose name has gone must be named again."""
-    dialect = attachments.feeds(connection)
-    present = {it.name.casefold() for it in (*dialect.columns(table), dialect.row_number(table)) if it}
-    gone = {
-        role: name
-        for role, names in earlier.names.items()
-        for name in reversed(names)
-        if name.casefold() not in present
-    }
-    if request.columns and not (gone and earlier.active):
-        return request
-    filled = replace(request, columns=()).filled_from(earlier)
-    if "value" in gone and not request.columns:
-        raise _lost(table, gone["value"], f"Give {option('columns')} the names that they have now.")
-    left_out: dict[str, Any] = {}
-    for role, keyword in _OPTIONS.items():
-        if role not in gone or getattr(request, keyword):
-            continue
-        is_default = role == "ref" and earlier.names["ref"] == earlier.names["key"]
-        if not (is_default or request.columns):
-            remedy = (
-                f"Give {option(keyword)} its new name, or give {option('columns')} alone to go on without it."
-            )
-            raise _lost(table, gone[role], remedy)
-        left_out[keyword] = None
-    return replace(filled, columns=request.columns or filled.columns, **left_out)
-
-
-def _lost(table: Relation, column: str, remedy: str) -> InputError:
-    return InputError(
-        f"Table {shown(table.label)} was attached by the column {shown(column)}, which it no longer has. {remedy}"
-    )

@@ -1,9 +1,11 @@
 """Feeding a stream from a table of the user's."""
 
+import json
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 
 import sqlalchemy as sa
@@ -14,9 +16,8 @@ from ckm_store.api.keywords import given, plan_for, read_options, standardized
 from ckm_store.errors import DatabaseError, InputError, shown
 from ckm_store.inputs.options import ReadOptions
 from ckm_store.remedies import call, option
-from ckm_store.store import formats, names, tables
-from ckm_store.store.attached import attachments, scans
-from ckm_store.store.attached.mirror import Tally
+from ckm_store.store import families, formats, names, tables
+from ckm_store.store.attached import attachments, mirror
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.record import catalog
 
@@ -46,7 +47,8 @@ class Attached:
     follows: bool  # updates and deletes too
     changed: int  # points that this call replaced, since their rows had changed unseen
     removed: int  # and those that it deleted
-    created: str | None  # the clustering, if this call made one
+    created: str | None  # the clustering or the family, if this call made it
+    groups: int | None = None  # how many there are, with `group_by`
 
 
 @dataclass(frozen=True)
@@ -68,11 +70,14 @@ def attach(
     inserts_only: bool,
     prefix: str | None,
     standardize: bool,
+    where: str | None,
+    group_by: str | None,
+    every: float | str | timedelta | None,
 ) -> Attached:
     from ckm_store.api import attach_advice
     from ckm_store.inputs import following
     from ckm_store.inputs.attach import Request
-    from ckm_store.service.creation import create, existing
+    from ckm_store.service.creation import create
 
     if follow and inserts_only:
         raise InputError(f"Give only one of {option('follow')} and {option('inserts_only')}.")
@@ -86,9 +91,17 @@ def attach(
         raise InputError(
             f"{option(first)} is a setting of a new clustering. Give {option('k')} too, or leave it out."
         )
-    request = Request(table, how.columns or (), how.weight_column, how.ref_column, how.time_column)
-    stream, request, known = _resolve(context, request, stream, name, creating=creating)
+    if not isinstance(where, str | None):
+        raise InputError(f"{option('where')} is {shown(where)}. Give one SQL condition, as text.")
+    record: dict[str, Any] = {} if every is None else {"every": _seconds(every)}
+    group = None if group_by is None else str(group_by)
+    request = Request(
+        table, how.columns or (), how.weight_column, how.ref_column, how.time_column, group, where
+    )
+    stream, name, request, known = _resolve(context, request, stream, name, creating=creating)
     plan = plan_for(context.listener, name or catalog.DEFAULT, stream, settings) if creating else None
+    if request.group and not (plan or known):
+        raise InputError(f"{option('group_by')} makes a clustering for each value. Give {option('k')} too.")
     source = _source(context, request, stream, plan.settings if plan else known)
     if plan:
         plan = _fitted(context, plan, source, standardize, categories)
@@ -97,27 +110,34 @@ def attach(
     )
     database = context.database
     if plan:
-        existing(database, plan)
+        _refuse_clashes(database, plan, source)
+    if plan and source.group:
+        record["family"] = json.dumps(
+            {"name": plan.name, "settings": plan.settings.to_json(), "edges": plan.edges}
+        )
     _look_over(context, source, stream, name, plan)
 
     mode = False if inserts_only else follow or None
-    started = _patiently(lambda: following.start(database, source, stream, mode))
+    started = _patiently(lambda: following.start(database, source, stream, mode, **record))
+    attachment = started.attachment
     with context.listener.progress("Copying", None) as show:
-        tally = Tally(on_progress=show)
-        _patiently(lambda: following.catch_up(database, source, stream, tally))
-    created = plan.name if plan and create(database, plan)[1] else None
+        tally = mirror.Tally(on_progress=show)
+        _patiently(lambda: following.catch_up(database, attachment, tally, adds_clusterings=plan is None))
+    with database.read() as connection:
+        groups = mirror.groups_of(connection, attachment.id)
+    plans = [] if plan is None else _members(plan, groups) if source.group else [plan]
+    is_new = sum(create(database, each)[1] for each in plans) or (source.group and started.earlier is None)
 
-    done = started.anew or tally.added or tally.changed or tally.removed
+    is_retimed = started.earlier is not None and started.earlier.every != attachment.every
+    done = started.anew or is_retimed or tally.added or tally.changed or tally.removed
     with database.read() as connection:
         if done:
             attach_advice.explain(context.listener, connection, source, stream, started)
-        elif not (started.follows or inserts_only):
+        elif not (attachment.follows or inserts_only):
             context.listener.note(str(attach_advice.INSERTS_ONLY))
         if started.earlier is None:
-            relations = [relation.name for relation in attachments.feeds(connection).relations()]
-            context.warn_of_alembic(relations)
-            _warn(context, attach_advice.of_migrations(connection, relations))
-        if plan and created:
+            context.warn_of_alembic([relation.name for relation in attachments.feeds(connection).relations()])
+        if plan and is_new and not source.group:
             _warn(context, attach_advice.of_pins(connection, stream, plan.settings.pins))
     return Attached(
         source.table.label,
@@ -126,11 +146,50 @@ def attach(
         source.ref.name if source.ref else None,
         tally.added,
         "new" if started.earlier is None else "again" if done else "unchanged",
-        started.follows,
+        attachment.follows,
         tally.changed,
         tally.removed,
-        created,
+        plan.name if plan and is_new else None,
+        len(groups) if source.group else None,
     )
+
+
+def _seconds(every: float | str | timedelta) -> float:
+    from ckm_store.algorithm.window import read_window
+
+    with suppress(InputError):
+        is_number = isinstance(every, int | float) or str(every).replace(".", "").isdigit()
+        if seconds := read_window(f"{every}s" if is_number else every)[1]:
+            return seconds
+    raise InputError(
+        f"{option('every')} is {shown(every)}. Give a time with its unit, such as 30s, 5m or 1h."
+    )
+
+
+def _members(plan: "Plan", groups: Mapping[str, str]) -> list["Plan"]:
+    return [replace(plan, name=name, stream=stream) for stream, name in groups.items()]
+
+
+def _refuse_clashes(database: Database, plan: "Plan", source: "Source") -> None:
+    from ckm_store.service.creation import existing
+
+    with database.read() as connection:
+        earlier = attachments.feeding(connection, source.table, plan.stream)
+        if source.group:
+            families.check_name(connection, plan.name)
+        groups = mirror.groups_of(connection, earlier.id) if earlier else {}
+        readers = catalog.on_stream(connection, plan.stream)
+    if earlier and earlier.family and earlier.family["name"] != plan.name:
+        raise InputError(
+            f"Stream {shown(plan.stream)} belongs to the family {shown(earlier.family['name'])}."
+            f" Choose another {option('stream')}."
+        )
+    found = [existing(database, each) for each in (_members(plan, groups) if source.group else [plan])]
+    if earlier and earlier.condition != source.condition and readers and not any(found):
+        raise InputError(
+            f"Clustering {shown(readers[0].name)} reads stream {shown(plan.stream)}, and would get other rows."
+            f" Give the new clustering a {option('stream')} of its own."
+        )
 
 
 def detach(context: Context, table: str, stream: str | None, name: str | None) -> Detached:
@@ -147,7 +206,8 @@ def detach(context: Context, table: str, stream: str | None, name: str | None) -
     else:
         if name is not None:
             with database.read() as connection:
-                stream, _ = catalog.choose_stream(connection, stream, name)
+                family = attachments.of_family(connection, name)
+                stream = family[0].stream if family else catalog.choose_stream(connection, stream, name)[0]
         relation, streams = _patiently(lambda: following.detach(database, table, stream))
         detached = Detached(relation.label, stream, streams, bool(streams))
     with database.read() as connection:
@@ -172,35 +232,45 @@ def _existing(context: Context) -> Database:
 
 def _resolve(
     context: Context, request: "Request", stream: str | None, name: str | None, *, creating: bool
-) -> tuple[str, "Request", "Settings | None"]:
-    """The stream, the columns, and how a clustering reads them. What was left out is as it was attached."""
-    from ckm_store.api import attach_advice
+) -> tuple[str, str | None, "Request", "Settings | None"]:
+    """The stream, the name, the columns, and how they are read. What was left out is as it was attached."""
+    from ckm_store.algorithm.settings import Settings
     from ckm_store.inputs.attach import find_table
 
     with _existing(context).read() as connection:
         installed = formats.stored_format(context.located, connection)
         table = find_table(connection, request.table)
-    if not installed and (creating or name is None):
-        return catalog.DEFAULT if stream is None else stream, request, None
+    if request.group and stream in (None, catalog.DEFAULT):
+        stream = name
+    if not installed and (creating or name is None or request.group):
+        return catalog.DEFAULT if stream is None else stream, name, request, None
     with context.database.read() as connection:
+        if family := attachments.of_family(connection, name):
+            stream = family[0].stream if stream in (None, name) else stream
         if creating and stream is None and name is not None:
             stream = record.stream if (record := catalog.by_name(connection, name)) else None
         streams = {each.stream for each in attachments.of_table(connection, table)}
         if stream is None and (creating or name is None) and not request.columns and len(streams) == 1:
             (stream,) = streams
-        stream, record = catalog.choose_stream(connection, stream, None if creating else name)
+        is_reader = not (creating or family or request.group)
+        stream, record = catalog.choose_stream(connection, stream, name if is_reader else None)
+        known = record.settings if record and not request.group else None
         if earlier := attachments.feeding(connection, table, stream):
-            request = attach_advice.completed(connection, table, request, earlier)
-    return stream, request, record.settings if record else None
+            request = request.filled_from(connection, earlier)
+            if earlier.family:
+                name, known = name or earlier.family["name"], Settings.from_json(earlier.family["settings"])
+    return stream, name, request, known
 
 
 def _source(context: Context, request: "Request", stream: str, settings: "Settings | None") -> "Source":
     """Before ckm's tables are made, so that a mistyped name leaves nothing behind."""
-    from ckm_store.inputs.attach import find_source
+    from ckm_store.inputs.attach import check_rows, find_source
 
     catalog.check_name("stream", stream)
     with context.located.read() as connection:
-        return find_source(connection, request, _kind(settings, request.columns) if settings else None)
+        source = find_source(connection, request, _kind(settings, request.columns) if settings else None)
+        check_rows(connection, source)
+    return source
 
 
 def _fitted(
@@ -227,22 +297,22 @@ def _look_over(
 ) -> None:
     """Warn of what the first rows show. A table that can't be read is refused before it gets a trigger."""
     from ckm_store.api import attach_advice
+    from ckm_store.inputs import attach
     from ckm_store.service.engines import stored_space
 
     with context.database.read() as connection:
-        sample = scans.sample(connection, source, _SAMPLE_ROWS)
-        record = (
-            catalog.by_name(connection, plan.name)
-            if plan
-            else catalog.choose_stream(connection, stream, name)[1]
-        )
+        sample = attach.sample(connection, source, _SAMPLE_ROWS)
+        record = catalog.by_name(connection, plan.name) if plan else None
+        if not (plan or source.group):
+            record = catalog.choose_stream(connection, stream, name)[1]
         reader = (record.settings, stored_space(connection, record)) if record else None
     reader = reader or ((plan.settings, plan.space) if plan else None)
+    _warn(context, attach_advice.of_rows(source, [row[2] for row in sample]))
     if source.time:
         _warn(context, attach_advice.of_times(source.time.name, [row[1] for row in sample if row[1]]))
     if reader:
         _warn(context, attach_advice.of_values(source, [row[0] for row in sample], *reader))
-    else:
+    elif not source.group:
         context.listener.note(f"No clustering reads this stream yet. Create one with {call('init')}.")
 
 

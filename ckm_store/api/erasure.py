@@ -97,11 +97,8 @@ def _reclaim(context: Context, vacuum: bool) -> bool:
         }
     if not (waiting and vacuum):
         return not waiting
-    if not database.reclaim():
-        context.listener.warn(
-            "Another program is in the middle of reading, so the erased rows' bytes are still in the"
-            f" file. Run {call('purge')} again once it has finished."
-        )
+    if obstacle := database.reclaim():
+        context.listener.warn(obstacle)
         return False
     with database.write() as connection:
         erasure.reclaimed(connection, waiting)

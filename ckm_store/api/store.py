@@ -16,6 +16,7 @@ from ckm_store.errors import InputError, shown
 from ckm_store.remedies import option
 from ckm_store.service import DEFAULT_BATCH_SIZE, DEFAULT_INTERVAL
 from ckm_store.store import families, formats, maintenance, missed_rows, tables
+from ckm_store.store.attached import mirror
 from ckm_store.store.connect import locate
 from ckm_store.store.maintenance import back_up
 from ckm_store.store.queries.status import DEFAULT_MAX_SILENCE, Overview, overview
@@ -198,11 +199,14 @@ class Store:
         inserts_only: bool = False,
         prefix: str | None = None,
         standardize: bool = False,
+        where: str | None = None,
+        group_by: str | None = None,
+        every: float | str | timedelta | None = None,
         **options: Unpack[keywords.SetupAndColumns],
     ) -> attachments.Attached:
-        """Feed a stream from a table in the same database. Repeating it repairs whatever was missed.
+        """Feed a stream from a table or a view in the same database. Repeating it repairs whatever was missed.
 
-        With `k`, and any other settings, it creates the clustering too.
+        With `k`, and any other settings, it creates the clustering too, or with `group_by` one for each value.
         """
         return attachments.attach(
             self._context,
@@ -214,6 +218,9 @@ class Store:
             inserts_only=inserts_only,
             prefix=prefix,
             standardize=standardize,
+            where=where,
+            group_by=group_by,
+            every=every,
         )
 
     def detach(
@@ -301,6 +308,7 @@ class Store:
         """Bring the database to this release's format. Only `Store.locate` gives a store of an older one."""
         before = formats.upgrade(self._context.located, self._context.prefix, self._context.listener.note)
         self._context.open(create=False)
+        mirror.renew_all(self._context.database)
         return Upgrade(before, formats.NEWEST)
 
     def repair(self) -> Repair:

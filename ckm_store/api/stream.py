@@ -135,10 +135,10 @@ class Stream:
 
     def _warn_if_attached(self) -> None:
         with self._context.database.read() as connection:
-            feeding = [it for it in attachments.every(connection) if it.stream == self.name]
+            feeding = [it for it in attachments.every(connection) if it.feeds_stream(self.name)]
         if followed := next((it for it in feeding if it.active and it.follows), None):
             self._context.listener.warn(
-                f"Stream {shown(self.name)} follows table {shown(followed.place[1])}, which was not changed."
+                f"Stream {shown(self.name)} follows table {shown(followed.label)}, which was not changed."
                 " Attaching again puts that table's rows back as they are, so make the change there too."
             )
 

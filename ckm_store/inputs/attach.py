@@ -4,20 +4,25 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
 
 import sqlalchemy as sa
 
-from ckm_store.errors import InputError, shown
+from ckm_store.errors import InputError, plain, shown
 from ckm_store.inputs.cells import folded
+from ckm_store.limits import MAX_GROUPS
 from ckm_store.remedies import call, option
-from ckm_store.store import tables
-from ckm_store.store.attached import attachments, scans
+from ckm_store.store import families, tables
+from ckm_store.store.attached import attachments
 from ckm_store.store.attached.attachments import Attachment
-from ckm_store.store.attached.feeds import Column, Relation, Source
+from ckm_store.store.attached.difference import chunk_size
+from ckm_store.store.attached.feeds import SINGLE_ROLES, Column, Relation, Row, Source
 from ckm_store.store.dialects.database import quoted
 from ckm_store.store.names import Names as RelationNames
 
 _LISTED = 12
+_ATTACHABLE = ("table", "view", "materialized view")
 _WHOLE = {"array": "arrays", "geometry": "geometries", "vector": "vectors"}
 _NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,30})(\.[0-9]+)?")  # with a leading zero, it is a code
 
@@ -28,22 +33,52 @@ class Request:
 
     table: str
     columns: Sequence[str]
-    weight_column: str | None = None
-    ref_column: str | None = None
-    time_column: str | None = None
+    weight: str | None = None
+    ref: str | None = None
+    time: str | None = None
+    group: str | None = None
+    condition: str | None = None  # "" takes away the one from before
 
-    def filled_from(self, earlier: Attachment | None) -> "Request":
-        """With no columns named, those that the table was attached by."""
-        if self.columns or earlier is None:
-            return self
-        weight, ref, time = (next(iter(earlier.names[role]), None) for role in ("weight", "ref", "time"))
-        return Request(
-            self.table,
-            earlier.names["value"],
-            self.weight_column or weight,
-            self.ref_column or ref,
-            self.time_column or time,
-        )
+    def filled_from(self, connection: sa.Connection, earlier: Attachment) -> "Request":
+        """What was left out is as before, though naming the columns anew also starts their other roles anew."""
+        source = attachments.feed_of(connection, earlier).source
+        if (
+            self.condition is None
+            and earlier.condition
+            and earlier.author != attachments.feeds(connection).role()
+        ):
+            raise InputError(
+                f"The condition of this attachment was given by the role {shown(earlier.author)}. Connect as that"
+                f" role, or give it yourself with {option('where')} {shown(earlier.condition, 400)}."
+            )
+        keeps_all = not self.columns or (earlier.active and source.names != earlier.names)
+        keeps_all = keeps_all or (earlier.active and any(it.gone for it in source.used))
+        kept: dict[str, Any] = {"condition": earlier.condition} if self.condition is None else {}
+        for role in SINGLE_ROLES:
+            column, is_needed = (
+                getattr(source, role),
+                role == "group" or (role == "ref" and not earlier.watched),
+            )
+            if getattr(self, role) or not column or not (keeps_all or is_needed):
+                continue
+            if not column.gone:
+                kept[role] = column.name
+            elif role == "group" or not (self.columns or [column] == source.key):
+                rest = "" if role == "group" else f", or give {option('columns')} alone to go on without it"
+                raise _lost(source.table, column, f"Give {_option(role)} another{rest}.")
+        if not self.columns and (gone := [it for it in source.value if it.gone]):
+            raise _lost(source.table, gone[0], f"Give {option('columns')} the names that they have now.")
+        return replace(self, columns=self.columns or source.names["value"], **kept)
+
+
+def _lost(table: Relation, column: Column, remedy: str) -> InputError:
+    return InputError(
+        f"Table {shown(table.label)} was attached by the column {shown(column.name)}, which it no longer has. {remedy}"
+    )
+
+
+def _option(role: str) -> str:
+    return str(option("group_by" if role == "group" else f"{role}_column"))
 
 
 def find_table(connection: sa.Connection, name: str) -> Relation:
@@ -90,9 +125,62 @@ def find_source(connection: sa.Connection, request: Request, kind: str | None) -
     _check_value(value, kind)
     if kind == "vector_or_text" and len(value) > 1 and any(column.holds == "text" for column in value):
         kind = "mixed"
-    key = attachments.feeds(connection).key(table)
-    ref = find(request.ref_column) or (key[0] if len(key) == 1 else row_number)
-    return Source(table, value, kind, find(request.weight_column), ref, key, find(request.time_column))
+    ref = find(request.ref)
+    key = attachments.key_of(connection, table, ref)
+    ref = ref or (key[0] if len(key) == 1 else row_number)
+    condition = (request.condition or "").strip() or None
+    source = Source(
+        table, value, kind, key, find(request.weight), ref, find(request.time), find(request.group)
+    )
+    return replace(source, condition=condition)
+
+
+def check_rows(connection: sa.Connection, source: Source) -> None:
+    """Refuses a condition that the database can't apply to every row, and a column that makes too many groups."""
+    if not (source.ref or source.table.kind == "table"):
+        raise InputError(
+            f"{shown(source.table.label)} is a {source.table.kind}, so it has no key."
+            f" Give {option('ref_column')} the column that tells its rows apart."
+        )
+    if source.condition:
+        if (
+            "\0" in source.condition
+            or not source.condition.encode(errors="replace").decode() == source.condition
+        ):
+            raise InputError(f"{option('where')} holds a character that SQL can't. Leave it out.")
+        try:  # the first form fails if the text closes a bracket that it did not open
+            one_test = replace(source, condition=f"CASE WHEN {source.condition}\n THEN true END")
+            list(_select(connection, one_test, "1", "LIMIT 0"))
+            list(_select(connection, source, "count(*)"))
+        except sa.exc.DBAPIError as error:
+            if (
+                getattr(error.orig, "sqlstate", None) in ("42501", "55P03", "57014")
+                or error.connection_invalidated
+            ):
+                raise  # a missing right, a lock or a timeout
+            raise InputError(
+                f"{option('where')} {shown(source.condition, 200)} can't be used:"
+                f" {plain(str(error.orig).partition(chr(10))[0])}. Give one SQL condition on the columns of"
+                f" {shown(source.table.label)}."
+            ) from error
+    if source.group:
+        names = f"DISTINCT coalesce({attachments.feeds(connection).expressions(source).group}, '')"
+        found = _select(connection, source, names, f"LIMIT {MAX_GROUPS + 1}")
+        families.check_count(sum(map(len, found)), source.group.name)
+
+
+def sample(connection: sa.Connection, source: Source, count: int) -> list[Row]:
+    """Some rows' values, times and refs. They are in no order, which could cost a sort of the table."""
+    made = attachments.feeds(connection).expressions(source)
+    return list(
+        chain(*_select(connection, source, f"{made.value}, {made.time}, {made.ref}", f"LIMIT {count}"))
+    )
+
+
+def _select(connection: sa.Connection, source: Source, cells: str, rest: str = "") -> Iterator[Sequence[Row]]:
+    dialect = attachments.feeds(connection)
+    with dialect.scanning():
+        yield from dialect.chunks(f"SELECT {cells} FROM {dialect.scan(source)} {rest}", chunk_size(source))
 
 
 def values(
@@ -103,7 +191,9 @@ def values(
     Text is a category and a number is not. But `categories` always are, and a table of nothing but text, as
     a CSV import makes, has its numbers as text.
     """
-    chunks = scans.values(connection, source)
+    order = f"ORDER BY {', '.join(column.sql for column in source.key)}" if source.key else ""
+    found = _select(connection, source, attachments.feeds(connection).expressions(source).value, order)
+    chunks = ([row[0] for row in chunk] for chunk in found)
     if source.kind != "mixed":
         return chunks
     codes = [source.value.index(_find_column(source.table, source.value, None, name)) for name in categories]
@@ -123,6 +213,11 @@ def as_before(connection: sa.Connection, source: Source, earlier: Attachment, *,
     present = {column.name: column for column in (*columns, row_number) if column}
     if not follows and all(name in present for name in earlier.names["key"]):
         source = replace(source, key=[present[name] for name in earlier.names["key"]])
+    if bool(source.group) != bool(earlier.family):
+        raise InputError(
+            f"Stream {shown(earlier.stream)} has had rows of table {shown(source.table.label)} with no groups."
+            f" Give the family another {option('name')}."
+        )
     for role, names in source.names.items():
         before = earlier.names[role]
         if role == "key" or names == before or (follows and not before):
@@ -133,7 +228,7 @@ def as_before(connection: sa.Connection, source: Source, earlier: Attachment, *,
                 continue
             now = f"not from {_listed(names)}" if names else f"and no {role} column was given now"
             options = (
-                f"{option('columns')} and {option(role + '_column')}"
+                f"{option('columns')} and {_option(role)}"
                 if names and role != "value"
                 else f"{option('columns')}"
             )
@@ -180,10 +275,9 @@ def _attachable(relation: Relation, ours: set[Relation]) -> Relation:
             f"{shown(relation.label)} is a virtual table, on which SQLite allows no trigger. Attach an ordinary table"
             f" with the same values, or export its rows and load them with {call('load', sync=True)}."
         )
-    if relation.kind != "table":
+    if relation.kind not in _ATTACHABLE:
         raise InputError(
-            f"{shown(relation.label)} is a {relation.kind}, whose new rows can't be followed."
-            " Name the ordinary table that they are inserted into."
+            f"{shown(relation.label)} is a {relation.kind}. Create a view of it, and attach that."
         )
     return relation
 

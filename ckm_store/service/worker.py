@@ -26,6 +26,7 @@ from ckm_store.remedies import call
 from ckm_store.service import DEFAULT_BATCH_SIZE
 from ckm_store.service.step import Live, Step, StepResult
 from ckm_store.store import formats
+from ckm_store.store.attached.attachments import Attachment
 from ckm_store.store.attached.mirror import Collector
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import order, point_rows
@@ -167,20 +168,23 @@ class Worker:
     _put_off: set[int] = field(default_factory=set, init=False)
     _uncollected: CkmError | None = field(default=None, init=False)
     _draining: bool = field(default=False, init=False)
+    _has_collected: bool = field(default=False, init=False)  # for the drain that comes next
 
     def __post_init__(self) -> None:
-        self._collector = Collector(self.database)
+        self._collector = Collector(self.database, self._reads_from)
         if not isinstance(self.batch_size, int) or self.batch_size < 1:
             raise InputError(f"The batch size is {shown(self.batch_size)}. Give a whole number from 1.")
 
     def backlog(self) -> int:
         """How many rows a drain would take."""
         ride_out(self._order_arrivals, self.stop, _DRAIN_OUTAGE)
+        self._has_collected = True
         return sum(rows for _, rows in (ride_out(self._due, self.stop, _DRAIN_OUTAGE) or {}).values())
 
     def drain(self) -> None:
         """Take all that was committed before now, and finish the assignments. Raises if a clustering failed."""
-        ride_out(self._order_arrivals, self.stop, _DRAIN_OUTAGE)
+        thorough, self._has_collected = not self._has_collected, False
+        ride_out(lambda: self._order_arrivals(thorough=thorough), self.stop, _DRAIN_OUTAGE)
         while ride_out(self._drain_round, self.stop, _DRAIN_OUTAGE):
             pass
         failures, self._setbacks = list(self._setbacks.failures.values()), Setbacks()
@@ -237,6 +241,12 @@ class Worker:
         while order.order_waiting(self.database, self.checkpoint) and not self.stop.is_set():
             pass
         self.checkpoint("ordered")
+
+    def _reads_from(self, attachment: Attachment) -> bool:
+        if self.only is None:
+            return True
+        with self.database.read() as connection:
+            return any(map(attachment.feeds_stream, catalog.streams_of(connection, self.only)))
 
     def _due(self) -> dict[int, tuple[str, int]]:
         """By id, the name and backlog of each of this worker's clusterings that has work."""

@@ -352,8 +352,29 @@ attachments = sa.Table(
     *_required(Text, "table_schema", "table_name", "stream", "columns"),
     *_required(BigInteger, "step"),
     *_required(sa.Boolean, "copied", "active", "follows"),
-    Column("kind", Text),
-    Column("condition", Text),
+    *(Column(name, Text) for name in ("kind", "condition", "author")),
+    Column("every", Double),
+    *(Column(name, Text) for name in ("family", "layout")),
+    Column("watched", sa.Boolean, nullable=False, server_default=sa.true()),
+)
+
+# What a worker keeps of an attachment: a count of its looks, the table's storage at the last one, and its groups.
+attached_looks = sa.Table(
+    "ckm_attached_looks",
+    metadata,
+    Column("attachment_id", Integer, primary_key=True, autoincrement=False),
+    *_counters("step"),
+    *(Column(name, Text) for name in ("storage", "groups")),
+)
+
+# On SQLite, the keys of the rows that a worker is to compare with their points.
+KEY_PARTS = 6
+attached_keys = sa.Table(
+    "ckm_attached_keys",
+    metadata,
+    *_required(Integer, "attachment_id"),
+    *(Column(name, Text) for name in ("stream", "row_key")),
+    *(Column(f"part_{place + 1}", sa.LargeBinary) for place in range(KEY_PARTS)),
 )
 
 # The point that each row of an attached table has.
@@ -381,7 +402,7 @@ attached_changes = sa.Table(
     Index("ckm_attached_changes_in_order", "noted_at"),
 )
 
-# On SQLite, the rows that the write under way would delete if it is a REPLACE.
+# Written by the triggers of format 0002 on SQLite, until they are renewed.
 attached_rivals = sa.Table(
     "ckm_attached_rivals",
     metadata,

@@ -57,3 +57,10 @@ def definitions(url):
     if is_postgres(url):
         return sql(url, "SELECT tgname FROM pg_trigger UNION ALL SELECT proname FROM pg_proc ORDER BY 1")
     return sql(url, "SELECT * FROM sqlite_master")
+
+
+def complaint(url):
+    """What the check finds, other than that no worker is running."""
+    result = ckm("status", "--check", "--db", url)
+    assert result.code == 1, result.err
+    return "\n".join(line for line in result.out.splitlines() if "No worker" not in line) or None

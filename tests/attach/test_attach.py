@@ -171,7 +171,8 @@ def test_renames_are_followed(url):
         ):
             connection.execute(statement)
             connection.commit()
-    assert "Copied 0 rows" in attach(url, "stores", "east,y").out
+    assert live(url) == [("1", "[1,2]"), ("2", "[3,4]")]
+    attach(url, "stores", "east,y")
     shops(url, [(1, 9, 9)])
     assert "Copied 1 row." in attach(url).out
     assert "no longer feeds" in run(url, "detach", "stores").out
@@ -228,7 +229,7 @@ def test_refusals(url):
         return result.err
 
     assert "Choose from 'shops'" in refusal("shop", "--columns", "x")
-    assert "is a view" in refusal("seen", "--columns", "x")
+    assert "Give --ref-column" in refusal("seen", "--columns", "x")
     assert "no column 'z'. Choose from 'id', 'x', 'y'" in refusal("shops", "--columns", "x,z")
     assert "no column 'w'" in refusal("shops", "--columns", "x", "--weight-column", "w")
     assert "twice" in refusal("shops", "--columns", "x,X")

@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import subprocess
 import uuid
 from contextlib import closing
 
@@ -10,7 +11,21 @@ import psycopg
 import pytest
 import sqlalchemy as sa
 
-from tests.attach.tables import attach, fed, reasons, run, shops
+from ckm_store.store.attached import mirror
+from ckm_store.store.connect import open_database
+from tests.attach.tables import (
+    attach,
+    collect,
+    complaint,
+    definitions,
+    fed,
+    live,
+    reasons,
+    run,
+    script,
+    shops,
+)
+from tests.conftest import scratch_postgres
 from tests.support import ckm, connect, is_postgres, sql
 
 
@@ -93,12 +108,133 @@ def test_postgres_inserts_outlive_a_retyped_or_dropped_column(postgres_url):
         connection.execute("INSERT INTO shops VALUES (1, 1, 2)")
         connection.execute("ALTER TABLE shops ALTER x TYPE numeric, ALTER id TYPE bigint")
         connection.execute("INSERT INTO shops VALUES (2, 3, 4)")
+        assert fed(postgres_url) == [("1", "[1,2]"), ("2", "[3,4]")]
         connection.execute("ALTER TABLE shops DROP COLUMN y")
         connection.execute("INSERT INTO shops VALUES (3, 5)")
+        assert set(reasons(postgres_url)) == {"3"}
+        assert "has no column 'y'" in complaint(postgres_url)
         connection.execute("ALTER TABLE shops DROP COLUMN id")
         connection.execute("INSERT INTO shops VALUES (6)")
-    assert fed(postgres_url) == [("1", "[1,2]"), ("2", "[3,4]"), ("3", "[5,null]"), (None, "[6,null]")]
-    assert set(reasons(postgres_url)) == {"3", None}
+    assert live(postgres_url) == [(None, f"[{x},null]") for x in (1, 3, 5, 6)]
+
+
+@pytest.mark.parametrize("change", ["DROP since", "ALTER since TYPE text"])
+def test_postgres_gower_outlives_its_date_column(postgres_url, change):
+    url = postgres_url
+    sql(url, "CREATE TABLE t (id int PRIMARY KEY, x int, since date); INSERT INTO t VALUES (1, 1, now())")
+    attach(url, "t", "x,since", "--k", 1, "--metric", "gower")
+    sql(url, f"ALTER TABLE t {change}; INSERT INTO t VALUES (2, 2); DELETE FROM t WHERE id = 1")
+    assert live(url) == [("2", "[2,null]")]
+
+
+def test_postgres_money_is_a_number_and_an_integer_has_only_its_own_bits(postgres_url):
+    url = postgres_url
+    sql(url, "CREATE TABLE t (price money, a int2, b int4, c int8); INSERT INTO t VALUES (1200, -1, -1, -1)")
+    for metric, columns in (("euclidean", "price,a"), ("gower", "price,b"), *(("bits", it) for it in "abc")):
+        attach(url, "t", columns, "--k", 1, "--metric", metric, "--name", columns, "--stream", columns)
+    assert [value.lstrip("0") for (value,) in fed(url, "value")] == [
+        *["[1200.00,-1]"] * 2,
+        *("f" * digits for digits in (4, 8, 16)),
+    ]
+
+
+def test_postgres_a_column_that_is_renamed_after_a_restore(postgres_url):
+    url = postgres_url
+    sql(url, "CREATE TABLE t (gap int, id int PRIMARY KEY, x int, y int); ALTER TABLE t DROP gap")
+    attach(url, "t", "x,y")
+    dump = subprocess.run(["pg_dump", "--format=custom", url], capture_output=True, check=True).stdout
+    with scratch_postgres() as restored:
+        subprocess.run(["pg_restore", f"--dbname={restored}"], input=dump, check=True)
+        sql(restored, "ALTER TABLE t RENAME x TO east; INSERT INTO t VALUES (1, 2, 3)")
+        assert fed(restored) == [("1", "[2,3]")]
+
+
+def test_sqlite_a_rename_under_legacy_alter_table(sqlite_url):
+    sql(sqlite_url, "CREATE TABLE shops (id TEXT PRIMARY KEY, code UNIQUE, x REAL, y REAL)")
+    attach(sqlite_url)
+    script(
+        sqlite_url,
+        "PRAGMA legacy_alter_table = ON",
+        "ALTER TABLE shops RENAME TO stores",
+        "INSERT INTO stores VALUES (1, 1, 1, 1), (2, 2, 2, 2)",
+        "UPDATE stores SET x = 5",
+        "DELETE FROM stores WHERE id = 1",
+    )
+    assert sql(sqlite_url, "SELECT ref, value FROM live_points") == live(sqlite_url) == [("2", "[5,2]")]
+
+
+def test_sqlite_in_utf16_and_a_blob_that_is_written_in_place(sqlite_url):
+    script(
+        sqlite_url,
+        "PRAGMA encoding = 'UTF-16le'",
+        "CREATE TABLE t (id TEXT PRIMARY KEY, x BLOB)",
+        "INSERT INTO t VALUES ('é', x'01')",
+    )
+    attach(sqlite_url, "t", "x")
+    with closing(sqlite3.connect(sqlite_url, isolation_level=None)) as connection:
+        row = connection.execute("INSERT INTO t VALUES ('ü', zeroblob(1))").lastrowid
+        with connection.blobopen("t", "x", row) as blob:
+            blob.write(b"\2")
+    assert live(sqlite_url) == [("é", "X'01'"), ("ü", "X'02'")]
+
+
+@pytest.mark.parametrize("condition", ["", "x > 0"])
+def test_sqlite_clients_that_print_other_last_digits(sqlite_url, condition):
+    url = sqlite_url
+    script(
+        url, "CREATE TABLE t (at REAL PRIMARY KEY, x REAL)", "INSERT INTO t VALUES (1 / 3.0, 1), (1 / 7.0, 2)"
+    )
+    attach(url, "t", "x", "--where", condition)
+    with closing(sqlite3.connect(url, isolation_level=None)) as other:
+        other.create_function("printf", 2, lambda form, number: f"{number:.{15 if '15' in form else 20}g}")
+        other.execute("DELETE FROM t WHERE x = 1")
+        other.execute("INSERT INTO t VALUES (2 / 3.0, 1 / 9.0)")
+    assert [(float(ref), float(value)) for ref, value in live(url)] == [(1 / 7, 2), (2 / 3, 1 / 9)]
+    assert "Nothing to do" in run(url, "attach", "t").out
+    assert len(fed(url)) == 3
+
+
+def test_sqlite_with_a_collation_and_a_function_of_the_applications(sqlite_url, tmp_path):
+    url = sqlite_url
+    with closing(sqlite3.connect(url, isolation_level=None)) as application:
+        application.create_collation("backwards", lambda a, b: (a < b) - (a > b))
+        application.create_function("twice", 1, lambda x: 2 * x, deterministic=True)
+        application.executescript(
+            "CREATE TABLE t (id TEXT COLLATE backwards PRIMARY KEY, x REAL); CREATE TABLE u (n TEXT COLLATE backwards);"
+            " CREATE TABLE v (n CHECK (twice(n))); INSERT INTO t VALUES ('a', 1), ('secret', 2), ('z', 3)"
+        )
+        attach(url, "t", "x")
+        application.executescript("UPDATE t SET x = 9 WHERE id = 'a'; DELETE FROM t WHERE id = 'secret'")
+        assert live(url) == [("z", "3"), ("a", "9")]
+        assert "until it runs VACUUM" in run(url, "purge", "--yes").err
+        run(url, "db", "backup", tmp_path / "copy.db")
+        assert application.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+    assert sql(str(tmp_path / "copy.db"), "SELECT ref FROM points ORDER BY id") == [("z",), ("a",)]
+
+
+@pytest.mark.parametrize("key", ["id INTEGER PRIMARY KEY", "id TEXT PRIMARY KEY", "id"])
+def test_sqlites_work_grows_with_the_rows_that_are_compared(tmp_path, key):
+    """In instructions of its virtual machine, which no other process can slow down."""
+
+    def work(rows):
+        url, ticks = str(tmp_path / f"{rows}.db"), []
+        numbers = f"WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < {rows})"
+        script(url, f"CREATE TABLE t ({key}, x REAL)", f"{numbers} INSERT INTO t SELECT i, i FROM n")
+        attach(url, "t", "x")
+        sql(url, "UPDATE t SET x = 0 WHERE x < 50")
+        with closing(open_database(url)) as database:
+            sa.event.listen(
+                database.engine,
+                "checkout",
+                lambda driver, *_: driver.set_progress_handler(lambda: ticks.append(1), 100),
+            )
+            mirror.Collector(database).collect()
+            noted = len(ticks)
+            assert mirror.problems(database) == []
+        return np.array([noted, len(ticks) - noted])
+
+    noted, whole = work(2_000) / work(500)
+    assert noted < 1.2 and 3 < whole < 5
 
 
 def test_postgres_types(postgres_url):
@@ -150,7 +286,7 @@ def test_postgres_partitions_copy_and_an_owner_with_no_rights_on_ckm(postgres_ur
         owner.execute("INSERT INTO points VALUES (4, 4)")
     expected = [("1", "1"), ("2", "2"), ("3", "3"), ("11", "11"), ("12", "12.5")]
     assert sql(url, 'SELECT ref, value FROM "c k%m".points ORDER BY id') == expected
-    assert fed(url) == [*expected, ("4", "4")]
+    assert sorted(fed(url)) == sorted([*expected, ("4", "4")])
 
 
 def test_postgres_finds_the_table_outside_the_schema_of_ckm(postgres_url):
@@ -166,8 +302,7 @@ def test_postgres_finds_the_table_outside_the_schema_of_ckm(postgres_url):
 def test_postgres_rights_of_the_role_that_attaches(postgres_url, role):
     shops(postgres_url)
     sql(postgres_url, f"CREATE SCHEMA {role} AUTHORIZATION {role}")
-    as_role = sa.make_url(postgres_url).set(username=role, password=role)
-    where = ("--db", as_role.render_as_string(hide_password=False), "--schema", role)
+    where = ("--db", as_role(postgres_url, role), "--schema", role)
     command = ("attach", "shops", "--columns", "x,y", *where)
     for grant in ("SELECT", "TRIGGER"):
         assert "permission denied" in ckm(*command).err
@@ -177,6 +312,70 @@ def test_postgres_rights_of_the_role_that_attaches(postgres_url, role):
     sql(postgres_url, "ALTER TABLE shops DISABLE ROW LEVEL SECURITY")
     assert "Copied 2 rows" in ckm(*command).out
     assert "no longer feeds" in ckm("detach", "shops", *where).out
+    assert ckm(*command).code == ckm("db", "remove", "--yes", *where).code == 0
+    assert "ckm" not in repr(definitions(postgres_url))
+
+
+def as_role(url, role):
+    return sa.make_url(url).set(username=role, password=role).render_as_string(hide_password=False)
+
+
+def test_postgres_partitions_that_the_role_may_not_watch_and_a_new_owner(postgres_url, role):
+    url, own = postgres_url, (as_role(postgres_url, role), "--schema", role)
+    script(
+        url,
+        "CREATE TABLE t (id int PRIMARY KEY, x int) PARTITION BY RANGE (id)",
+        "CREATE TABLE low PARTITION OF t FOR VALUES FROM (0) TO (10)",
+        f"GRANT SELECT, TRIGGER ON t TO {role}; CREATE SCHEMA {role} AUTHORIZATION {role}",
+    )
+    assert "Grant it TRIGGER on each" in attach(own[0], "t", "x", *own[1:]).err
+    sql(url, "INSERT INTO t VALUES (1, 1)")
+    run(own[0], "run", "--once", *own[1:])
+    assert sql(url, f"SELECT ref FROM {role}.points") == [("1",)]
+
+    attach(url, "t", "x", "--schema", "public")
+    sql(url, f"ALTER TABLE t OWNER TO {role}")
+    collect(url)
+    sql(own[0], "CREATE TABLE high PARTITION OF t FOR VALUES FROM (10) TO (20)")
+
+
+def test_postgres_a_worker_needs_no_right_on_the_table_even_under_row_level_security(postgres_url, role):
+    url, worker = postgres_url, as_role(postgres_url, role)
+    shops(url)
+    attach(url, "shops", "x,y", "--schema", "ckm")
+    script(
+        url,
+        f"GRANT USAGE ON SCHEMA ckm TO {role}; GRANT ALL ON ALL TABLES IN SCHEMA ckm TO {role}",
+        f"GRANT USAGE ON ckm.points_id_seq TO {role}",
+        "ALTER TABLE ckm.points ENABLE ROW LEVEL SECURITY; CREATE POLICY every_row ON ckm.points USING (true)",
+    )
+    for number, change in enumerate(
+        (
+            "ALTER TABLE shops RENAME x TO east",
+            "ALTER TABLE shops RENAME east TO x; CREATE TABLE fresh AS TABLE shops; DROP TABLE shops;"
+            " ALTER TABLE fresh RENAME TO shops",
+        ),
+        3,
+    ):
+        script(url, change, f"INSERT INTO shops VALUES ({number}, 5, 6)")
+        collect(worker, "ckm")
+        assert sql(url, "SELECT id, value FROM ckm.live_points WHERE ref = ?", str(number)) == [
+            (number, "[5,6]")
+        ]
+    with pytest.raises(psycopg.errors.InsufficientPrivilege):
+        sql(worker, "SELECT ckm.ckm_attach_1_rows('pg_authid'::regclass, '{rolname, rolpassword}', false)")
+
+
+def test_postgres_a_condition_runs_only_as_the_role_that_gave_it(postgres_url, role):
+    url, schema = postgres_url, ("--schema", role)
+    shops(url, [])
+    sql(url, f"GRANT SELECT, TRIGGER ON shops TO {role}; CREATE SCHEMA {role} AUTHORIZATION {role}")
+    attach(as_role(url, role), "shops", "x,y", "--where", f"current_user = '{role}'", *schema)
+    script(url, "ALTER TABLE shops RENAME x TO east", "INSERT INTO shops VALUES (1, 1, 1)")
+    collect(url, role)  # a superuser, who also renews the functions
+    assert sql(url, f"SELECT ref FROM {role}.live_points") == [("1",)]
+    refused = ckm("attach", "shops", *schema, "--db", url)
+    assert (refused.code, "was given by the role" in refused.err) == (2, True)
 
 
 def test_postgres_rows_that_move_between_partitions_or_come_with_one(postgres_url):

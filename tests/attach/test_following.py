@@ -6,10 +6,7 @@ from contextlib import closing
 
 import psycopg
 import pytest
-import sqlalchemy as sa
 
-from ckm_store.store.attached import queue
-from ckm_store.store.connect import open_database
 from tests.attach.tables import attach, collect, fed, live, run, script, shops
 from tests.support import ckm, connect, history, is_postgres, sql, wait_until
 
@@ -26,8 +23,7 @@ def test_each_kind_of_write(url):
         "INSERT INTO shops VALUES (1, 1, 1, ''), (2, 2, 2, ''), (3, 3, 3, '')",
     )
     assert "updates and deletes are followed" in attach(url).err
-    script(
-        url,
+    for statement in (
         "UPDATE shops SET note = 'nothing to see', x = x",
         "UPDATE shops SET x = 9 WHERE id = 1",
         "DELETE FROM shops WHERE id = 3",
@@ -36,12 +32,14 @@ def test_each_kind_of_write(url):
         "UPDATE shops SET id = 20 WHERE id = 2",
         "INSERT INTO shops VALUES (1, 0, 5, '') ON CONFLICT (id) DO UPDATE SET y = excluded.y",
         "INSERT INTO shops VALUES (1, 0, 5, '') ON CONFLICT (id) DO UPDATE SET y = excluded.y",
-    )
+    ):
+        sql(url, statement)
+        collect(url)
     with closing(connect(url)) as connection:
         connection.execute("DELETE FROM shops")
         connection.rollback()
     assert live(url) == [("3", "[4,4]"), ("20", "[2,2]"), ("1", "[9,5]")]
-    assert replacements(url) == [(1, 4), (3, None), (5, 6), (2, 7), (4, 8)]
+    assert replacements(url) == [(1, 4), (3, None), (5, 6), (2, None if is_postgres(url) else 7), (4, 8)]
     script(
         url,
         "TRUNCATE shops" if is_postgres(url) else "DELETE FROM shops",
@@ -72,21 +70,19 @@ def test_a_moved_row_changes_cluster_and_a_new_weight_keeps_the_clusters_id(url)
     assert sql(url, "SELECT seq, points_live FROM clusterings") == [(9, 4)]
 
 
-def test_history_does_not_depend_on_the_database_or_on_when_the_worker_comes(
-    sqlite_url, postgres_url, monkeypatch
-):
-    monkeypatch.setattr(queue, "_PER_PASS", 7)
-    writes = [f"INSERT INTO shops VALUES ({n}, {n * n % 31}, {n % 7})" for n in range(30)]
-    for n in range(0, 30, 2):
-        writes += [
-            f"UPDATE shops SET x = x + 40 WHERE id = {n}",
-            f"DELETE FROM shops WHERE id = {(7 * n + 1) % 30}",
-        ]
-    for url, parts in ((sqlite_url, [writes[:20], writes[20:41], writes[41:]]), (postgres_url, [writes])):
+def test_history_does_not_depend_on_the_database(sqlite_url, postgres_url):
+    rows = ", ".join(f"({n}, {n * n % 31}, {n % 7})" for n in range(30))
+    writes = [
+        f"INSERT INTO shops VALUES {rows}",
+        "DELETE FROM shops WHERE id % 7 = 1",
+        "UPDATE shops SET x = x + 40 WHERE id % 2 = 0",
+    ]
+    for url in (sqlite_url, postgres_url):
         shops(url, [])
-        attach(url, "shops", "x,y", "--k", 3)
-        for part in parts:
-            script(url, *part)
+        run(url, "init", "--k", 3)
+        attach(url)
+        for write in writes:
+            script(url, write)
             run(url, "run", "--once")
     assert len(history(sqlite_url)["center_versions"]) > 5
     assert history(sqlite_url) == history(postgres_url)
@@ -108,11 +104,9 @@ def test_two_clients_that_race_to_change_one_row_leave_one_live_row(url):
         for client in clients:
             client.result()
     assert live(url) == [("2", "[3.5,4.5]"), ("1", "[26.5,27.5]")]
-    assert len(fed(url)) == 52
 
 
-def test_a_trigger_of_the_applications_that_fills_in_the_row_first(url, monkeypatch):
-    monkeypatch.setattr(queue, "_PER_PASS", 1)  # so that a pass ends between a change and its cause
+def test_a_trigger_of_the_applications_that_fills_in_the_row_first(url):
     shops(url, [])
     attach(url)
     fill = "UPDATE shops SET y = 1 WHERE id = new.id; UPDATE shops SET y = 2 * x WHERE id = new.id;"
@@ -301,7 +295,7 @@ def test_postgres_sessions_keep_their_lastval_settings_and_row_counts(postgres_u
             assert connection.execute(statement).rowcount == count
             assert connection.execute("SELECT lastval()").fetchone() == (102,)
         assert connection.execute("SELECT name, setting FROM pg_settings").fetchall() == settings
-    assert (len(fed(url)), live(url)) == (4, [])
+    assert fed(url) == []  # they came and went before the worker did
 
 
 @pytest.mark.parametrize("isolation", ["READ COMMITTED", "SERIALIZABLE"])
@@ -322,41 +316,34 @@ def test_postgres_writers_wait_for_nothing_of_ckms_and_never_clash_in_it(postgre
     assert sorted(live(url)) == [("1", "[0,2.5]"), ("2", "[3.5,4.5]"), ("3", "[3,3]"), ("4", "[4,4]")]
 
 
-@pytest.mark.parametrize("kind", ["delete", "truncate"])
-def test_postgres_reads_only_the_head_of_a_long_queue(postgres_url, monkeypatch, kind):
-    monkeypatch.setattr(queue, "_PER_PASS", 200)
+def test_postgres_takes_rows_in_the_order_and_with_the_times_of_their_writes(postgres_url):
+    shops(postgres_url, [])
+    attach(postgres_url)
+    script(postgres_url, *(f"INSERT INTO shops VALUES ({n}, 0, 0)" for n in (3, 1, 2)))
+    ((written,),) = sql(postgres_url, "SELECT now()")
+    assert [(ref, at < written) for ref, at in live(postgres_url, "ref, inserted_at")] == [
+        (n, True) for n in "312"
+    ]
+
+
+def test_postgres_writes_the_net_difference_of_a_reload(postgres_url):
+    url = postgres_url
+    shops(url)
+    attach(url)
+    for emptying in ("TRUNCATE shops", "DELETE FROM shops"):
+        sql(url, f"{emptying}; INSERT INTO shops VALUES (2, 0, 0), (1, 1.5, 2.5)")
+        assert replacements(url) == [(2, 3)]
+
+
+def test_postgres_a_function_that_updates_the_row_which_its_statement_inserted(postgres_url):
     shops(postgres_url, [])
     attach(postgres_url)
     script(
         postgres_url,
-        "INSERT INTO ckm_attached_points SELECT n, 1, n FROM generate_series(1, 30000) n",
-        "INSERT INTO ckm_attached_changes (attachment_id, stream, kind, noted_at, old_key)"
-        f" SELECT 1, 'default', '{kind}', clock_timestamp(), n FROM generate_series(1, 30000) n",
+        "CREATE FUNCTION place(i int) RETURNS int LANGUAGE sql AS 'UPDATE shops SET x = 5 WHERE id = i RETURNING id'",
+        "WITH made AS (INSERT INTO shops VALUES (1, 0, 0) RETURNING id) SELECT place(id) FROM made",
     )
-    read = []
-    counter = (
-        "SELECT sum(seq_tup_read + idx_tup_fetch) FROM pg_stat_xact_user_tables WHERE relname ~ 'attached'"
-    )
-    with closing(open_database(postgres_url)) as database:
-        sa.event.listen(
-            database.engine, "commit", lambda connection: read.append(connection.scalar(sa.text(counter)))
-        )
-        assert queue.take(database)
-    assert 200 <= max(read) < 3000
-
-
-def test_postgres_keeps_the_order_when_the_clock_steps_back(postgres_url):
-    shops(postgres_url, [])
-    attach(postgres_url)
-    script(
-        postgres_url,
-        "INSERT INTO shops VALUES (1, 1, 1), (2, 2, 2)",
-        "UPDATE ckm_attached_changes SET noted_at = noted_at + interval '1 hour'",
-        "TRUNCATE shops",
-        "INSERT INTO shops VALUES (1, 5, 5)",
-        "UPDATE shops SET x = 6",
-    )
-    assert live(postgres_url) == [("1", "[6,5]")]
+    assert fed(postgres_url) == [("1", "[5,0]")]
 
 
 def test_postgres_keys_that_are_swapped_long_or_retyped(postgres_url):
@@ -372,7 +359,7 @@ def test_postgres_keys_that_are_swapped_long_or_retyped(postgres_url):
         "DELETE FROM t WHERE east = 3",
         "UPDATE t SET east = 7 WHERE id = 'a'",
     )
-    assert live(url) == [("é", "1"), ("a", "7.0")]
+    assert live(url) == [("a", "7.0"), ("é", "1.0")]
 
 
 def test_postgres_partitions_that_are_truncated_alone_or_after_they_left(postgres_url):
@@ -386,6 +373,17 @@ def test_postgres_partitions_that_are_truncated_alone_or_after_they_left(postgre
     attach(url, "t", "x")
     script(url, "UPDATE t SET id = 12 WHERE id = 2", "TRUNCATE t0")
     assert live(url) == [("11", "11"), ("21", "21"), ("12", "2")]
+    sql(
+        url,
+        "CREATE TABLE t3 PARTITION OF t FOR VALUES FROM (30) TO (40); INSERT INTO t VALUES (31, 0), (1, 0)",
+    )
+    assert len(live(url)) == 5
+    with connect(url) as application:  # it removes a row that its snapshot does not show
+        application.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; SELECT 1")
+        sql(url, "INSERT INTO t VALUES (32, 0)")
+        collect(url)
+        application.execute("TRUNCATE t0, t3")
+    assert len(live(url)) == 3
     script(url, "ALTER TABLE t DETACH PARTITION t2", "INSERT INTO t2 VALUES (22, 0)", "TRUNCATE t2")
     assert run(url, "attach", "t", "--json").json["removed"] == 1
     sql(url, "TRUNCATE t")

@@ -121,7 +121,6 @@ def assert_regions(folder, url, **variables):
     assert regions.pop("online") is None
     assert regions["paris"] == regions["lyon"] != regions["sydney"] == regions["moved"]
     assert sql(url, "SELECT count(*) FROM assignments") == [(len(regions),)] == [(4,)]
-    assert done.stderr.count("Repeat `store.attach()` after your migrations") == (not is_postgres(url))
     run(url, "audit", "--name", "regions")
     return done.stderr
 

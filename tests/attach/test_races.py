@@ -11,7 +11,7 @@ import pytest
 from ckm_store.errors import InputError
 from ckm_store.inputs import attach as attaching
 from ckm_store.inputs import following
-from ckm_store.store.attached import scans
+from ckm_store.store.attached import difference
 from ckm_store.store.attached.mirror import Tally
 from ckm_store.store.connect import open_database
 from tests.attach.tables import attach, fed
@@ -22,7 +22,7 @@ OLD_ROWS = 3_000
 
 @pytest.fixture(autouse=True)
 def _small_chunks(monkeypatch):
-    monkeypatch.setattr(scans, "_CHUNK_ROWS", 100)
+    monkeypatch.setattr(difference, "_CHUNK_ROWS", 100)
 
 
 def fill(url, key="PRIMARY KEY"):
@@ -34,8 +34,8 @@ def fill(url, key="PRIMARY KEY"):
 def backfill(database, on_progress):
     with database.read() as connection:
         source = attaching.find_source(connection, attaching.Request("shops", ["x"]), None)
-    following.start(database, source, "default")
-    following.catch_up(database, source, "default", Tally(on_progress=on_progress))
+    attachment = following.start(database, source, "default").attachment
+    following.catch_up(database, attachment, Tally(on_progress=on_progress), adds_clusterings=False)
 
 
 def assert_each_once(url):
@@ -111,7 +111,8 @@ def test_an_interrupted_backfill_goes_on(url, database):
 
     with pytest.raises(KeyboardInterrupt):
         backfill(database, interrupt)
-    assert f"Copied {OLD_ROWS - 100:,} rows" in attach(url, "shops", "x").out
+    # Only SQLite, where it holds up the writers, commits a copy in parts.
+    assert f"Copied {OLD_ROWS - 100 * (not is_postgres(url)):,} rows" in attach(url, "shops", "x").out
     assert_each_once(url)
 
 

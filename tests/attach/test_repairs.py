@@ -10,21 +10,13 @@ from pathlib import Path
 import pytest
 
 from ckm_store import InputError
+from ckm_store.inputs import following
 from ckm_store.store import tables
-from ckm_store.store.attached import adoption
-from ckm_store.store.attached.mirror import spooled
-from tests.attach.tables import attach, definitions, fed, live, run, script, shops
+from tests.attach.tables import attach, complaint, definitions, fed, live, run, script, shops
 from tests.release import shop
 from tests.support import ckm, connect, is_postgres, sql
 
 RELEASE = Path(shop.__file__).with_name("recorded") / "0.1.0"
-
-
-def complaint(url):
-    """What the check finds, other than that no worker is running."""
-    result = ckm("status", "--check", "--db", url)
-    assert result.code == 1, result.err
-    return "\n".join(line for line in result.out.splitlines() if "No worker" not in line) or None
 
 
 def repair(url, said):
@@ -84,22 +76,17 @@ def test_a_missed_row_is_seen_after_a_column_was_renamed(postgres_url):
     sql(url, "ALTER TABLE shops RENAME x TO east")
     assert complaint(url) is None
     script(url, "SET session_replication_role = replica", "INSERT INTO shops VALUES (3, 3, 3)")
-    assert "with --columns as they are named now" in complaint(url)
-    assert "Copied 1 row" in attach(url, "shops", "east,y").out
+    assert "Copied 1 row" in repair(url, "1 row missing")
 
 
-def test_after_a_rename_only_that_column_must_be_named_again(url):
+def test_after_a_rename_no_column_must_be_named_again(url):
     sql(url, "CREATE TABLE t (id INTEGER PRIMARY KEY, x REAL, w REAL)")
     sql(url, "INSERT INTO t VALUES (1, 1, 5)")
     attach(url, "t", "x", "--weight-column", "w", "--k", 2)
     sql(url, "ALTER TABLE t RENAME COLUMN x TO east")
-    assert "'x', which it no longer has. Give --columns" in ckm("attach", "t", "--db", url).err
     attach(url, "t", "east")
-    sql(url, "ALTER TABLE t RENAME COLUMN w TO mass")
-    assert "Give --weight-column its new name" in ckm("attach", "t", "--db", url).err
-    run(url, "attach", "t", "--weight-column", "mass")
-    sql(url, "ALTER TABLE t RENAME COLUMN id TO number")
-    run(url, "attach", "t")
+    script(url, 'ALTER TABLE t RENAME COLUMN w TO "the ""mass"""', "ALTER TABLE t RENAME COLUMN id TO number")
+    assert run(url, "attach", "t", "--json").json["ref_column"] == "number"
     sql(url, "INSERT INTO t VALUES (2, 2, 7)")
     assert live(url, "ref, value, weight") == [("1", "1", 5), ("2", "2", 7)]
 
@@ -194,8 +181,7 @@ def shop_points(url):
     )
 
 
-def cut_short(database, read):
-    yield next(spooled(database, read))[:50]
+def cut_short(*arguments, **keywords):
     raise InputError("Stopped.")
 
 
@@ -219,7 +205,7 @@ def test_the_releases_attachment_goes_on_as_it_is_until_follow(released, monkeyp
     assert shop_points(url) == sorted([*before, (902, 1), (3, 9)])
 
     with monkeypatch.context() as patch:  # cut off before it could finish
-        patch.setattr(adoption, "spooled", cut_short)
+        patch.setattr(following, "catch_up", cut_short)
         assert ckm("attach", "shops", "--follow", "--db", url).code
     followed = run(url, "attach", "shops", "--follow", "--json")
     assert [followed.json[key] for key in ("follows", "rows", "changed", "removed")] == [True, 0, 1, 2]

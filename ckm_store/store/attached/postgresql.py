@@ -1,22 +1,38 @@
-"""Attached tables on PostgreSQL. Triggers are per row: only that kind reaches every partition, also later ones."""
+"""Attached tables on PostgreSQL.
+
+A trigger notes the key of each row that changes. A worker then reads those rows through a function that runs as the
+role that attached, so it needs no right on the table, and lends none of its own to the condition or the view.
+"""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
+import orjson
 import sqlalchemy as sa
 
+from ckm_store.errors import ConflictError, DatabaseError, shown
 from ckm_store.store.attached.feeds import (
     TRIGGER,
     Column,
     Expressions,
+    Feed,
     Feeds,
+    Layout,
+    Notes,
+    Place,
     Relation,
     Result,
+    Row,
     Source,
     Triggers,
+    row_order,
 )
 from ckm_store.store.dialects.database import quoted
+from ckm_store.store.ledger.times import read_time
+from ckm_store.store.names import actual_name
+from ckm_store.store.tables import attached_changes
 
 # A cell must give the same text whichever session wrote it.
 TEXT_SETTINGS = {
@@ -43,10 +59,11 @@ def expressions(source: Source) -> Expressions:
         weight,
         ref,
         time,
+        _text(source.group) if source.group else "NULL::text",
         row_key=short_key(key) if source.key else key,
         plain_key=key,
         digest=digest(value, weight, ref, time),
-        order=[column.sql for column in source.key] or ["new.tableoid", "new.ctid"],
+        order=row_order(source, time),
     )
 
 
@@ -67,7 +84,8 @@ def _value(source: Source) -> str:
     if only.holds == "geometry" and source.kind in ("place", "vector"):
         return _geometry(only, as_place=source.kind == "place")
     if only.holds == "integer" and source.kind == "bits":
-        return f"lpad(to_hex({only.sql}::bigint), 16, '0')"
+        own_bits = {"smallint": 2**16 - 1, "integer": 2**32 - 1}.get(only.declared, -1)
+        return f"lpad(to_hex({only.sql}::bigint & {own_bits}), 16, '0')"
     return _json(only) if only.holds == "array" else _number(only)
 
 
@@ -81,6 +99,8 @@ def _json(column: Column) -> str:
 
 def _number(column: Column) -> str:
     text = _text(column)
+    if column.holds == "money":
+        return f'({column.sql}::numeric::text COLLATE "C")'
     if column.holds == "boolean":
         return f"(CASE {text} WHEN 'true' THEN '1' WHEN 'false' THEN '0' ELSE {text} END)"
     return text
@@ -97,6 +117,8 @@ def _mixed(column: Column) -> str:
     text = _text(column)
     if column.holds == "time":
         cell = f"to_json(date_part('epoch', {column.sql}))::text"
+    elif column.holds == "money":
+        cell = _number(column)
     elif column.holds in ("boolean", "integer", "number"):
         cell = f"""nullif({_json(column)}, '"NaN"')"""
     else:
@@ -131,181 +153,133 @@ def _weight(text: str) -> str:
     )
 
 
-# The body of an attachment's trigger function on PostgreSQL.
-#
-# All it does is append to a queue that has no unique index and no sequence. So it waits for nobody, can't
-# fail to serialize, and leaves lastval() alone. It names no column in a trigger's definition, which would keep
-# that column from being retyped or dropped.
-
-# A function's text is not rewritten when a column is renamed, retyped or dropped. The slow way then finds each
-# column by name, else by number, else takes NULL. Guarded blocks write nothing, so they use no transaction id.
-# A row that can't be read even so is left for `status --check` to find, rather than fail the write.
-_BODY = """
-#variable_conflict use_column
-DECLARE
-    point_value text; point_weight float8; point_ref text; point_time text; point_key text; point_digest bigint;
-    left_key text; left_digest bigint; cells text; slow boolean := false; moment timestamptz := clock_timestamp();
-BEGIN
-    IF TG_LEVEL = 'ROW' THEN
-        BEGIN
-            IF TG_OP = 'UPDATE' THEN
-                IF record_image_eq(ROW({old_cells}), ROW({new_cells})) THEN
-                    RETURN NULL;
-                END IF;
-            END IF;
-            IF TG_OP <> 'INSERT' THEN
-                left_key := {old.plain_key};
-                left_digest := {old.digest};
-            END IF;
-            IF TG_OP <> 'DELETE' THEN
-                point_value := {new.value};
-                point_weight := {new.weight};
-                point_ref := {new.ref};
-                point_time := {new.time};
-                point_key := {new.plain_key};
-            END IF;
-        EXCEPTION WHEN OTHERS THEN
-            slow := true;
-        END;
-    ELSIF TG_WHEN = 'BEFORE' THEN  -- a partition is truncated, unless it has been detached
-        slow := EXISTS (SELECT FROM pg_trigger mine JOIN pg_trigger cloned USING (tgrelid, tgfoid)
-                        WHERE tgrelid = TG_RELID AND mine.tgname = TG_NAME AND cloned.tgparentid <> 0);
-        IF NOT slow THEN
-            RETURN NULL;
-        END IF;
-    END IF;
-    IF to_regclass({queue}) IS NULL THEN
-        RETURN NULL;
-    END IF;
-    -- Later than all that this write can depend on, even if the clock has stepped back.
-    IF current_setting('transaction_isolation') <> 'serializable' THEN
-        SELECT coalesce(max(noted_at) + interval '1 microsecond', moment) INTO moment
-        FROM ckm_attached_changes WHERE noted_at >= moment;
-    END IF;
-    IF slow THEN
-        SELECT string_agg(coalesce(found.cell, 'NULL::text') || ' AS ' || quote_ident(wanted.name), ', ')
-        INTO cells
-        FROM (VALUES {numbered}) wanted (name, number)
-        LEFT JOIN LATERAL (
-            SELECT coalesce({formula}, quote_ident(attname)) AS cell
-            FROM pg_attribute LEFT JOIN pg_attrdef ON (adrelid, adnum) = (attrelid, attnum)
-            WHERE attrelid = TG_RELID AND NOT attisdropped AND attname IN (
-                wanted.name,
-                (SELECT attname FROM pg_attribute WHERE attrelid = {oid} AND attnum = wanted.number))
-            ORDER BY attname = wanted.name DESC LIMIT 1
-        ) found ON true;
-        cells := ' FROM (SELECT ' || cells || ' FROM ';
-        BEGIN
-            IF TG_OP = 'TRUNCATE' THEN
-                EXECUTE 'INSERT INTO ckm_attached_changes (attachment_id, stream, kind, noted_at, old_key, old_digest)'
-                    || ' SELECT $1, $2, ''delete'', $3, ' || {select_left} || cells || TG_RELID::regclass || ') new'
-                USING {attachment_id}, {stream}, moment;
-                RETURN NULL;
-            END IF;
-            IF TG_OP <> 'INSERT' THEN
-                EXECUTE 'SELECT ' || {select_left} || cells || '(SELECT ($1).*) base) new'
-                INTO left_key, left_digest USING old;
-            END IF;
-            IF TG_OP <> 'DELETE' THEN
-                EXECUTE 'SELECT ' || {select_point} || cells || '(SELECT ($1).*) base) new'
-                INTO point_value, point_weight, point_ref, point_time, point_key USING new;
-            END IF;
-        EXCEPTION WHEN OTHERS THEN
-            RETURN NULL;
-        END;
-    END IF;
-    point_digest := {digest};
-    IF left_key = point_key AND left_digest = point_digest THEN
-        RETURN NULL;
-    END IF;
-    INSERT INTO ckm_attached_changes (
-        attachment_id, stream, kind, noted_at, transaction_id, nested, old_key, old_digest,
-        row_key, digest, value, weight, ref, time_text)
-    VALUES (
-        {attachment_id}, {stream}, CASE TG_OP WHEN 'UPDATE' THEN 'change' ELSE lower(TG_OP) END, moment,
-        txid_current(), pg_trigger_depth() > 1, left_key, left_digest,
-        point_key, point_digest, point_value, point_weight, point_ref, point_time);
-    RETURN NULL;
-END
-"""
-
-# A virtual generated column is NULL in a trigger's row, so there its expression stands for it.
-FORMULA = (
-    "CASE attgenerated WHEN 'v'"
-    " THEN 'CAST(' || pg_get_expr(adbin, adrelid) || ' AS ' || format_type(atttypid, atttypmod) || ')' END"
-)
-
-
-def body(
-    attachment_id: int, source: Source, stream: str, *, schema: str, oid: int, numbers: Mapping[str, int]
-) -> str:
-    """`numbers` are those of the columns, in the table that has this `oid`."""
-    old, new = (source.spelled(lambda column, row=row: _cell(column, row)) for row in ("old", "new"))  # type: ignore[misc]
-    made = expressions(source)
-    return _BODY.format(
-        old=expressions(old),
-        new=expressions(new),
-        old_cells=", ".join(column.sql for column in old.used),
-        new_cells=", ".join(column.sql for column in new.used),
-        digest=digest("point_value", "point_weight", "point_ref", "point_time"),
-        queue=literal(f"{quoted(schema)}.ckm_attached_changes"),
-        numbered=", ".join(f"({literal(column.name)}, {numbers[column.name]})" for column in source.used),
-        formula=FORMULA,
-        oid=oid,  # a restored dump has other numbers, but also another oid
-        select_left=literal(f"{made.plain_key}, {made.digest}"),
-        select_point=literal(f"{made.value}, {made.weight}, {made.ref}, {made.time}, {made.plain_key}"),
-        stream=literal(stream),
-        attachment_id=attachment_id,
-    )
-
-
 def literal(text: str) -> str:
     """In the form that means the same under any standard_conforming_strings."""
     return "E'" + text.replace("\\", "\\\\").replace("'", "''") + "'"
 
 
-def _cell(column: Column, row: str) -> str:
-    if column.formula:
-        return f"(SELECT {column.formula} FROM (SELECT {row}.*) base)"
-    return f"{row}.{quoted(column.name)}"
+# All that the trigger does is append to a table that has no unique index and no sequence. So it waits for nobody,
+# can't fail to serialize, and leaves lastval() alone. Its definition names no column, which would keep that column
+# from being retyped or dropped. If it then can't read the row, it notes that the whole table is to be compared.
+_TRIGGER = """
+#variable_conflict use_column
+DECLARE  -- made for the layout {layout}
+    what text := 'truncate'; left_key text; point_key text;
+    point_value text; point_weight float8; point_ref text; point_time text; point_digest bigint;
+BEGIN
+    BEGIN
+        IF TG_OP IN ('UPDATE', 'DELETE') THEN
+            left_key := {old.plain_key};
+        END IF;
+        IF TG_OP IN ('INSERT', 'UPDATE') THEN
+            point_key := {new.plain_key};{carry}
+        END IF;
+        what := CASE TG_LEVEL WHEN 'ROW' THEN {kind} ELSE what END;
+        IF TG_OP = 'UPDATE' THEN
+            IF {unchanged} THEN
+                RETURN NULL;
+            END IF;
+        END IF;
+    EXCEPTION WHEN OTHERS THEN
+    END;
+    IF to_regclass({notes}) IS NOT NULL THEN
+        INSERT INTO ckm_attached_changes (
+            attachment_id, stream, kind, noted_at, old_key, row_key, digest, value, weight, ref, time_text)
+        VALUES ({id}, {stream}, what, clock_timestamp(), left_key, point_key,
+                point_digest, point_value, point_weight, point_ref, point_time);
+    END IF;
+    RETURN NULL;
+END
+"""
+_CARRY = """
+            point_value := {new.value}; point_weight := {new.weight}; point_ref := {new.ref};
+            point_time := {new.time}; point_digest := {digest};"""
 
+# The caller says which table and columns now stand for those that were attached. It can choose no others.
+_READER = """
+DECLARE
+    caller name := coalesce(nullif(current_setting('role'), 'none'), session_user); found_rows text;
+BEGIN
+    SELECT ' FROM ' || CASE relkind WHEN 'r' THEN 'ONLY ' ELSE '' END || relation::regclass INTO found_rows
+    FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
+    WHERE c.oid = relation AND {may_read} AND ((nspname, relname) = ({schema}, {table}) OR EXISTS (
+        SELECT FROM pg_trigger WHERE tgrelid = relation AND tgfoid = to_regprocedure({trigger})));
+    IF NOT FOUND THEN
+        RAISE insufficient_privilege USING MESSAGE = 'permission denied for the attached table';
+    END IF;
+    SELECT string_agg(coalesce(quote_ident(attname), 'NULL::' || declared) || ' AS ' || quote_ident(former), ', ')
+           || found_rows INTO found_rows
+    FROM unnest(ARRAY[{names}], ARRAY[{types}], names) wanted (former, declared, renamed)
+    LEFT JOIN LATERAL (
+        SELECT attname FROM pg_attribute WHERE attrelid = relation AND attname IN (former, renamed)
+        ORDER BY attname = former DESC LIMIT 1) present ON true;
+    found_rows := ' FROM (SELECT ' || found_rows || {filter};
+    RETURN QUERY EXECUTE CASE WHEN noted THEN {select_noted} || found_rows || {join} ELSE {select} || found_rows END;
+END
+"""
+_READER_TAKES = "(relation oid, names text[], noted boolean)"
+_READER_GIVES = (
+    "TABLE (row_key text, value text, weight float8, ref text, time_text text, digest bigint, group_name text,"
+    " place bigint) STABLE"
+)
+_MAY_READ = (
+    "(has_table_privilege({role}, {entries}, 'INSERT')"
+    " OR has_table_privilege({role}, c.oid, 'SELECT') AND NOT relrowsecurity)"
+)
+_NOTED_AT = "(extract(epoch FROM noted_at) * 1000000)::bigint"
 
-_LOCK_WAIT = "200ms"  # the user's writers queue behind a waiting lock, so give up soon and ask again
+# A virtual generated column is NULL in a trigger's row, so there its expression stands for it.
+_FORMULA = (
+    "CASE attgenerated WHEN 'v'"
+    " THEN 'CAST(' || pg_get_expr(adbin, adrelid) || ' AS ' || format_type(atttypid, atttypmod) || ')' END"
+)
 _HOLDS = """CASE
-    WHEN t.typcategory = 'A' THEN 'array' WHEN t.typcategory = 'B' THEN 'boolean'
+    WHEN t.typcategory = 'A' THEN 'array' WHEN t.typcategory = 'B' THEN 'boolean' WHEN t.typname = 'money' THEN 'money'
     WHEN t.typname IN ('int2', 'int4', 'int8') THEN 'integer' WHEN t.typcategory = 'N' THEN 'number'
     WHEN t.typcategory IN ('D', 'T') THEN 'time' WHEN t.typcategory IN ('S', 'E') OR t.typname = 'uuid' THEN 'text'
     WHEN t.typname IN ('geometry', 'geography') THEN 'geometry'
     WHEN t.typname IN ('vector', 'halfvec', 'sparsevec') THEN 'vector' ELSE '' END"""
+_TREE = (  # the table and its partitions; pg_partition_tree would lock them
+    "WITH RECURSIVE tree AS (SELECT oid, relkind, relfilenode, relowner FROM pg_class WHERE oid = :oid"
+    " UNION ALL SELECT c.oid, c.relkind, c.relfilenode, c.relowner FROM tree"
+    " JOIN pg_inherits ON inhparent = tree.oid JOIN pg_class c ON c.oid = inhrelid WHERE tree.relkind = 'p')"
+)
+# To a snapshot from before it, a table that was truncated, rewritten or created looks empty.
+_OUTRUN = (
+    "SELECT 1 FROM pg_locks LEFT JOIN pg_class c ON c.oid = relation"
+    " WHERE pid = pg_backend_pid() AND locktype = 'relation'"
+    " AND (c.oid IS NULL OR relfilenode <> 0 AND relfilenode <> pg_relation_filenode(c.oid))"
+)
 _OURS = (
     "FROM pg_proc p JOIN pg_namespace ours ON ours.oid = pronamespace AND ours.nspname = current_schema()"
     " JOIN pg_trigger t ON tgfoid = p.oid"
 )
 _FIRES = "tgenabled IN ('O', 'A')"
+_LOCK_WAIT = "200ms"  # the user's writers queue behind a waiting lock, so give up soon and ask again
 
 
 class PostgreSQLFeeds(Feeds):
-    same = "IS NOT DISTINCT FROM"
+    notes_table = attached_changes
+    noted_at = "to_timestamp(max(place) / 1e6::float8)::text"
+    joined_by_commas = "string_agg"
+    time_mark, stored_time = "digest::text", "a.digest::text"
 
-    def relations(self) -> list[Relation]:
-        # The user's tables are on the session's own search path, which --schema has replaced.
-        ours = self._ask("SELECT current_setting('search_path')").scalar_one()
-        self._ask(
-            "SELECT set_config(name, concat_ws(', ', nullif(reset_val, ''), nullif(setting, '')), true)"
-            " FROM pg_settings WHERE name = 'search_path'"
-        )
-        found = self._ask(
-            "SELECT nspname, relname, CASE relkind WHEN 'v' THEN 'view' WHEN 'm' THEN 'materialized view'"
-            " WHEN 'f' THEN 'foreign table' ELSE 'table' END, pg_table_is_visible(c.oid)"
-            " FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace"
-            " WHERE relkind IN ('r', 'p', 'v', 'm', 'f') AND nspname !~ '^(pg_|information_schema$)' ORDER BY 2, 1"
-        ).all()
-        self._set("search_path", ours)
+    def relations(self, only: Place | None = None) -> list[Relation]:
+        with self.scanning():
+            found = self._ask(
+                "SELECT nspname, relname, CASE relkind WHEN 'v' THEN 'view' WHEN 'm' THEN 'materialized view'"
+                " WHEN 'f' THEN 'foreign table' ELSE 'table' END, pg_table_is_visible(c.oid)"
+                " FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace"
+                " WHERE relkind IN ('r', 'p', 'v', 'm', 'f') AND nspname !~ '^(pg_|information_schema$)'"
+                f"{' AND nspname = :schema AND relname = :name' if only else ''} ORDER BY 2, 1",
+                **dict(zip(("schema", "name"), only or (), strict=False)),
+            ).all()
         return [Relation(*row) for row in found]
 
     def columns(self, table: Relation) -> list[Column]:
         found = self._ask(
-            f"SELECT attname, {_HOLDS}, coalesce(array_position(conkey, attnum), 0), coalesce({FORMULA}, ''), nspname"
+            f"SELECT attname, {_HOLDS}, coalesce(array_position(conkey, attnum), 0), coalesce({_FORMULA}, ''),"
+            " format_type(t.oid, -1), nspname, attnum"
             " FROM pg_attribute JOIN pg_type declared ON declared.oid = atttypid"
             " JOIN pg_type t ON t.oid = coalesce(nullif(declared.typbasetype, 0), declared.oid)"
             " JOIN pg_namespace n ON n.oid = t.typnamespace"
@@ -316,13 +290,25 @@ class PostgreSQLFeeds(Feeds):
         )
         return [Column(*row) for row in found]
 
-    def may_read(self, table: Relation) -> bool:
-        allowed = self._ask(
-            "SELECT has_table_privilege(oid, 'SELECT') AND has_schema_privilege(relnamespace, 'USAGE')"
-            " AND NOT row_security_active(oid) FROM pg_class WHERE oid = :oid",
-            oid=self._oid(table),
-        )
-        return bool(allowed.scalar())
+    def layout(self, table: Relation) -> Layout:
+        numbers = {column.name: column.number for column in self.columns(table)}
+        return {**super().layout(table), "oid": self._oid(table), "numbers": numbers}
+
+    def renames(self, attachment_id: int, source: Source, layout: Layout) -> dict[str, str]:
+        """A column keeps its number. A restored dump has another oid, and closes the gaps in the numbers."""
+        numbers: dict[str, int] = layout.get("numbers", {})
+        if layout.get("oid") != self._oid(source.table):
+            numbers = {name: rank for rank, name in enumerate(sorted(numbers, key=numbers.__getitem__), 1)}
+        now = {column.number: column.name for column in self.columns(source.table)}
+        gone = numbers.keys() - now.values()
+        return {name: new for name in gone if (new := now.get(numbers[name])) and new not in numbers}
+
+    def storage(self, table: Relation) -> str:
+        """The owner too, who needs a right on the trigger's function."""
+        if table.kind != "table":
+            return table.kind
+        files = "md5(string_agg(concat_ws(' ', oid, relfilenode, relowner), ',' ORDER BY oid))"
+        return str(self._ask(f"{_TREE} SELECT {files} FROM tree", oid=self._oid(table)).scalar())
 
     def expressions(self, source: Source) -> Expressions:
         return expressions(source)
@@ -333,30 +319,131 @@ class PostgreSQLFeeds(Feeds):
     def literal(self, text: str) -> str:
         return literal(text)
 
-    def queued_key(self, column: str) -> str:
-        return short_key(column)
+    def scan(self, source: Source) -> str:
+        cells = ", ".join(f"{'NULL::text AS ' * it.gone}{quoted(it.name)}" for it in source.used)
+        kind = self._ask("SELECT relkind FROM pg_class WHERE oid = :oid", oid=self._oid(source.table))
+        only = "ONLY " * (kind.scalar() == "r")  # a trigger reaches partitions, but not tables that inherit
+        if source.table.kind == "table":
+            self._set("row_security", "off")  # an error, where a policy would hide rows in silence
+        return f"(SELECT {cells} FROM {only}{source.table.sql}{_filter(source)}"
 
-    def rows_of(self, table: Relation) -> str:
-        # A trigger reaches partitions, but not tables that merely inherit.
-        kind = self._ask("SELECT relkind FROM pg_class WHERE oid = :oid", oid=self._oid(table))
-        return table.sql if kind.scalar() == "p" else f"ONLY {table.sql}"
+    @contextmanager
+    def scanning(self) -> Iterator[None]:
+        """The user's tables are on the session's own search path, which --schema has replaced."""
+        ours = self._ask(
+            "SELECT setting, set_config(name, concat_ws(', ', nullif(reset_val, ''), nullif(setting, '')), true)"
+            " FROM pg_settings WHERE name = 'search_path'"
+        ).scalar_one()
+        yield
+        self._set("search_path", ours)
 
-    def prepare_scan(self) -> None:
-        for name, setting in TEXT_SETTINGS.items():
-            self._set(name, setting)
-        self._set("row_security", "off")  # an error, where a policy would hide rows in silence
-        self._set("enable_nestloop", "off")  # with stale statistics a join could be quadratic
+    def may_read(self, table: Relation, attachment_id: int | None = None) -> bool:
+        allowed = (
+            "has_table_privilege(oid, 'SELECT') AND has_schema_privilege(relnamespace, 'USAGE')"
+            " AND NOT row_security_active(oid)"
+        )
+        if attachment_id and self._function(attachment_id, "_rows"):
+            allowed = _MAY_READ.format(role="current_user", entries="'ckm_attached_points'")
+        return bool(
+            self._ask(f"SELECT {allowed} FROM pg_class c WHERE oid = :oid", oid=self._oid(table)).scalar()
+        )
+
+    def rows(self, feed: Feed, *, noted: bool) -> str:
+        source = feed.source
+        if noted and self.carries(feed):
+            return _carried(feed)
+        if self._function(feed.id, "_rows"):
+            names = ", ".join(literal(column.name) for column in source.used)
+            return (
+                f"SELECT * FROM {TRIGGER}{feed.id}_rows({self._oid(source.table)}, ARRAY[{names}], {noted})"
+            )
+        if not source.is_plain:
+            raise DatabaseError(
+                f"The function that reads {shown(source.table.label)} is gone. Attach it again."
+            )
+        select = expressions(source).select(
+            "ckm_place" if noted else None
+        )  # as an earlier release attached it
+        return f"{select} FROM {self.scan(source)}{_join_notes(feed, 'ckm_attached_changes') * noted}"
+
+    def entries(self, feed: Feed, *, noted: bool) -> str:
+        mine = f"SELECT * FROM ckm_attached_points WHERE attachment_id = {feed.id}"
+        if not noted:
+            return mine
+        keys, most = f"SELECT DISTINCT * FROM ({self.noted_keys(feed)}) keys", "OFFSET 0"
+        if self.carries(feed):  # of equal rows, as many as have gone
+            keys = f"SELECT ckm_key, -net AS count FROM ({_net(feed)}) nets WHERE net < 0 AND {feed.follows}"
+            most = "ORDER BY point_id LIMIT noted.count"
+        return f"SELECT a.* FROM ({keys}) noted (key), LATERAL ({mine} AND row_key = noted.key {most}) a"
+
+    def others_had(self, feed: Feed) -> list[str]:
+        mine = f"WHERE attachment_id = {feed.id}"
+        waiting = [f"ckm_attached_changes {mine} AND kind = 'insert'"] * self.carries(feed)
+        return [f"SELECT {short_key('row_key')} FROM {it}" for it in (f"ckm_attached_rows {mine}", *waiting)]
+
+    def lookup(self, table: str, alias: str, match: str) -> str:
+        """With stale statistics a plain join could be quadratic."""
+        return f"LEFT JOIN LATERAL (SELECT * FROM {table} {alias} WHERE {match} OFFSET 0) {alias} ON true"
+
+    @contextmanager
+    def comparing(self) -> Iterator[None]:
+        self.run(
+            f"SET LOCAL lock_timeout = '{_LOCK_WAIT}'; SET LOCAL enable_seqscan = off;"
+            " SET LOCAL cursor_tuple_fraction = 1"
+        )
+        yield
+        self.run("SET LOCAL lock_timeout TO DEFAULT")
+        if self.run(_OUTRUN).first():
+            raise ConflictError("A table was rewritten while it was read.")
+
+    def carries(self, feed: Feed) -> bool:
+        """A row of a log may be gone before the worker comes, and one with no key could not be looked up."""
+        return feed.source.is_plain and not (feed.follows and feed.source.key)
+
+    def notes(self, feed: Feed) -> Notes:
+        vague = "('truncate')" if feed.source.key and not self.carries(feed) else "('truncate', 'key')"
+        count, is_vague = self.run(
+            f"SELECT count(*), bool_or(kind IN {vague}) FROM ckm_attached_changes WHERE attachment_id = {feed.id}"
+        ).one()
+        return Notes(count, bool(is_vague))
+
+    def noted_keys(self, feed: Feed, after: int = 0) -> str:
+        return f"SELECT {short_key('ckm_key')} FROM {_each_key(feed, 'ckm_attached_changes')}"
+
+    def forget_notes(self, feed: Feed, notes: Notes, *, whole: bool) -> None:
+        """The transaction has one snapshot, and so deletes just those that it has seen."""
+        kept = " AND kind <> 'insert'" * (whole and not feed.follows and self.carries(feed))
+        self.run(f"DELETE FROM ckm_attached_changes WHERE attachment_id = {feed.id}{kept}")
+
+    def new_ids(self, count: int) -> Sequence[int]:
+        sequence = f"'{actual_name(self.connection, 'points')}_id_seq'"
+        ids = self.run(
+            f"SELECT json_agg(nextval({sequence}))::text FROM generate_series(1, {count})"
+        ).scalar()
+        return sorted(orjson.loads(ids or "[]"))
+
+    def point_time(self, time_text: str) -> str | None:
+        moment = read_time(time_text)
+        return moment.isoformat() if moment else None
+
+    def add_removals(self, rows: Sequence[Row]) -> None:
+        self.connection.exec_driver_sql(
+            "INSERT INTO ckm_removals (point_id, after_id, stream, replacement_id, removed_at)"
+            " SELECT *, now() FROM unnest(%b::bigint[], %b::bigint[], %s::text[], %b::bigint[])"
+            " ON CONFLICT (point_id) DO NOTHING",
+            tuple(map(list, zip(*rows, strict=True))),
+        )
 
     def triggers(self) -> dict[int, Triggers]:
-        # In tgtype, 1 is FOR EACH ROW, 2 BEFORE, 4 INSERT, 8 and 16 DELETE and UPDATE, and 32 TRUNCATE.
+        # In tgtype, 1 is FOR EACH ROW, 4 INSERT, and 8 and 16 DELETE and UPDATE.
         found = self._ask(
             f"SELECT proname, n.nspname, relname, bool_or(tgtype & 4 > 0 AND {_FIRES}),"
-            f" coalesce(bit_or(tgtype) FILTER (WHERE {_FIRES}), 0) & 56 = 56 {_OURS}"
+            f" bool_or(tgtype & 24 = 24 AND {_FIRES}) {_OURS}"
             " JOIN pg_class c ON c.oid = tgrelid JOIN pg_namespace n ON n.oid = relnamespace"
-            " WHERE proname ~ :pattern AND tgparentid = 0 AND tgtype & 2 = 0 GROUP BY 1, 2, 3",
+            " WHERE proname ~ :pattern AND tgparentid = 0 AND tgtype & 1 = 1 GROUP BY 1, 2, 3",
             pattern=f"^{TRIGGER}[0-9]+$",
         )
-        return {int(name.removeprefix(TRIGGER)): Triggers(*rest) for name, *rest in found}
+        return {int(row[0].removeprefix(TRIGGER)): Triggers((row[1], row[2]), *row[3:]) for row in found}
 
     def other_schemas(self, table: Relation) -> list[str]:
         found = self._ask(
@@ -368,69 +455,147 @@ class PostgreSQLFeeds(Feeds):
         )
         return list(found.scalars())
 
-    def create_triggers(self, attachment_id: int, source: Source, stream: str, *, follows: bool) -> None:
-        schema = self._ask("SELECT current_schema()").scalar_one()
-        function = f"{quoted(schema)}.{TRIGGER}{attachment_id}()"
+    def role(self) -> str | None:
+        return str(self._ask("SELECT current_user").scalar_one())
+
+    def become_owner(self, feed: Feed) -> bool:
+        """Not for a condition other than the one which that role itself put in the function."""
+        function = self._function(feed.id, "_rows") or self._function(feed.id, "")
+        if not (function and function.is_member):
+            return False
+        if feed.source.condition and literal(_filter(feed.source)) not in function.prosrc:
+            return False
+        self._set("role", function.owner)
+        return True
+
+    def create_triggers(self, feed: Feed, *, renewing: bool) -> bool:
+        """They are per row: only that kind reaches every partition, also later ones."""
+        table, oid, schema = feed.source.table, self._oid(feed.source.table), self._schema()
+        self._create_reader(feed, renewing)
+        barred = f"{_TREE} SELECT 1 FROM tree WHERE oid <> :oid AND NOT has_table_privilege(oid, 'TRIGGER')"
+        if table.kind != "table" or self._ask(barred, oid=oid).first():
+            self.drop_triggers(feed.id)
+            return False
         # Another schema's ckm may have attached the same table under the same number.
-        name = f"{TRIGGER}{attachment_id}_{hashlib.sha256(schema.encode()).hexdigest()[:8]}"
-        oid = self._oid(source.table)
-        wanted = {(oid, name): f"AFTER INSERT ON {source.table.sql} FOR EACH ROW"}
-        if follows:
-            wanted[oid, f"{name}_change"] = f"AFTER UPDATE OR DELETE ON {source.table.sql} FOR EACH ROW"
-            wanted[oid, f"{name}_truncate"] = f"AFTER TRUNCATE ON {source.table.sql}"
-            for part, table in self._partitions(oid):
-                wanted[part, f"{name}_partition"] = f"BEFORE TRUNCATE ON {table.sql}"
+        name = f"{TRIGGER}{feed.id}_{hashlib.sha256(schema.encode()).hexdigest()[:8]}"
+        wanted = {(oid, name): "INSERT"} | (
+            {(oid, f"{name}_change"): "UPDATE OR DELETE"} if feed.sees_changes else {}
+        )
         found = self._ask(
-            f"SELECT tgrelid, tgname, tgparentid <> 0, {_FIRES} {_OURS} WHERE proname = :name",
-            name=f"{TRIGGER}{attachment_id}",
+            f"SELECT tgrelid, tgname, tgparentid = 0 AND tgtype & 1 = 1, {_FIRES} {_OURS} WHERE proname = :name",
+            name=f"{TRIGGER}{feed.id}",
         ).all()
-        present = {(table, trigger) for table, trigger, cloned, _ in found if not cloned}
+        present = {(on, trigger) for on, trigger, is_own, _ in found if is_own}
         if not present <= wanted.keys() or not all(fires for *_, fires in found):
-            self.drop_triggers(attachment_id)
+            self.drop_triggers(feed.id)
             present = set()
-        self._create_function(function, attachment_id, source, stream, schema)
+        function = f"{TRIGGER}{feed.id}()"
+        if self._create_function(feed.id, "", "trigger", self._trigger_body(feed), self._own_path()):
+            self.run(f"REVOKE EXECUTE ON FUNCTION {function} FROM PUBLIC")
+        owner = self._ask(  # adding a partition needs this right
+            "SELECT pg_get_userbyid(relowner) FROM pg_class"
+            " WHERE oid = :oid AND NOT has_function_privilege(relowner, :function, 'EXECUTE')",
+            oid=oid,
+            function=function,
+        ).scalar()
+        if owner:
+            self.run(f"GRANT EXECUTE ON FUNCTION {function} TO {quoted(owner)}")
         self._set("lock_timeout", _LOCK_WAIT)
-        for place, event in wanted.items():
-            if place not in present:
-                self.run(f"CREATE TRIGGER {place[1]} {event} EXECUTE FUNCTION {function}")
+        for (_, trigger), event in (it for it in wanted.items() if it[0] not in present):
+            self.run(
+                f"CREATE TRIGGER {trigger} AFTER {event} ON {table.sql} FOR EACH ROW EXECUTE FUNCTION {function}"
+            )
+        return True
 
     def drop_triggers(self, attachment_id: int) -> None:
         self._set("lock_timeout", _LOCK_WAIT)
         # Unlike DROP TRIGGER, this does not require owning the table.
         self.run(f"DROP FUNCTION IF EXISTS {TRIGGER}{attachment_id}() CASCADE")
 
-    def _create_function(
-        self, function: str, attachment_id: int, source: Source, stream: str, schema: str
-    ) -> None:
-        oid = self._oid(source.table)
-        numbers = self._ask("SELECT attname, attnum FROM pg_attribute WHERE attrelid = :oid", oid=oid)
-        text = body(attachment_id, source, stream, schema=schema, oid=oid, numbers=dict(map(tuple, numbers)))
-        stored = self._ask("SELECT prosrc FROM pg_proc WHERE oid = to_regprocedure(:name)", name=function)
-        if stored.scalar() == text:
-            return
-        # A plan made while the queue was empty would go on scanning it once it is long.
-        settings = {**TEXT_SETTINGS, "enable_seqscan": "off", "jit": "off"}
-        # SECURITY DEFINER, so that the table's writers need no right on ckm's tables.
-        self.run(
-            f"CREATE OR REPLACE FUNCTION {function} RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER"
-            f" SET search_path = pg_catalog, {quoted(schema)}, pg_temp"
-            f" {' '.join(f'SET {name} = {literal(setting)}' for name, setting in settings.items())} AS {literal(text)}"
-        )
-        owner = self._ask(
-            "SELECT pg_get_userbyid(relowner) FROM pg_class WHERE oid = :oid", oid=oid
-        ).scalar_one()
-        self.run(f"REVOKE EXECUTE ON FUNCTION {function} FROM PUBLIC")
-        self.run(f"GRANT EXECUTE ON FUNCTION {function} TO {quoted(owner)}")  # adding a partition needs it
+    def drop_reader(self, attachment_id: int) -> None:
+        self.run(f"DROP FUNCTION IF EXISTS {TRIGGER}{attachment_id}_rows")
 
-    def _partitions(self, oid: int) -> list[tuple[int, Relation]]:
-        """Those with rows. Each needs a trigger of its own to be seen when it alone is truncated."""
-        found = self._ask(
-            "SELECT c.oid, nspname, relname FROM pg_partition_tree(CAST(:oid AS oid)) JOIN pg_class c ON c.oid = relid"
-            " JOIN pg_namespace n ON n.oid = relnamespace WHERE level > 0 AND relkind = 'r'"
-            " AND has_table_privilege(c.oid, 'TRIGGER') AND has_schema_privilege(n.oid, 'USAGE')",
-            oid=oid,
+    def _trigger_body(self, feed: Feed) -> str:
+        def cell(column: Column, row: str) -> str:
+            if column.formula:
+                return f"(SELECT {column.formula} FROM (SELECT {row}.*) base)"
+            return "NULL::text" if column.gone else f"{row}.{quoted(column.name)}"
+
+        source, carries = feed.source, self.carries(feed)
+        old, new = source.spelled(lambda it: cell(it, "old")), source.spelled(lambda it: cell(it, "new"))
+        rows = ", ".join(f"ROW({', '.join(column.sql for column in it.used)})" for it in (old, new))
+        point = digest("point_value", "point_weight", "point_ref", "point_time")
+        return _TRIGGER.format(
+            # Replacing the function makes sessions drop the plans that they made for other types.
+            layout=hashlib.sha256(repr(source.used).encode()).hexdigest()[:16],
+            old=expressions(old),
+            new=expressions(new),
+            carry=_CARRY.format(new=expressions(new), digest=point) if carries else "",
+            kind="lower(TG_OP)" if carries else "'key'",
+            unchanged="false" if source.condition else f"record_image_eq({rows})",
+            notes=literal(f"{quoted(self._schema())}.ckm_attached_changes"),
+            id=feed.id,
+            stream=literal(feed.stream),
         )
-        return [(part, Relation(schema, name)) for part, schema, name in found]
+
+    def _create_reader(self, feed: Feed, renewing: bool) -> None:
+        source, schema, before = feed.source, quoted(self._schema()), self._function(feed.id, "_rows")
+        path = self._own_path()
+        if before and renewing:
+            path = before.path
+        elif source.condition or source.table.kind != "table":
+            with self.scanning():
+                schemas = self._ask("SELECT unnest(current_schemas(false))::text").scalars()
+                path = ", ".join([*map(quoted, schemas), "pg_temp"])
+        if before and source.condition and before.owner != self.role():
+            self.drop_reader(feed.id)  # a function that is replaced keeps its owner
+        made = expressions(source)
+        text = _READER.format(
+            may_read=_MAY_READ.format(role="caller", entries=literal(f"{schema}.ckm_attached_points")),
+            schema=literal(source.place[0]),
+            table=literal(source.place[1]),
+            trigger=literal(f"{schema}.{TRIGGER}{feed.id}()"),
+            names=", ".join(literal(column.name) for column in source.used),
+            types=", ".join(literal(column.declared) for column in source.used),
+            filter=literal(_filter(source)),
+            select=literal(made.select()),
+            select_noted=literal(made.select("ckm_place")),
+            join=literal(_join_notes(feed, f"{schema}.ckm_attached_changes")),
+        )
+        settings = {"enable_seqscan": "on", "enable_bitmapscan": "on"}
+        settings["row_security"] = "off" if source.table.kind == "table" else "on"
+        if self._create_function(feed.id, "_rows", _READER_GIVES, text, path, **settings):
+            self.run(
+                f"GRANT EXECUTE ON FUNCTION {TRIGGER}{feed.id}_rows TO PUBLIC"
+            )  # it judges its caller itself
+
+    def _create_function(
+        self, attachment_id: int, ending: str, gives: str, text: str, path: str, **more: str
+    ) -> bool:
+        """False if it was there already."""
+        if (before := self._function(attachment_id, ending)) and before.prosrc == text:
+            return False
+        settings = " ".join(f"SET {name} = {literal(it)}" for name, it in (TEXT_SETTINGS | more).items())
+        self.run(
+            f"CREATE OR REPLACE FUNCTION {TRIGGER}{attachment_id}{ending}{_READER_TAKES if ending else '()'}"
+            f" RETURNS {gives} LANGUAGE plpgsql SECURITY DEFINER SET search_path = {path} {settings}"
+            f" AS {literal(text)}"
+        )
+        return True
+
+    def _function(self, attachment_id: int, ending: str) -> Any:
+        return self._ask(
+            "SELECT prosrc, pg_get_userbyid(proowner) AS owner, pg_has_role(proowner, 'MEMBER') AS is_member,"
+            " substr(proconfig[1], length('search_path=') + 1) AS path FROM pg_proc"
+            " JOIN pg_namespace n ON n.oid = pronamespace WHERE nspname = current_schema() AND proname = :name",
+            name=f"{TRIGGER}{attachment_id}{ending}",
+        ).first()
+
+    def _own_path(self) -> str:
+        return f"pg_catalog, {quoted(self._schema())}, pg_temp"
+
+    def _schema(self) -> str:
+        return str(self._ask("SELECT current_schema()").scalar_one())
 
     def _oid(self, table: Relation) -> int:
         """From the catalog, which needs no right on the table's schema. 0 if there is no such table."""
@@ -447,3 +612,44 @@ class PostgreSQLFeeds(Feeds):
 
     def _set(self, name: str, setting: str) -> None:
         self._ask("SELECT set_config(:name, :setting, true)", name=name, setting=setting)
+
+
+def _filter(source: Source) -> str:
+    return f" AS {quoted(source.place[1])} WHERE ({source.condition or 'true'}\n)) AS new"
+
+
+def _each_key(feed: Feed, notes: str) -> str:
+    """Each note's keys, with -1 for the one that its row left and 1 for the one that it took."""
+    return (
+        f"{notes}, LATERAL (VALUES (old_key, -1), (row_key, 1)) keys (ckm_key, side)"
+        f" WHERE attachment_id = {feed.id} AND ckm_key IS NOT NULL"
+    )
+
+
+def _join_notes(feed: Feed, notes: str) -> str:
+    """The key's own types let its index find the rows."""
+    key = enumerate(feed.source.key, 1)
+    same = [f"{column.sql} = CAST((ckm_key::text[])[{place}] AS {column.declared})" for place, column in key]
+    return (
+        f" JOIN (SELECT ckm_key, max({_NOTED_AT}) AS ckm_place FROM {_each_key(feed, notes)} GROUP BY 1) noted"
+        f" ON {' AND '.join([*same, f'{expressions(feed.source).plain_key} = ckm_key'])}"
+    )
+
+
+def _net(feed: Feed) -> str:
+    """With no key, a row's key is its content. So its comings and goings add up, in any order."""
+    return f"SELECT ckm_key, sum(side) AS net FROM {_each_key(feed, 'ckm_attached_changes')} GROUP BY 1"
+
+
+def _carried(feed: Feed) -> str:
+    select = (
+        f"SELECT {short_key('row_key')} AS row_key, value, weight, ref, time_text, digest,"
+        f" NULL::text AS group_name, {_NOTED_AT} AS place"
+    )
+    if not feed.follows:
+        return f"{select} FROM ckm_attached_changes WHERE attachment_id = {feed.id} AND kind = 'insert'"
+    return (
+        f"{select} FROM (SELECT *, sum(side) OVER (PARTITION BY ckm_key) AS net,"
+        " row_number() OVER (PARTITION BY ckm_key ORDER BY side DESC, noted_at DESC) AS copy"
+        f" FROM {_each_key(feed, 'ckm_attached_changes')}) notes WHERE copy <= net"
+    )

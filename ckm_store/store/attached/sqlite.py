@@ -1,8 +1,10 @@
 """Attached tables on SQLite.
 
-A table's triggers hand each change to `ckm_attached_changes`, whose own triggers apply it at once. They read
-the row from the table and not from NEW, since a trigger of the user's may have run first and changed it.
-SQLite rewrites a trigger when its table or a column is renamed, and refuses to drop a column that it reads.
+The triggers of a plain attachment hand each change to `ckm_attached_changes`, whose own triggers apply it at once.
+They can be wrong, since a trigger of the user's may have run first and changed the row. So every attachment's
+triggers note the row's key in `ckm_attached_keys`, for a worker to compare the row with its point.
+
+No trigger's body names its table: under legacy_alter_table a rename would leave it broken.
 """
 
 import re
@@ -10,8 +12,24 @@ from collections.abc import Sequence
 
 import sqlalchemy as sa
 
-from ckm_store.store.attached.feeds import TRIGGER, Column, Expressions, Feeds, Relation, Source, Triggers
+from ckm_store.store.attached.feeds import (
+    TRIGGER,
+    Column,
+    Expressions,
+    Feed,
+    Feeds,
+    Layout,
+    Notes,
+    Place,
+    Relation,
+    Row,
+    Source,
+    Triggers,
+    row_order,
+)
 from ckm_store.store.dialects.database import quoted
+from ckm_store.store.names import actual_name
+from ckm_store.store.tables import KEY_PARTS, attached_keys
 
 _JSON_ESCAPES = {92: "\\\\", 34: '\\"', 9: "\\t", 10: "\\n", 13: "\\r"}
 
@@ -19,35 +37,27 @@ _JSON_ESCAPES = {92: "\\\\", 34: '\\"', 9: "\\t", 10: "\\n", 13: "\\r"}
 def expressions(source: Source, row_number: str | None) -> Expressions:
     """`row_number` tells apart rows with NULL in their primary key, which SQLite allows."""
     key = [column.sql for column in source.key or source.value]
-    parts = [
-        _by_type(cell, text=f"'t' || hex({cell})", blob=f"'b' || hex({cell})", null="'n'") for cell in key
-    ]
-    row_key = joined(parts, "|| ',' ||")
+    row_key = _row_key(key)
     if row_number:
         lacking = joined([f"{cell} IS NULL" for cell in key], "OR")
         row_key += f" || CASE WHEN {lacking} THEN ',' || {row_number} ELSE '' END"
+    time = f"coalesce({_text(source.time.sql)}, '')" if source.time else "NULL"
     return Expressions(
         value=_value(source),
         weight=source.weight.sql if source.weight else "1.0",
         ref=_text(source.ref.sql) if source.ref else "NULL",
-        time=f"coalesce({_text(source.time.sql)}, '')" if source.time else "NULL",
+        time=time,
+        group=_text(source.group.sql) if source.group else "NULL",
         row_key=f"({row_key})",
         plain_key=joined([f"quote({_text(cell)})" for cell in key], "|| ',' ||"),
         digest="NULL",
-        order=key,
+        order=row_order(source, time),
     )
 
 
-def key_cells(row_key: str, count: int) -> list[bytes | float | None]:
-    """For each column of a `row_key`, its bytes if it is text, and otherwise its value."""
-    cells: list[bytes | float | None] = []
-    for part in row_key.split(",")[:count]:
-        if part[0] in "tbn":
-            data = bytes.fromhex(part[1:])
-            cells += [data if part[0] == "t" else None, data if part[0] == "b" else None]
-        else:
-            cells += [None, int(part) if part.lstrip("-").isdigit() else float(part)]
-    return cells
+def _row_key(cells: Sequence[str]) -> str:
+    parts = [_by_type(it, text=f"'t' || hex({it})", blob=f"'b' || hex({it})", null="'n'") for it in cells]
+    return joined(parts, "|| ',' ||")
 
 
 def joined(parts: Sequence[str], operator: str = "||") -> str:
@@ -123,30 +133,29 @@ def _mixed(column: Column) -> str:
 
 
 _ROW_NUMBERS = ("rowid", "_rowid_", "oid")
-_RIVAL_PARTS = 3  # the columns of a key that `ckm_attached_rivals` has room for
+_BUILT_IN = ("BINARY", "NOCASE", "RTRIM")  # collations; ckm's connection has none of the application's
 _TYPES = {"DATE|TIMESTAMP": "time", "INT": "integer", "CHAR|CLOB|TEXT": "text"}
-_FEED = (
-    "INSERT INTO ckm_attached_changes (attachment_id, stream, kind, row_key, value, weight, ref, time_text)"
-)
-_FEED_KEY = "INSERT INTO ckm_attached_changes (attachment_id, stream, kind, row_key)"
-
-Constraint = list[tuple[str, str]]  # the columns of a unique index, each with its collation
+_CHANGE = "INSERT INTO ckm_attached_changes (attachment_id, stream, kind, row_key"
 
 
 class SQLiteFeeds(Feeds):
-    same = "IS"
+    notes_table = attached_keys
+    prints_floats_alike = False
+    joined_by_commas = "group_concat"
+    time_mark, stored_time = "nullif(time_text, '')", "p.inserted_at"
 
-    def relations(self) -> list[Relation]:
-        found = self.run(
+    def relations(self, only: Place | None = None) -> list[Relation]:
+        query = sa.text(
             "SELECT name, CASE WHEN type = 'table' AND rootpage = 0 THEN 'virtual table' ELSE type END"
-            " FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT GLOB 'sqlite_*' ORDER BY name"
+            " FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT GLOB 'sqlite_*'"
+            " AND name = coalesce(:only, name) COLLATE NOCASE ORDER BY name"
         )
-        return [Relation("main", name, kind, True) for name, kind in found]
+        return [Relation("main", *row) for row in self.connection.execute(query, {"only": only and only[1]})]
 
     def columns(self, table: Relation) -> list[Column]:
         query = sa.text("SELECT name, upper(type), pk, hidden FROM pragma_table_xinfo(:name) ORDER BY cid")
         return [
-            Column(name, _holds(declared), pk, "generated" if hidden else "")
+            Column(name, _holds(declared), pk, "generated" if hidden else "", declared)
             for name, declared, pk, hidden in self.connection.execute(query, {"name": table.name})
         ]
 
@@ -156,14 +165,26 @@ class SQLiteFeeds(Feeds):
             "SELECT 1 FROM pragma_index_list(:name) i WHERE origin = 'pk'"
             " AND NOT EXISTS (SELECT 1 FROM pragma_index_xinfo(i.name) WHERE cid = -1)"
         )
-        if self.connection.scalar(without_rowid, {"name": table.name}):
+        if table.kind != "table" or self.connection.scalar(without_rowid, {"name": table.name}):
             return None
         taken = {column.name.lower() for column in self.columns(table)}
-        return next((Column(name) for name in _ROW_NUMBERS if name not in taken), None)
+        return next((Column(name, declared="INTEGER") for name in _ROW_NUMBERS if name not in taken), None)
+
+    def renames(self, attachment_id: int, source: Source, layout: Layout) -> dict[str, str]:
+        """SQLite renames a column in the triggers too, and one of them lists the columns."""
+        for text in self._definitions(attachment_id).values():
+            if listing := re.match(r"CREATE TRIGGER \w+_(update|columns) AFTER UPDATE OF ", text):
+                found = re.findall(r'"((?:[^"]|"")*)"|([^\s,]+)', text[listing.end() :])
+                names = [inside.replace('""', '"') or bare for inside, bare in found]
+                return dict(zip((column.name for column in source.used), names, strict=False))
+        return {}
+
+    def loses_rows_unseen(self, table: Relation) -> bool:
+        """REPLACE fires no trigger for the rows that it pushes out, and these may have other keys."""
+        return any(origin != "pk" or collation != "BINARY" for origin, _, collation in self._unique(table))
 
     def expressions(self, source: Source, row: str = "new") -> Expressions:
-        may_be_null = any(origin == "pk" for origin, _ in self._unique(source.table))
-        number = self.row_number(source.table) if may_be_null else None
+        number = self._tiebreak(source.table)
         return expressions(
             source.spelled(lambda column: f"{row}.{quoted(column.name)}"),
             f"{row}.{number.name}" if number else None,
@@ -175,66 +196,152 @@ class SQLiteFeeds(Feeds):
     def literal(self, text: str) -> str:
         return "'" + text.replace("'", "''") + "'"
 
+    def scan(self, source: Source, noted_for: int | None = None) -> str:
+        alias, tests, notes = quoted(source.place[1]), [f"({source.condition or 1}\n)"], ""
+        columns = {it.name: it for it in (*source.used, self._tiebreak(source.table)) if it}
+        cells = [
+            f"{'NULL' if it.gone else f'{alias}.{quoted(name)} COLLATE BINARY'} AS {quoted(name)}"
+            for name, it in columns.items()
+        ]
+        if noted_for:
+            indexed = {name: it for origin, name, it in self._unique(source.table) if origin == "pk"}
+            parts = _parts(source)
+            for part, column in zip(parts, source.key, strict=True):
+                collations = {"BINARY", indexed.get(column.name)}.intersection(_BUILT_IN)
+                tests += [f"{alias}.{quoted(column.name)} = ckm_{part} COLLATE {it}" for it in collations]
+            cells.append("ckm_place")
+            notes = (
+                f"(SELECT {', '.join(f'{it} AS ckm_{it}' for it in parts)}, max(rowid) AS ckm_place"
+                f" FROM ckm_attached_keys WHERE attachment_id = {noted_for} GROUP BY {', '.join(parts)}) CROSS JOIN"
+            )
+        return (
+            f"(SELECT {', '.join(cells)} FROM {notes} {source.table.sql} AS {alias}"
+            f" WHERE {' AND '.join(tests)}) AS new"
+        )
+
+    def rows(self, feed: Feed, *, noted: bool) -> str:
+        made = self.expressions(feed.source)
+        if [it.declared for it in feed.source.key] == ["INTEGER"] and len(made.order) == 1:
+            place = made.order[0]  # which spares a sort
+        else:
+            place = None
+        found = made.select("ckm_place" if noted else place)
+        early = f"SELECT row_key FROM ckm_attached_rows WHERE attachment_id = {feed.id}"
+        unfed = "" if feed.follows else f" WHERE {made.plain_key} NOT IN ({early})"
+        return f"{found} FROM {self.scan(feed.source, feed.id if noted else None)}{unfed}"
+
+    def entries(self, feed: Feed, *, noted: bool) -> str:
+        mine = f"SELECT * FROM ckm_attached_points WHERE attachment_id = {feed.id}"
+        return f"{mine} AND row_key IN ({self.noted_keys(feed)})" if noted else mine
+
+    def writes_points(self, feed: Feed) -> bool:
+        return feed.source.is_plain
+
+    def notes(self, feed: Feed) -> Notes:
+        is_vague = " OR ".join(f"{part} IS NULL" for part in _parts(feed.source))
+        last, vague = self.run(
+            f"SELECT max(rowid), max({is_vague}) FROM ckm_attached_keys WHERE attachment_id = {feed.id}"
+        ).one()
+        return Notes(last or 0, bool(vague))
+
+    def noted_keys(self, feed: Feed, after: int = 0) -> str:
+        """Another version of SQLite may print a float in the key otherwise, so there are two spellings."""
+        parts = _parts(feed.source)
+        mine = f"FROM ckm_attached_keys WHERE attachment_id = {feed.id} AND rowid > {after}"
+        has_float = " OR ".join(f"typeof({part}) = 'real'" for part in parts)
+        return f"SELECT row_key {mine} UNION ALL SELECT {_row_key(parts)} {mine} AND ({has_float})"
+
+    def forget_notes(self, feed: Feed, notes: Notes, *, whole: bool) -> None:
+        self.run(f"DELETE FROM ckm_attached_keys WHERE attachment_id = {feed.id} AND rowid <= {notes.last}")
+
+    def new_ids(self, count: int) -> Sequence[int]:
+        last = self.run(f"SELECT max(id) FROM {actual_name(self.connection, 'points')}").scalar() or 0
+        return range(last + 1, last + 1 + count)
+
+    def point_time(self, time_text: str) -> str | None:
+        return time_text or None
+
+    def add_removals(self, rows: Sequence[Row]) -> None:
+        self.connection.exec_driver_sql(
+            "INSERT OR IGNORE INTO ckm_removals (point_id, after_id, stream, replacement_id, removed_at)"
+            " VALUES (?, ?, ?, ?, strftime('%Y-%m-%d %H:%M:%f', 'now'))",
+            list(map(tuple, rows)),
+        )
+
     def triggers(self) -> dict[int, Triggers]:
         found: dict[int, tuple[str, set[str]]] = {}
         for name, table in self.run("SELECT name, tbl_name FROM sqlite_master WHERE type = 'trigger'"):
             if ours := re.fullmatch(f"{TRIGGER}([1-9][0-9]*)(_[a-z_]+)?", name):
                 found.setdefault(int(ours[1]), (table, set()))[1].add(ours[2] or "")
         return {
-            number: Triggers("main", table, "" in endings, {"_update", "_delete"} <= endings)
+            number: Triggers(("main", table), "" in endings, {"_update", "_delete"} <= endings)
             for number, (table, endings) in found.items()
         }
 
-    def create_triggers(self, attachment_id: int, source: Source, stream: str, *, follows: bool) -> None:
-        writer = _Statements(self, attachment_id, source, stream)
-        wanted = writer.following(self._watched(source.table)) if follows else writer.inserts_only()
-        if set(wanted) != set(self._definitions(attachment_id).values()):
-            self.drop_triggers(attachment_id)
+    def create_triggers(self, feed: Feed, *, renewing: bool) -> bool:
+        wanted = self._statements(feed) if feed.source.table.kind == "table" else []
+        if set(wanted) != set(self._definitions(feed.id).values()):
+            self.drop_triggers(feed.id)
             for statement in wanted:
                 self.run(statement)
+        return bool(wanted)
 
     def drop_triggers(self, attachment_id: int) -> None:
         for name in self._definitions(attachment_id):
             self.run(f"DROP TRIGGER {quoted(name)}")
 
-    def loses_rows_unseen(self, table: Relation) -> bool:
-        """Whether REPLACE can delete a row through an index that the triggers don't watch.
+    def _statements(self, feed: Feed) -> list[str]:
+        source, mine = feed.source, f"{feed.id}, {self.literal(feed.stream)}"
+        old, new = (self.expressions(source, row) for row in ("old", "new"))
+        moved, entry = f"{old.row_key} <> {new.row_key}", f"attachment_id = {feed.id} AND row_key ="
 
-        Those of CREATE INDEX come and go, and a trigger that named their columns would keep these from being dropped.
-        """
-        return any(origin == "c" for origin, _ in self._unique(table))
+        def note(row: str, when: str = "1") -> str:
+            cells = [f"{row}.{quoted(it.name)}" for it in source.key] if len(source.key) <= KEY_PARTS else []
+            columns = ", ".join(["attachment_id, stream, row_key", *_parts(source)[: len(cells)]])
+            waits = f"{feed.id}, NULL" if source.is_plain else mine  # only then is the note a backlog
+            values = ", ".join([waits, (old if row == "old" else new).row_key, *cells])
+            return f"INSERT INTO ckm_attached_keys ({columns}) SELECT {values} WHERE {when}"
 
-    def feed(
-        self, attachment_id: int, source: Source, stream: str, keys: Sequence[str], *, follows: bool
-    ) -> None:
-        """Do what the triggers would for the rows that have these keys, as they are now."""
-        made = self.expressions(source)
-        unfed = f" AND NOT EXISTS (SELECT 1 FROM ckm_attached_points WHERE attachment_id = {attachment_id}"
-        self.connection.exec_driver_sql(
-            f"{_FEED} SELECT {attachment_id}, {self.literal(stream)}, 'change', ?1, {made.value}, {made.weight},"
-            f" {made.ref}, {made.time} FROM {self._with_key(source)}{'' if follows else f'{unfed} AND row_key = ?1)'}",
-            [(key, *key_cells(key, len(made.order))) for key in keys],
-        )
+        def write(kind: str) -> str:
+            point = f"{new.row_key}, {new.value}, {new.weight}, {new.ref}, {new.time}"
+            return f"{_CHANGE}, value, weight, ref, time_text) VALUES ({mine}, {kind}, {point})"
 
-    def has_key(self, source: Source, keys: Sequence[str]) -> list[bool]:
-        query, count = f"SELECT 1 FROM {self._with_key(source)}", len(source.key or source.value)
-        cursor = self.connection.connection.cursor()
-        found = []
-        for key in keys:
-            cells = key_cells(key, count) if key else []
-            if len(cells) == 2 * count:  # otherwise the table had another key when this was noted
-                cursor.execute(query, (key, *cells))
-            found.append(len(cells) == 2 * count and bool(cursor.fetchall()))
-        return found
+        def lacks_point(made: Expressions) -> str:
+            return f"NOT EXISTS (SELECT 1 FROM ckm_attached_points WHERE {entry} {made.row_key})"
 
-    def _with_key(self, source: Source) -> str:
-        """The row whose key is ?1. The parameters after that are its `key_cells`, which find it by index."""
-        made = self.expressions(source)
-        near = [
-            f"{cell} IS coalesce(CAST(?{2 * place} AS TEXT), ?{2 * place + 1})"
-            for place, cell in enumerate(made.order, 1)
-        ]
-        return f"{source.table.sql} AS new WHERE {joined(near, 'AND')} AND {made.row_key} = ?1"
+        on_insert, on_update, on_delete = [note("new")], [note("old", moved), note("new")], [note("old")]
+        if source.is_plain and not feed.follows:
+            on_insert = [write("'insert'")]
+        elif source.is_plain:
+            on_insert.append(write(f"CASE WHEN {lacks_point(new)} THEN 'insert' ELSE 'change' END"))
+            on_update += [  # the point goes with its row to a new key, in place of any row that REPLACE deleted
+                f"{_CHANGE}) SELECT {mine}, 'delete', {new.row_key} WHERE {moved}",
+                f"UPDATE ckm_attached_points SET row_key = {new.row_key} WHERE {moved} AND {entry} {old.row_key}",
+                write("'change'"),
+            ]
+            on_delete = [
+                note("old", lacks_point(old)),
+                f"{_CHANGE}) VALUES ({mine}, 'delete', {old.row_key})",
+            ]
+
+        def trigger(ending: str, event: str, body: Sequence[str], when: str = "") -> str:
+            head = f"CREATE TRIGGER {TRIGGER}{feed.id}{ending} AFTER {event} ON {quoted(source.table.name)}"
+            return "\n".join(
+                [f"{head}{when and f' WHEN {when}'} BEGIN", *(f"    {it};" for it in body), "END"]
+            )
+
+        # A statement that sets none of the listed columns has no trigger to run, or even to compile.
+        used = [quoted(column.name) for column in source.used]
+        listed = f"UPDATE OF {', '.join(dict.fromkeys([*used, *map(quoted, _ROW_NUMBERS)]))}"
+        differs = joined([*(f"old.{it} IS NOT new.{it} COLLATE BINARY" for it in used), moved], "OR")
+        any_column = source.condition is not None or any(column.formula for column in source.used)
+        made = [trigger("", "INSERT", on_insert)]
+        if feed.sees_changes:
+            event, when = "UPDATE" if any_column else listed, "" if source.condition else differs
+            made += [trigger("_update", event, on_update, when), trigger("_delete", "DELETE", on_delete)]
+        if any_column or not feed.sees_changes:  # for `renames`, and so that no column is dropped unnoticed
+            made.append(trigger("_columns", listed, ["SELECT 1"], f"0 AND {differs}"))
+        return made
 
     def _definitions(self, attachment_id: int) -> dict[str, str]:
         name = f"{TRIGGER}{attachment_id}"
@@ -243,126 +350,22 @@ class SQLiteFeeds(Feeds):
         )
         return dict(map(tuple, found))
 
-    def _unique(self, table: Relation) -> list[tuple[str, Constraint]]:
-        """Each unique index, after where it comes from: pk, u for a constraint, or c for CREATE INDEX."""
+    def _unique(self, table: Relation) -> Sequence[Row]:
+        """Each column of a unique index: pk if that is the primary key, its name and its collation."""
         query = sa.text(
-            "SELECT i.name, i.origin, c.name, c.coll FROM pragma_index_list(:name) i, pragma_index_xinfo(i.name) c"
-            ' WHERE i."unique" AND c.key ORDER BY i.name, c.seqno'
+            "SELECT i.origin, c.name, upper(c.coll) FROM pragma_index_list(:name) i, pragma_index_xinfo(i.name) c"
+            ' WHERE i."unique" AND c.key'
         )
-        found: dict[str, tuple[str, Constraint]] = {}
-        for index, origin, column, collation in self.connection.execute(query, {"name": table.name}):
-            found.setdefault(index, (origin, []))[1].append((column, collation))
-        return list(found.values())
+        return self.connection.execute(query, {"name": table.name}).all()
 
-    def _watched(self, table: Relation) -> list[Constraint]:
-        """The constraints through which REPLACE can delete a row that has another key than the new one."""
-        return [
-            columns
-            for origin, columns in self._unique(table)
-            if origin == "u" or (origin == "pk" and any(it.upper() != "BINARY" for _, it in columns))
-        ]
+    def _tiebreak(self, table: Relation) -> Column | None:
+        may_be_null = any(origin == "pk" for origin, _, _ in self._unique(table))
+        return self.row_number(table) if may_be_null else None
 
 
-class _Statements:
-    """The CREATE TRIGGER statements of one attachment. In them, `stored` is a row as the table has it."""
-
-    def __init__(self, feeds: SQLiteFeeds, attachment_id: int, source: Source, stream: str) -> None:
-        self._id, self._source, self._table = attachment_id, source, quoted(source.table.name)
-        self._mine = f"{attachment_id}, {feeds.literal(stream)}"
-        self._old, self._new, self._stored = (
-            feeds.expressions(source, row) for row in ("old", "new", "stored")
-        )
-        self._generated = {column.name for column in feeds.columns(source.table) if column.formula}
-        self._row_number = feeds.row_number(source.table)
-
-    def inserts_only(self) -> list[str]:
-        feed = f"{_FEED} VALUES ({self._mine}, 'insert', {self._point(self._new)})"
-        return [self._trigger("", "AFTER INSERT", [feed])]
-
-    def following(self, constraints: Sequence[Constraint]) -> list[str]:
-        old, new = self._old.row_key, self._new.row_key
-        finders = [self._row_number] if self._row_number else self._source.key or self._source.value
-        found = joined([f"stored.{quoted(it.name)} IS new.{quoted(it.name)}" for it in finders], "AND")
-        feed = (
-            f"{_FEED} SELECT {self._mine}, 'change', {self._point(self._stored)}"
-            f" FROM {self._table} AS stored WHERE {found}"
-        )
-        left = self._lacks(self._old.order, old)
-        used = [column.name for column in self._source.used]
-        differs = [f"old.{quoted(name)} IS NOT new.{quoted(name)} COLLATE BINARY" for name in used]
-        # The point goes with its row to the new key, in place of any row that REPLACE deleted there.
-        move = [
-            f"{_FEED_KEY} SELECT {self._mine}, 'delete', {new} WHERE {old} <> {new} AND {left}",
-            f"UPDATE ckm_attached_points SET row_key = {new}"
-            f" WHERE {old} <> {new} AND {left} AND attachment_id = {self._id} AND row_key = {old}",
-        ]
-        before, after = self._around_replace(constraints) if constraints else ([], [])
-        made = [
-            self._trigger("", "AFTER INSERT", [*after, feed]),
-            self._trigger(
-                "_update",
-                f"AFTER {self._update_of(used)}",
-                [*move, feed],
-                joined([*differs, f"{old} <> {new}"], "OR"),
-            ),
-            self._trigger(
-                "_delete", "AFTER DELETE", [f"{_FEED_KEY} VALUES ({self._mine}, 'delete', {old})"], left
-            ),
-        ]
-        if constraints:
-            update = self._update_of([name for columns in constraints for name, _ in columns])
-            made += [
-                self._trigger("_before_insert", "BEFORE INSERT", before),
-                self._trigger(
-                    "_before_update", f"BEFORE {update}", self._around_replace(constraints, old)[0]
-                ),
-                self._trigger("_after_update", f"AFTER {update}", after),
-            ]
-        return made
-
-    def _around_replace(
-        self, constraints: Sequence[Constraint], own: str = "NULL"
-    ) -> tuple[list[str], list[str]]:
-        """REPLACE fires no delete trigger. So note the rows in a write's way, and afterwards see which are gone."""
-        cells = self._stored.order[:_RIVAL_PARTS]
-        parts = [f"part_{place}" for place in range(1, len(cells) + 1)]
-        gone = self._lacks([f"ckm_attached_rivals.{part}" for part in parts], "ckm_attached_rivals.row_key")
-        rivals = f"ckm_attached_rivals WHERE attachment_id = {self._id}"
-        before = [f"DELETE FROM {rivals} AND NOT {gone}"]  # left by a write that was ignored
-        for columns in constraints:
-            clash = [
-                f"stored.{quoted(name)} = new.{quoted(name)} COLLATE {quoted(it)}" for name, it in columns
-            ]
-            before.append(
-                f"INSERT INTO ckm_attached_rivals (attachment_id, row_key, {', '.join(parts)})"
-                f" SELECT {self._id}, {self._stored.row_key}, {', '.join(cells)} FROM {self._table} AS stored"
-                f" WHERE {' AND '.join(clash)} AND {self._stored.row_key} IS NOT {own}"
-            )
-        return before, [
-            f"{_FEED_KEY} SELECT {self._mine}, 'delete', row_key FROM {rivals} AND {gone}",
-            f"DELETE FROM {rivals}",
-        ]
-
-    def _lacks(self, cells: Sequence[str], row_key: str) -> str:
-        near = joined(
-            [f"{stored} IS {cell}" for stored, cell in zip(self._stored.order, cells, strict=False)], "AND"
-        )
-        return f"NOT EXISTS (SELECT 1 FROM {self._table} AS stored WHERE {near} AND {self._stored.row_key} = {row_key})"
-
-    def _update_of(self, names: Sequence[str]) -> str:
-        """A statement that sets none of the columns then has no trigger to run, or even to compile."""
-        if self._generated.intersection(names):
-            return "UPDATE"
-        return f"UPDATE OF {', '.join(map(quoted, dict.fromkeys([*names, *_ROW_NUMBERS])))}"
-
-    def _point(self, made: Expressions) -> str:
-        return f"{made.row_key}, {made.value}, {made.weight}, {made.ref}, {made.time}"
-
-    def _trigger(self, ending: str, event: str, body: Sequence[str], when: str = "") -> str:
-        head = (
-            f"CREATE TRIGGER {TRIGGER}{self._id}{ending} {event} ON {self._table}{when and f' WHEN {when}'}"
-        )
-        return "\n".join([f"{head} BEGIN", *(f"    {statement};" for statement in body), "END"])
+def _parts(source: Source) -> list[str]:
+    """The columns of `ckm_attached_keys` that hold the key's cells."""
+    return [f"part_{place}" for place in range(1, min(len(source.key) or 1, KEY_PARTS) + 1)]
 
 
 def _holds(declared: str) -> str:

@@ -88,6 +88,10 @@ class Database(ABC):
     def turn(self, clustering_id: int, patience: float) -> AbstractContextManager[Turn | None]:
         """None if another worker has the clustering. A holder silent for `patience` seconds loses it."""
 
+    def steady_turn(self) -> AbstractContextManager[Turn]:
+        """One snapshot to read, and then writes. On a server they are all one transaction."""
+        return nullcontext(Turn(self.read, self.write))
+
     @abstractmethod
     def lock(self, connection: sa.Connection, purpose: str) -> None:
         """Wait for other write transactions that locked the same purpose."""
@@ -190,8 +194,8 @@ class Database(ABC):
         """Let this transaction erase the points that a purge has marked, and those that `unmarked` picks."""
 
     @abstractmethod
-    def reclaim(self) -> bool:
-        """Get erased rows out of the database's files. False if a reader's transaction keeps old pages alive."""
+    def reclaim(self) -> str:
+        """Get erased rows out of the database's files. Returns what stood in the way, if anything did."""
 
     @abstractmethod
     def copier(self) -> Callable[[Path], None]:

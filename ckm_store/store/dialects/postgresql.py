@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -163,6 +164,12 @@ class PostgreSQL(Database):
     def freeze(self, connection: sa.Connection) -> None:
         run(connection, "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
 
+    @contextmanager
+    def steady_turn(self) -> Iterator[Turn]:
+        with self.write() as connection:
+            self.freeze(connection)
+            yield Turn(lambda: nullcontext(connection), lambda: nullcontext(connection))
+
     def lock(self, connection: sa.Connection, purpose: str) -> None:
         key = "hashtextextended('ckm ' || coalesce(:schema, current_schema(), '') || ' ' || :purpose, 0)"
         connection.execute(
@@ -212,8 +219,15 @@ class PostgreSQL(Database):
     ) -> None:
         if table is tables.rejections:  # a reason that can't be stored would stop its clustering for good
             rows = ([self.storable(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
-        statement = f"COPY {self.names.actual(table.name)} ({', '.join(columns)}) FROM STDIN"
-        with _copying(connection, statement) as copy:
+        name = self.names.actual(table.name)
+        target = f"{name} ({', '.join(columns)})"
+        if table is tables.points and connection.scalar(sa.select(sa.func.row_security_active(name))):
+            if listed := list(map(tuple, rows)):  # COPY is refused under row-level security
+                connection.exec_driver_sql(
+                    f"INSERT INTO {target} VALUES ({', '.join(['%s'] * len(columns))})", listed
+                )
+            return
+        with _copying(connection, f"COPY {target} FROM STDIN") as copy:
             for row in rows:
                 copy.write_row(row)
 
@@ -267,7 +281,7 @@ class PostgreSQL(Database):
     ) -> None:
         connection.execute(sa.select(sa.func.set_config("ckm.purging", "on", True)))
 
-    def reclaim(self) -> bool:
+    def reclaim(self) -> str:
         """Frees the space for new rows, and renews the statistics, which hold samples of values and refs."""
         with self.read() as connection:
             schema = quoted(connection.scalar(sa.text("SELECT current_schema()")))
@@ -275,7 +289,7 @@ class PostgreSQL(Database):
         with self.translating(), self.engine.connect() as connection:
             alone = connection.execution_options(isolation_level="AUTOCOMMIT", no_parameters=True)
             alone.exec_driver_sql(f"VACUUM (ANALYZE, TRUNCATE false) {listed}")
-        return True
+        return ""
 
     def copier(self) -> Callable[[Path], None]:
         raise InputError(
@@ -321,7 +335,15 @@ class PostgreSQL(Database):
         return carried_over(connection)
 
     def drop_parts(self, connection: sa.Connection, parts: Parts) -> str:
-        statements = [f"DROP TRIGGER {quoted(name)} ON {table}" for name, table in parts.triggers]
+        # Dropping an attached table's trigger by its function does not require owning the table.
+        attached = [it for it in parts.functions if re.fullmatch(r"ckm_attach_\d+\(\)", it)]
+        statements = [f"DROP FUNCTION {', '.join(attached)} CASCADE"] if attached else []
+        statements += [
+            f"DROP TRIGGER {quoted(name)} ON {table}"
+            for name, table in parts.triggers
+            if not name.startswith("ckm_attach_")
+        ]
+        parts = replace(parts, functions=[it for it in parts.functions if it not in attached])
         for kind, listed in (("VIEW", parts.views), ("TABLE", parts.tables), ("FUNCTION", parts.functions)):
             statements += [f"DROP {kind} {', '.join(listed)}"] if listed else []
         try:

@@ -18,6 +18,7 @@ _LIKE = {
     "ckm_columns": "ckm_loads",
     "ckm_attached_points": "ckm_attached_rows",
     "ckm_attached_changes": "ckm_attached_rows",
+    "ckm_attached_looks": "ckm_attachments",
 }
 # Whoever may update ckm_clusterings is a worker, and needs these too.
 _WORKER = {
@@ -37,7 +38,8 @@ _WORKER = {
 _WORKER_WITH_TABLES = (
     "INSERT ON {points}, ckm_removals",
     "USAGE ON SEQUENCE {points}_id_seq",
-    "INSERT, DELETE ON ckm_attached_points",
+    "INSERT, UPDATE, DELETE ON ckm_attached_points",
+    "UPDATE ON ckm_attached_looks",
     "DELETE ON ckm_attached_changes",
 )
 

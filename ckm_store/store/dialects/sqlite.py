@@ -34,6 +34,7 @@ _LONGEST_GAP = 0.05
 _ROWS_PER_INSERT = 100
 _ROWS_PER_UPDATE = 300
 _END = "\x1f"
+_APPLICATIONS_OWN = re.compile(r"(no such collation sequence|no such function|unknown function): \w+")
 _HOLDER = "ckm_keep_rowids_"
 
 _REMEDIES: dict[str, tuple[type[CkmError], object]] = {
@@ -264,12 +265,13 @@ class SQLite(Database):
     def allow_erasing(
         self, connection: sa.Connection, unmarked: sa.ColumnElement[bool] | None = None
     ) -> None:
+        connection.exec_driver_sql("PRAGMA secure_delete = ON")  # in case `reclaim` can't rewrite the file
         if unmarked is not None:  # the triggers of `points` go by the marks alone
             marks = sa.select(points.c.id, points.c.id, points.c.stream, sa.literal(1), self.now())
             names = ("point_id", "after_id", "stream", "purge", "removed_at")
             connection.execute(removals.insert().from_select(names, marks.where(unmarked)))
 
-    def reclaim(self) -> bool:
+    def reclaim(self) -> str:
         """Old bytes linger in free pages, in the unused parts of other pages, and in the WAL."""
         # VACUUM renumbers the rows of a table that has no index, and the application may rely on those numbers.
         unindexed = sa.text(
@@ -282,14 +284,27 @@ class SQLite(Database):
         with self.write() as connection:
             for number, (table, column) in enumerate(connection.execute(unindexed).all()):
                 connection.exec_driver_sql(
-                    f"CREATE INDEX {_HOLDER}{number} ON {quoted(table)} ({quoted(column)}) WHERE 0"
+                    f"CREATE INDEX {_HOLDER}{number} ON {quoted(table)} ({quoted(column)} COLLATE BINARY) WHERE 0"
                 )
+        obstacle = ""
         try:
             with self.translating(), self.engine.connect() as connection:
                 connection.exec_driver_sql("VACUUM")
+        except DatabaseError as error:
+            if not (lacking := _APPLICATIONS_OWN.search(str(error))):
+                raise
+            obstacle = (
+                f"Only the application can rewrite this file ({lacking[0]}). The erased rows were overwritten, but"
+                " older copies of their bytes may linger until it runs VACUUM."
+            )
         finally:
             self._drop_holders()
-        return self._empty_wal()
+        if not self._empty_wal():
+            return (
+                "Another program is in the middle of reading, so the erased rows' bytes are still in the"
+                f" file. Run {call('purge')} again once it has finished."
+            )
+        return obstacle
 
     def _drop_holders(self) -> None:
         holders = sa.text(f"SELECT name FROM sqlite_master WHERE type = 'index' AND name GLOB '{_HOLDER}*'")
@@ -308,7 +323,7 @@ class SQLite(Database):
                         copy
                     )  # in one step: in several, each outside write would restart it
                     copy.execute("PRAGMA journal_mode = DELETE")  # so it can be read on read-only media
-                    (verdict,) = copy.execute("PRAGMA quick_check(1)").fetchone()
+                    verdict = _quick_check(copy)
             except sqlite3.OperationalError as error:
                 raise OSError(str(error)) from error  # the target's trouble, such as a full disk
         if verdict != "ok":
@@ -396,6 +411,22 @@ def _driver(connection: sa.Connection) -> sqlite3.Connection:
     driver = connection.connection.driver_connection
     assert isinstance(driver, sqlite3.Connection)
     return driver
+
+
+def _quick_check(driver: sqlite3.Connection) -> str:
+    """Of the whole file, or else of each table that needs no collation or function of the application's."""
+
+    def check(what: str) -> str | None:
+        try:
+            return str(driver.execute(f"PRAGMA quick_check({what})").fetchone()[0])
+        except sqlite3.OperationalError as error:
+            if not _APPLICATIONS_OWN.search(str(error)):
+                raise
+        return None
+
+    tables = driver.execute("SELECT name FROM sqlite_master WHERE type = 'table' AND rootpage > 0").fetchall()
+    verdicts = (check(quoted(name)) for (name,) in tables)
+    return check("1") or next((it for it in verdicts if it not in (None, "ok")), None) or "ok"
 
 
 def _any_text(stored: bytes) -> str:

@@ -190,7 +190,8 @@ def load_count(connection: sa.Connection, stream: str) -> int:
 
 
 def was_attached(connection: sa.Connection, stream: str) -> bool:
-    return bool(connection.scalar(sa.select(sa.exists().where(attachments.c.stream == stream))))
+    fed = connection.execute(sa.select(attachments.c.stream, attachments.c.family.is_not(None)))
+    return any(stream.startswith(f"{name}/") if has_groups else stream == name for name, has_groups in fed)
 
 
 def clear(database: Database, stream: str) -> None:

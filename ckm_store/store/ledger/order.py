@@ -19,6 +19,7 @@ from ckm_store.store.dialects.database import Database
 from ckm_store.store.tables import (
     arrivals,
     attached_changes,
+    attached_keys,
     clusterings,
     commits,
     inbox,
@@ -227,9 +228,10 @@ def waiting_counts(connection: sa.Connection, stream: str | None = None) -> Coun
     deleted = sa.select(removals.c.stream, sa.func.count()).where(
         _WAITING, sa.func.coalesce(removals.c.replacement_id, 0) == 0
     )
-    queued = sa.select(attached_changes.c.stream, sa.func.count())
+    notes = (attached_changes.c.stream, attached_keys.c.stream)
+    queued = [sa.select(it, sa.func.count()).where(it.is_not(None)) for it in notes]
     counts: Counter[str] = Counter()
-    for query in (inserted, deleted, queued):
+    for query in (inserted, deleted, *queued):
         column = query.selected_columns.stream
         for name, count in connection.execute(
             query.where(sa.true() if stream is None else column == stream).group_by(column)

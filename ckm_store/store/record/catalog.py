@@ -1,7 +1,7 @@
 """The clusterings of a database: their settings and how far each has got."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
@@ -100,6 +100,10 @@ def on_stream(connection: sa.Connection, stream: str) -> list[Record]:
     check_name("stream", stream)
     found = records_or_damage(connection, clusterings.c.stream == stream)
     return [each for each in found.values() if isinstance(each, Record)]
+
+
+def streams_of(connection: sa.Connection, names: Collection[str]) -> Sequence[str]:
+    return connection.scalars(sa.select(clusterings.c.stream).where(clusterings.c.name.in_(names))).all()
 
 
 def first_names(connection: sa.Connection) -> Sequence[str]:
