@@ -445,7 +445,7 @@ def show_centers(clustering: Clustering, as_json: bool, **when: Any) -> None:
 
 def show_family(family: Family, overview: Overview, as_json: bool) -> None:
     if as_json:
-        each = [_as_json(it, it.version(), it.summaries()) for it in family.values()]
+        each = [_as_json(it, it.version(), it.centers()) for it in family.values()]
         print_json({"family": family.name, "clusterings": each})
         return
     rows = [

@@ -24,7 +24,7 @@ from ckm_store.remedies import call, option, typed
 from ckm_store.store import families, tables
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import erasure, order, point_rows
-from ckm_store.store.queries import center_history
+from ckm_store.store.queries import center_history, live_rows
 from ckm_store.store.record import catalog
 from ckm_store.store.record.catalog import Record
 
@@ -184,7 +184,6 @@ def _cluster(
     start_over: bool = False,
     sync: bool = False,
 ) -> list[Clustering]:
-    from ckm_store.inputs.samples import stray_warnings
     from ckm_store.service.creation import create
     from ckm_store.service.worker import Worker
 
@@ -209,18 +208,26 @@ def _cluster(
     drain(Worker(database, only=names), listener)
     _tell_of_outcome(context, [record for record, _ in made], sync and not all(is_new for _, is_new in made))
     warn_of_absent_pins(context, names)
-    clusterings = [Clustering(context, *each) for each in sorted(made, key=lambda each: each[0].id)]
-    plan = whole.plan
-    is_news = stored.inserted or stored.changed or any(it.is_new for it in clusterings)
-    if is_news and plan.settings.k and not plan.settings.outlier_distance:
-        strays = (
-            stray_warnings(plan.space, it.summaries(), plan.settings.pins)
-            for it in clusterings
-            if it.version()
+    if whole.plan.settings.k and not whole.plan.settings.outlier_distance:
+        _warn_of_strays(context, whole.plan, [record for record, _ in made])
+    return [Clustering(context, *each) for each in sorted(made, key=lambda each: each[0].id)]
+
+
+def _warn_of_strays(context: Context, plan: "Plan", earlier: Sequence[Record]) -> None:
+    """Only where the centers have changed, so that a repeated sync does not say it again."""
+    from ckm_store.inputs.samples import stray_warnings
+
+    with context.database.read() as connection:
+        changed = [
+            now for it in earlier if (now := current(connection, it)).progress.version > it.progress.version
+        ]
+        totals = live_rows.totals_of(connection, changed) if changed else None
+        found = (
+            stray_warnings(plan.space, live_rows.summaries(connection, it, 0, totals), plan.settings.pins)
+            for it in changed
         )
-        for text in islice(chain.from_iterable(strays), _SHOWN_REJECTIONS):
-            listener.warn(text)
-    return clusterings
+        for text in islice(chain.from_iterable(found), _SHOWN_REJECTIONS):
+            context.listener.warn(text)
 
 
 def _for_group(plan: "Plan", value: str | None) -> "Plan":

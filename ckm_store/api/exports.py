@@ -188,9 +188,10 @@ def _table(
         is_fenced = what == What.assignments and any(it.settings.outlier_distance for it in records)
         names = {it.id: catalog.cluster_names(connection, it) for it in records}
         is_named, place = any(names.values()), list(_COLUMNS[What(what)]).index("cluster_id")
+        totals = live_rows.totals_of(connection, records) if what == What.summaries else None
 
         def chunks(record: Record) -> Iterable[Sequence[Sequence[Any]]]:
-            found = _chunks(context.database, connection, record, What(what), version, at)
+            found = _chunks(context.database, connection, record, What(what), version, at, totals)
             if is_fenced:
                 fence = record.settings.outlier_distance or math.inf
                 found = ([(*row, (row[4] or 0) > fence) for row in chunk] for chunk in found)
@@ -220,6 +221,7 @@ def _chunks(
     what: What,
     version: int | None,
     at: datetime | None,
+    totals: live_rows.Totals | None,
 ) -> Iterable[Sequence[Sequence[Any]]]:
     found = center_history.find_version(
         connection, record, version, at=None if what is What.assignments else at
@@ -234,7 +236,7 @@ def _chunks(
     if what is What.centers:
         items = center_history.centers(connection, record, found.version)
     elif what is What.summaries:
-        items = live_rows.summaries(connection, record, 0)
+        items = live_rows.summaries(connection, record, 0, totals)
     else:
         items = [
             change for change in center_history.changes(connection, record) if change.version <= found.version

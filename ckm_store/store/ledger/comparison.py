@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from ckm_store.errors import InputError
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.ledger.point_rows import SYNCED, is_kept, loaded_at
+from ckm_store.store.ledger.point_rows import SYNCED, in_stream, is_kept, loaded_at
 from ckm_store.store.ledger.times import stamp_of
 from ckm_store.store.tables import loads, points
 
@@ -105,9 +105,7 @@ class Comparison:
         return self._scratch.execute(query).fetchone()[0]
 
     def _read_stream(self, connection: sa.Connection, stream: str, *, deleted_too: bool) -> None:
-        query = _contents().where(
-            points.c.stream == stream, sa.true() if deleted_too else is_kept(points.c.id)
-        )
+        query = _contents().where(in_stream(stream), sa.true() if deleted_too else is_kept(points.c.id))
         with connection.execute(query.execution_options(yield_per=_FETCHED_ROWS)) as rows:
             hashed = ((row[0], row[1], *_hashes(row[2:], self._timed)) for row in rows)
             self._scratch.executemany("INSERT INTO stored VALUES (?, ?, ?, ?)", hashed)

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import times
-from ckm_store.store.tables import Moment, columns, loads, points, removals
+from ckm_store.store.tables import Moment, arrivals, columns, inbox, loads, points, removals
 
 PointRow = Sequence[Any]  # id, value, weight, ref, as stored: any but the id may be unusable
 
@@ -135,21 +135,31 @@ def lock_for_loading(database: Database, connection: sa.Connection, stream: str)
     database.lock(connection, f"load {stream}")
 
 
+def in_stream(stream: str) -> sa.ColumnElement[bool]:
+    """Picks a stream's points. They have no index by stream, so a group's few are found by the ledger's runs."""
+    if "/" not in stream:
+        return points.c.stream == stream
+    parts = (sa.select(it.c.first_id, it.c.last_id).where(it.c.stream == stream) for it in (arrivals, inbox))
+    runs, found = sa.union_all(*parts).subquery(), points.alias()
+    within = runs.outerjoin(found, found.c.id.between(runs.c.first_id, runs.c.last_id))  # outer: runs first
+    return points.c.id.in_(sa.select(found.c.id).select_from(within))
+
+
+def _live(stream: str, *wanted: Any) -> "sa.Select[*tuple[Any, ...]]":
+    return sa.select(*wanted).where(in_stream(stream), is_kept(points.c.id))
+
+
 def has_live_rows(connection: sa.Connection, stream: str) -> bool:
-    query = (
-        sa.select(live_points.c.id).where(live_points.c.stream == stream).order_by(live_points.c.id.desc())
-    )
-    return connection.scalar(query.limit(1)) is not None
+    return connection.scalar(_live(stream, points.c.id).order_by(points.c.id.desc()).limit(1)) is not None
 
 
 def first_rows(connection: sa.Connection, stream: str, count: int) -> list[NewRow]:
-    c = live_points.c
-    query = sa.select(c.value, c.weight, c.ref).where(c.stream == stream).order_by(c.id).limit(count)
+    query = _live(stream, points.c.value, points.c.weight, points.c.ref).order_by(points.c.id).limit(count)
     return [(value, weight, ref) for value, weight, ref in connection.execute(query)]
 
 
 def live_count(connection: sa.Connection, stream: str) -> int:
-    return connection.scalar(sa.select(sa.func.count()).where(live_points.c.stream == stream)) or 0
+    return connection.scalar(_live(stream, sa.func.count(points.c.id))) or 0
 
 
 live_points = sa.table("live_points", *(sa.column(column.name, column.type) for column in points.c))

@@ -1,7 +1,7 @@
 """Passes over a clustering's live rows or a stream's, and counts of them."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -159,10 +159,21 @@ class Summary(Center):
     examples: list[Example]
 
 
-def summaries(connection: sa.Connection, record: Record, examples: int) -> list[Summary]:
-    """This reads every live row."""
-    query = sa.select(_VIEW).where(_VIEW.c.clustering == record.name)
-    totals = {row["cluster_id"]: row for row in connection.execute(query).mappings()}
+Totals = Mapping[str, Mapping[int, Any]]  # rows of the view, by clustering and cluster id
+
+
+def totals_of(connection: sa.Connection, records: Sequence[Record]) -> Totals:
+    """This reads every live row: on SQLite, those of all clusterings. So ask for several at once."""
+    found: dict[str, dict[int, Any]] = {record.name: {} for record in records}
+    for row in connection.execute(sa.select(_VIEW).where(_VIEW.c.clustering.in_(found))).mappings():
+        found[row["clustering"]][row["cluster_id"]] = row
+    return found
+
+
+def summaries(
+    connection: sa.Connection, record: Record, examples: int, known: Totals | None = None
+) -> list[Summary]:
+    totals = (known or totals_of(connection, [record]))[record.name]
     whole = sum(row["weight"] for row in totals.values())
     centers = center_history.centers(connection, record, record.progress.version)
     nearest = _nearest(connection, record, examples + 1) if examples else {}
