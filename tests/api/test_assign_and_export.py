@@ -12,7 +12,7 @@ from ckm_store import Store
 from ckm_store.service import nearest
 from ckm_store.service.worker import Worker
 from ckm_store.store.record import assignments
-from tests.support import ckm, growing_blobs, insert, new_clustering, sql
+from tests.support import ckm, growing_blobs, insert, sql
 
 ASSIGNMENTS = "SELECT seq, point_id, ref, cluster_id, distance FROM assignments ORDER BY seq"
 
@@ -91,7 +91,7 @@ def test_a_past_version(sqlite_url):
 
 
 def test_assignments_that_lag_are_exported_as_they_will_be(url, database):
-    new_clustering(database, 3)
+    clustered(url, [], k=3)
     insert(url, growing_blobs(300))
     worker = Worker(database, batch_size=50)
     while sql(url, "SELECT points_seen FROM clusterings") != [(300,)]:

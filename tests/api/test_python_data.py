@@ -11,9 +11,6 @@ import pytest
 from scipy.sparse import csr_array
 
 from ckm_store import InputError, Store
-from ckm_store.inputs.objects import to_values
-from ckm_store.store.ledger import point_rows
-from ckm_store.store.ledger.times import read_time
 from tests.support import sql
 
 
@@ -21,7 +18,7 @@ def stored(url, column="value"):
     return [row[0] for row in sql(url, f"SELECT {column} FROM points ORDER BY id")]
 
 
-def test_a_frames_columns_are_remembered_and_matched_by_name(url, database):
+def test_a_frames_columns_are_remembered_and_matched_by_name(url):
     with Store(url) as store:
         clustering = store.create_clustering(k=2)
         clustering.insert(pd.DataFrame({"age": [30], "income": [900]}))
@@ -30,12 +27,11 @@ def test_a_frames_columns_are_remembered_and_matched_by_name(url, database):
         clustering.insert(pd.DataFrame([[1, 2]]))
         clustering.advance()
         assert clustering.assign(later) == clustering.assign([[70, 50]]) != clustering.assign([[50, 70]])
+        assert clustering.cells(["[70,50]"]) == [{"Age": 70, "Income": 50}]
         store.create_clustering("map", k=1, stream="map", metric="haversine").insert(
             pd.DataFrame({"lng": [2], "lat": [48]})
         )
     assert stored(url) == ["[30,900]", "[70,50]", "[1,2]", "[48,2]"]
-    with database.read() as connection:
-        assert point_rows.names(connection, "default") == ["Age", "Income"]
 
 
 def test_times_fill_inserted_at(url):
@@ -56,7 +52,20 @@ def test_times_fill_inserted_at(url):
         for times, words in (([], "fewer times"), ([date.today()] * 2, "more times"), (["soon"], "Time 0")):
             with pytest.raises(InputError, match=words):
                 clustering.insert([6], times=times)
-    assert list(map(read_time, stored(url, "inserted_at"))) == [noon] * 4 + [None, noon]
+    moments = [None if it is None else pd.to_datetime(it, utc=True) for it in stored(url, "inserted_at")]
+    assert moments == [noon] * 4 + [None, noon]
+
+
+@pytest.fixture
+def as_sets(sqlite_url):
+    def insert(points):
+        before = len(stored(sqlite_url))
+        clustering.insert(points)
+        return stored(sqlite_url)[before:]
+
+    with Store(sqlite_url) as store:
+        clustering = store.create_clustering(k=1, metric="jaccard")
+        yield insert
 
 
 MARKS = [[1, 1, 0, 0, 0], [0, 0, 1, 1, 0]]
@@ -65,17 +74,17 @@ MARKS = [[1, 1, 0, 0, 0], [0, 0, 1, 1, 0]]
 @pytest.mark.parametrize(
     "marks", [MARKS, iter(MARKS), np.array(MARKS, bool), csr_array(MARKS), pd.DataFrame(MARKS)]
 )
-def test_rows_of_zeros_and_ones_mark_a_sets_members(marks):
-    assert list(to_values(marks, "set")) == ["[0,1]", "[2,3]"]
+def test_rows_of_zeros_and_ones_mark_a_sets_members(as_sets, marks):
+    assert as_sets(marks) == ["[0,1]", "[2,3]"]
 
 
-def test_marks_go_by_name_and_are_told_from_members():
-    assert list(to_values(pd.DataFrame(MARKS, columns=list("abcde")), "set")) == ['["a","b"]', '["c","d"]']
-    assert list(to_values(pd.DataFrame({"tea": [True], "jam": [False]}), "set")) == ['["tea"]']
-    assert list(to_values([[0, 1], [1, 0]], "set")) == ["[0,1]", "[1,0]"]
-    assert list(to_values([[0, 1, 1], [0, 1, 2]], "set")) == ["[0,1,1]", "[0,1,2]"]
+def test_marks_go_by_name_and_are_told_from_members(as_sets):
+    assert as_sets(pd.DataFrame(MARKS, columns=list("abcde"))) == ['["a","b"]', '["c","d"]']
+    assert as_sets(pd.DataFrame({"tea": [True], "jam": [False]})) == ['["tea"]']
+    assert as_sets([[0, 1], [1, 0]]) == ["[0,1]", "[1,0]"]
+    assert as_sets([[0, 1, 1], [0, 1, 2]]) == ["[0,1,1]", "[0,1,2]"]
     with pytest.raises(InputError, match="Point 400"):
-        list(to_values(MARKS * 200 + [[7]], "set"))
+        as_sets(MARKS * 200 + [[7]])
 
 
 class Shape:
