@@ -130,7 +130,11 @@ class Table:
         candidates = np.arange(len(rows)) if len(rows) <= wanted else draw(objective, rows, wanted, 0)[0]
         # In sorted rows, each candidate would be a little better than the last, and cost a swap.
         candidates = candidates[uniforms(objective.seed, "candidates", 0, len(candidates)).argsort()]
-        return cls(candidates, objective.space.distances(rows.points[candidates], rows.points))
+        distances = objective.space.distances(rows.points[candidates], rows.points)
+        distances -= objective.space.least_distances(
+            rows.points
+        )  # or rows with like gaps would pass for a group
+        return cls(candidates, np.maximum(distances, 0, out=distances))
 
     def without(self, rows: Ints) -> "Table":
         """The rows that are left are numbered anew."""

@@ -86,6 +86,10 @@ class Space(ABC):
             distance[start:stop] = self.distances(a[ours[start : start + 1]], others)[0]
         return distance
 
+    def least_distances(self, points: Points) -> Floats:
+        """What each point is away from any other, however alike the two are."""
+        return np.zeros(len(points))
+
     def width(self, points: Points) -> int:
         """The shape that these points, one at least, force on later ones, as a number. 0 if they force none."""
         return int(points.shape[1]) if points.ndim == 2 else 0

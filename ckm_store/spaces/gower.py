@@ -71,6 +71,10 @@ class Gower(Space):
             )
         return matrix
 
+    def least_distances(self, points: Points) -> Floats:
+        charges: Floats = np.cumsum(np.isnan(points) * (self._weights * self._gaps), axis=1)[:, -1]
+        return charges / math.fsum(self._weights)
+
 
 def _cells(text: str, columns: int) -> list[Cell]:
     cells = read_cells(text)

@@ -235,8 +235,9 @@ def test_gower_from_a_table(url):
             *[lambda a, b: a != b] * 3,
             lambda a, b: abs(int(a[8:]) - int(b[8:])) / 10,
         ]
-        return np.mean(
-            [gap(a, b) for gap, a, b in zip(gaps, rows[one], rows[other], strict=True) if None not in (a, b)]
+        columns = zip(gaps, (0.5, 1, 0.5, 1, 0.5), rows[one], rows[other], strict=True)
+        return (one != other) * np.mean(
+            [null if None in (a, b) else gap(a, b) for gap, null, a, b in columns]
         )
 
     found = sql(url, beside("t", "default", "t.id, c.id"))
