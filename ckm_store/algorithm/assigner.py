@@ -30,7 +30,8 @@ class Centers:
 
     def assign(self, points: Points, priors: Ints | None = None) -> tuple[Ints, Floats]:
         """Each point's cluster id and distance, given the id that it had. Of equals, the lowest id is nearest."""
-        if not (len(self.cluster_ids) and len(points)):
+        width = self.space.width  # it differs on either side of a change of dimension
+        if not (len(self.points) and len(points) and width(points) == width(self.points)):
             return np.zeros(len(points), np.int64), np.zeros(len(points))
         places, distances = self.space.nearest(points, self.points)
         if self.margin and priors is not None:

@@ -37,7 +37,10 @@ class Engine:
         self.publisher = Publisher(settings, space)
         self.reviewer: Reviewer | None = None
         self.window = Window.of(settings, {})
-        self.seq = self.phase = self.epoch = self.seen = self.live = self._width = 0
+        self.seq = self.phase = self.epoch = self.seen = self.live = self.width = 0
+        self.floor = (
+            0  # the seq after which the dimension last changed. A roster counts older rows as expired
+        )
         # The seq before the open epoch's first update. None between epochs: the next update opens one.
         self.epoch_start: int | None = None
         self._next_phase: NewPhase | None = NewPhase(reasons.FIRST_POINT, 0.0)
@@ -54,9 +57,9 @@ class Engine:
         engine.sketch.notes = snapshot.sketch.notes.copy()
         engine.seq, engine.phase, engine.epoch = counts.seq, counts.phase, counts.epoch
         engine.seen, engine.live = counts.seen, counts.live
-        engine._width = counts.width or (space.width(points) if len(points) else 0)
+        engine.width = counts.width or (space.width(points) if len(points) else 0)
         engine.window = Window.of(engine.settings, state.get("tracker", {}))
-        engine.epoch_start = state["epoch_start"]
+        engine.epoch_start, engine.floor = state["epoch_start"], state.get("floor", 0)
         engine._next_phase = state["next_phase"] and NewPhase(*state["next_phase"])
         engine.publisher.restore(state, snapshot.point_ids, points)
         proposed = [center.point_id for center in engine.centers]
@@ -78,8 +81,9 @@ class Engine:
             "epoch": self.epoch,
             "epoch_start": self.epoch_start,
             "next_phase": phase and [phase.reason, phase.opt_estimate],
-            "tracker": {"seen": self.seen, "live": self.live, "width": self._width, **self.window.state()},
+            "tracker": {"seen": self.seen, "live": self.live, "width": self.width, **self.window.state()},
             **self.publisher.state(),
+            **({"floor": self.floor} if self.floor else {}),
         }
         if self.reviewer:
             state["commit"] = {
@@ -107,7 +111,11 @@ class Engine:
     @property
     def like(self) -> Points | None:
         """For `Space.parse`. The first row's shape holds even once every row has left."""
-        return self.space.like(self._width)
+        return self.space.like(self.width)
+
+    @property
+    def may_change_width(self) -> bool:
+        return bool(self.reviewer and self.width)
 
     def epoch_report(self, report: EpochReport | None = None) -> EpochReport:
         """What the open epoch has done so far, or with a policy's `report` on its end, what it did."""
@@ -190,8 +198,31 @@ class Engine:
         recorded = request.to_json() | {"after_seq": self.seq}
         if request.settings:
             self.reconfigure(request.settings)
-        if not self.settings.reads_as(old):
+        if request.width or not self.settings.reads_as(old):
             recorded["former"] = old.to_json()
+        if request.width:
+            self._change_width(request.width, roster)
+        else:
+            events += self._carry_out(request, old, roster, live_rows)
+        details = {**report.details, **self.epoch_report().details, "intervention": recorded}
+        events.append(self._end_epoch(replace(report, details=details)))
+        return events + self.open_epoch()
+
+    def _change_width(self, width: int, roster: Roster) -> None:
+        """Start afresh, but for the cluster ids, which the reviewer hands on when the commit ends."""
+        self.sketch = Sketch(self.space, self.settings.power, self.settings.outlier_distance)
+        if self.reviewer:
+            self.reviewer.move_to(self.sketch, self._table(self.stretch(Entries.inserting(NOBODY), roster)))
+        self.publisher.forget_points()
+        self.width, self.floor, self.live = width, self.seq, 0
+        self._configure(self.settings, [])
+        self._next_phase = NewPhase(reasons.NEW_DIMENSION, 0.0)
+
+    def _carry_out(
+        self, request: Intervention, old: Settings, roster: Roster, live_rows: LiveRows
+    ) -> list[Event]:
+        events: list[Event] = []
+        is_midway = old.publish and self._committed[0] < self.seq
         horizon, self.window = (
             self.window.horizon,
             self.window.after(request, self.settings, self.seen, roster),
@@ -220,11 +251,9 @@ class Engine:
             events.append(publisher.publish(revision, self.seq, self.epoch))
         if self.reviewer:
             self.reviewer.conclude()
-        if not (old.publish and self._committed[0] < recorded["after_seq"]):
+        if not is_midway:
             self._committed = self.seq, self.window.horizon
-        details = {**report.details, **self.epoch_report().details, "intervention": recorded}
-        events.append(self._end_epoch(replace(report, details=details)))
-        return events + self.open_epoch()
+        return events
 
     def _step(self, updates: Updates, live_rows: LiveRows) -> list[Event]:
         events: list[Event] = []
@@ -263,7 +292,7 @@ class Engine:
         """Catch up with the updates since `after`. It is done seldom, since most steps are short."""
         arrivals, updates = stretch.arrivals(after, self.seq), stretch.updates.between(after, self.seq)
         if len(arrivals) and not self.seen:
-            self._width = self.space.width(arrivals.points)
+            self.width = self.space.width(arrivals.points)
         self.seen += len(arrivals)
         if self.seq > after:
             self.window = stretch.window_at(self.seq)

@@ -60,6 +60,8 @@ class EpochEnded:
 # Events of one seq come in this order.
 Event = VersionPublished | EpochEnded | PhaseStarted | EpochStarted
 
+_OPTIONAL = ("holds_edge", "width")
+
 
 @dataclass(frozen=True)
 class Intervention:
@@ -71,6 +73,7 @@ class Intervention:
     rebuild: bool = False  # leave only live rows and centers in the sketch, so that others can be erased
     seal: Mapping[str, Any] | None = None  # what a purge leaves for the chain to vouch for
     holds_edge: bool | None = None  # a purge keeps a window's edge from falling, and then lets it go
+    width: int | None = None  # of the rows to come. The commit under way removes all that are there
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -79,7 +82,7 @@ class Intervention:
             "publish": self.publish,
             "rebuild": self.rebuild,
             "seal": self.seal,
-            **({} if self.holds_edge is None else {"holds_edge": self.holds_edge}),
+            **{key: it for key in _OPTIONAL if (it := getattr(self, key)) is not None},
         }
 
     @classmethod
@@ -87,4 +90,4 @@ class Intervention:
         """Also from an epoch's details, which add the seq."""
         settings = stored["settings"] and Settings.from_json(stored["settings"])
         request = cls(stored["reason"], settings, stored["publish"], stored["rebuild"], stored["seal"])
-        return replace(request, holds_edge=stored.get("holds_edge"))
+        return replace(request, **{key: stored[key] for key in _OPTIONAL if key in stored})

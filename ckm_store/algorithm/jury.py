@@ -61,12 +61,14 @@ class Witnesses:
     def ids(self) -> list[int]:
         return list(self._known)
 
-    def take(self, updates: Updates) -> None:
+    def take(self, updates: Updates, is_blind: bool) -> None:
+        """`is_blind` while the dimension changes, when the old rows are deleted without being departures."""
         arrivals, left = updates.arrivals, updates.departures
         leaving = list(zip(updates.left_at.tolist(), left.ids.tolist(), strict=True))
         successors, heirs = updates.successors(), {}
         if successors:
             deleted = set(zip(updates.deleted_at.tolist(), updates.deleted_ids.tolist(), strict=True))
+            leaving = sorted({*leaving, *deleted}) if is_blind else leaving
             heirs = {old: successors[old] for seq, old in leaving if (seq, old) in deleted}
         levels = self._levels(arrivals)
         drawn = np.flatnonzero((levels >= self._floor) & ~np.isin(arrivals.ids, list(heirs.values())))

@@ -76,13 +76,23 @@ class Publisher:
             cluster_id: (point_id, drift) for cluster_id, point_id, drift in state.get("anchors", ())
         }
         places = {point_id: place for place, point_id in enumerate(ids)}
-        self.points = points[[places[center.point_id] for center in self.centers]]
+        self.points = points[
+            [places[center.point_id] for center in self.centers if center.point_id in places]
+        ]
         self._kept = {point_id: points[[places[point_id]]] for point_id in self._remembered()}
 
     @property
     def margin(self) -> float:
         """As a distance."""
         return (self.settings.margin or 0.0) * self.mean_distance
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether the centers have an earlier dimension, so that only their ids are left."""
+        return len(self.points) < len(self.centers)
+
+    def forget_points(self) -> None:
+        self.points, self.dormant, self._anchors, self._kept = self.points[:0], {}, {}, {}
 
     def former(self) -> tuple[list[int], Points]:
         """The ids and the points of the clusters in force, and then of the dormant ones."""
@@ -111,7 +121,9 @@ class Publisher:
                 centers.append(forebear)
                 continue
             change = Change(cluster_id, "opened", None, point_id, None)
-            if forebear:
+            if forebear and self.is_blind:
+                change = Change(cluster_id, "moved", forebear.point_id, point_id, None)
+            elif forebear:
                 change = self._moved(
                     forebear, self.points[[old[cluster_id]]], point_id, revision.points[[place]]
                 )
@@ -127,9 +139,10 @@ class Publisher:
             Change(cluster_id, "closed", point_id, None, None) for cluster_id, point_id in closing.items()
         ]
 
-        self._kept |= {closing[it]: self.points[[old[it]]] for it in revision.dormant if it in closing}
+        dormant = () if self.is_blind else revision.dormant
+        self._kept |= {closing[it]: self.points[[old[it]]] for it in dormant if it in closing}
         last_points = self.dormant | closing
-        self.dormant = {it: last_points[it] for it in revision.dormant}
+        self.dormant = {it: last_points[it] for it in dormant}
         self._anchors = {key: anchor for key, anchor in self._anchors.items() if key in open_ids}
         self._kept = {point_id: self._kept[point_id] for point_id in self._remembered()}
         opened, closed = counted({it.point_id for it in self.centers}, set(revision.ids), changes)

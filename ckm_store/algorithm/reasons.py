@@ -26,6 +26,7 @@ ALTERED = "the settings were altered"
 OTHER_K = "the fork has another k"
 OTHER_SETTINGS = "the fork has other settings"
 FIRST_REMOVAL = "a row left, which needs the newest revision"
+NEW_DIMENSION = "the dimension changed"
 PURGE = "purge"
 ASKED = "published on request"
 

@@ -91,6 +91,7 @@ class Seating:
             np.add.at(claims, (_places(old_ids, jury.priors[known]), self._owners[known]), weights[known])
             # Ties are broken here, and not by the library.
             claims *= 1 + 1e-9 * uniforms_at(0, "ties", np.arange(claims.size)).reshape(claims.shape)
+        if len(old_points):
             others = np.where(self._paid > 0, weights, 0.0)
             masses = np.maximum(np.bincount(self._owners, others, count), 1e-300)
             reach = np.bincount(self._owners, others * self._paid, count) / masses
@@ -224,7 +225,7 @@ def best_member(jury: Jury, cluster_id: int, place: Points, taken: Collection[in
     free = members[jury.is_live[members] & ~np.isin(jury.rows.ids[members], list(taken))]
     if not len(free):
         return NOBODY
-    if len(twins := free[sketch.uncapped.distances(place, jury.rows.points[free])[0] == 0]):
+    if len(place) and len(twins := free[sketch.uncapped.distances(place, jury.rows.points[free])[0] == 0]):
         return jury.rows[twins[:1]]
     judges, candidates = jury.rows[members], jury.rows[spread(free, _MOST_MEMBERS)]
     costs = sketch.priced(sketch.uncapped.distances(judges.points, candidates.points))

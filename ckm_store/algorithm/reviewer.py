@@ -91,6 +91,11 @@ class Reviewer(ABC):
         is_new = before != sorted(zip(revision.ids, revision.cluster_ids, strict=True))
         return revision if is_new or revision.margin_share < 1 else None
 
+    def move_to(self, sketch: Sketch, table: Table) -> None:
+        """The dimension is about to change. This is the last look at the old rows and centers."""
+        self.begin(table)
+        self.sketch, self._checksum = sketch, 1
+
     def conclude(self) -> None:  # noqa: B027
         """After a review, once what it returned is published and so has its cluster ids."""
 
@@ -109,7 +114,8 @@ class Reviewer(ABC):
         for cluster_id, point_id in sorted(self._successors.items()):
             place = int(cluster_ids.searchsorted(cluster_id))
             row = found[places[point_id] :][:1] if point_id in places else NOBODY
-            if row and self.sketch.uncapped.distances(publisher.points[[place]], row.points)[0, 0] == 0:
+            point = publisher.points[place : place + 1]
+            if row and len(point) and self.sketch.uncapped.distances(point, row.points)[0, 0] == 0:
                 ids[place] = point_id
             else:
                 lost[cluster_id] = row
@@ -163,7 +169,7 @@ class SlackReviewer(Reviewer):
 
     def take(self, updates: Updates) -> None:
         super().take(updates)
-        self._witnesses.take(updates)
+        self._witnesses.take(updates, self.publisher.is_blind)
         if updates.upheaval or not self.publisher.centers:
             self._allowance = -1.0
         rows = Rows.joined([updates.arrivals, updates.departures])
@@ -226,7 +232,13 @@ class SlackReviewer(Reviewer):
         self._served = jury, seating.served_by()
 
         if is_same or standing.lost:
-            reason = reasons.RELOADED if is_same else standing.reason
+            reason = (
+                reasons.RELOADED
+                if is_same
+                else reasons.NEW_DIMENSION
+                if publisher.is_blind
+                else standing.reason
+            )
         elif not publisher.centers or pinned.without(centers.ids):
             reason = reasons.PIN_ARRIVED if publisher.centers else reasons.FIRST_CENTERS
         known = {
@@ -271,7 +283,8 @@ class SlackReviewer(Reviewer):
         cluster_ids, points = self.publisher.former()
         lost = standing.lost if self.publisher.centers else dict.fromkeys(cluster_ids, NOBODY)
         nearest: dict[int, Rows] = {}
-        if lost and (is_same or not jury.priors.any()):  # all rows are new, so only their places can tell
+        # If all rows are new, only their places can tell.
+        if lost and len(points) and (is_same or not jury.priors.any()):
             places = [cluster_ids.index(cluster_id) for cluster_id in lost]
             nearest = dict(
                 zip(lost, _nearest_rows(self.sketch, points[places], table, pinned.ids), strict=True)
@@ -280,7 +293,7 @@ class SlackReviewer(Reviewer):
         taken = set(standing.centers.ids.tolist())
         for cluster_id, successor in lost.items():
             if not np.isin(successor.ids, pinned.ids).any():
-                place = points[[cluster_ids.index(cluster_id)]]
+                place = points[cluster_ids.index(cluster_id) :][:1]
                 successor = nearest.get(cluster_id) or best_member(jury, cluster_id, place, taken)
             if successor and int(successor.ids[0]) not in taken:
                 taken.add(int(successor.ids[0]))

@@ -31,9 +31,10 @@ class Counts(NamedTuple):
     live: int
     width: int  # see `Space.width`; 0 if it is not known
     horizon: int  # as readers see it, which is where the last commit left it if centers wait for commits
+    floor: int  # the seq after which the dimension last changed
 
 
-_COUNTS = ("seq", "phase", "epoch", "version", "total_changes", "seen", "live", "width", "horizon")
+_COUNTS = ("seq", "phase", "epoch", "version", "total_changes", "seen", "live", "width", "horizon", "floor")
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Snapshot:
     def counts(self) -> Counts:
         state = self.state
         rows = state.get("tracker") or {"seen": state["seq"], "live": state["seq"]}  # where no row can leave
-        known = {"width": 0, "horizon": NO_HORIZON, **state, **rows}
+        known = {"width": 0, "floor": 0, "horizon": NO_HORIZON, **state, **rows}
         known["horizon"] = state.get("commit", known)["horizon"]
         return Counts._make(known[key] for key in _COUNTS)
 
@@ -73,5 +74,7 @@ class Snapshot:
     def point_ids(self) -> list[int]:
         """The points whose values the engine holds, the sketch's first."""
         state = self.state
+        if "floor" in state and state["floor"] >= state.get("commit", state)["seq"]:
+            return list(self.sketch.ids.tolist())  # the centers still have the earlier dimension
         held = [entry[1] for key in ("centers", "dormant", "anchors") for entry in state.get(key, ())]
         return list(dict.fromkeys(self.sketch.ids.tolist() + held))

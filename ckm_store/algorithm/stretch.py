@@ -131,11 +131,12 @@ class Stretch:
         deleted = dict(zip(updates.deleted_at.tolist(), updates.deleted_ids.tolist(), strict=True))
         deleted = deleted if window.follows_deletions else {}
         newest = newest_rows(self.roster, len(deleted)) if deleted else []
-        stamps = {it: stamp for stamp, it in [*newest, *_stamps_and_ids(deleted_older), *brought.values()]}
+        live = {it: stamp for stamp, it in [*_stamps_and_ids(deleted_older), *brought.values()]}
+        stamps = live | {it: stamp for stamp, it in newest}
         horizons, fall = [], None
         for seq in range(updates.after + 1, updates.last + 1):
             row, gone = brought.get(seq), deleted.get(seq)
-            window.take(row[0] if row else None, None if gone is None else stamps.get(gone))
+            window.take(row[0] if row else None, None if gone is None else live.get(gone))
             if row:
                 horizons.append(window.horizon)
             if row and deleted:

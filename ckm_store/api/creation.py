@@ -132,7 +132,7 @@ def cluster(
             context,
             replace(plan, name=oldest.name, stream=oldest.stream),
             staged,
-            expected if namesake or sync else None,
+            expected.replacing_all() if expected and sync else expected if namesake else None,
         )
         if plan.settings.window_seconds and how.time_column is None and not again:
             listener.note(

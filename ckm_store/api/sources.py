@@ -38,6 +38,7 @@ class Expected:
 
     target: Target
     center: str | None = None  # one center's value, if it has any
+    waits_for_commits: bool = False
 
     @classmethod
     def of(cls, connection: sa.Connection, record: Record) -> "Expected":
@@ -54,7 +55,11 @@ class Expected:
             ranges and [not isinstance(width, float) for width in ranges],
             (settings.metric_options or {}).get("reading", 1),
         )
-        return cls(target, center)
+        return cls(target, center, bool(settings.publish))
+
+    def replacing_all(self) -> "Expected":
+        """Of rows that take the place of every row, and so may have another dimension."""
+        return replace(self, center=None) if self.waits_for_commits else self
 
     def like(self, space: "Space") -> "Points | None":
         return None if self.center is None else space.parse([self.center]).points
@@ -154,7 +159,9 @@ def load(
         columns,
     ):
         try:
-            refuse_if_mostly_rejected(staged, space, expected)
+            refuse_if_mostly_rejected(
+                staged, space, expected.replacing_all() if expected and sync else expected
+            )
         except InputError:
             if name is not None or not _suits_another(context, stream, staged):
                 raise

@@ -153,7 +153,11 @@ class Stream:
         if not with_values and expected.center is None:
             return
         judged = [(0, it["value"] if with_values else expected.center, it["weight"]) for it in rows.values()]
-        if problems := accept_rows(space, judged, expected.like(space))[1]:
+        if (problems := accept_rows(space, judged, expected.like(space))[1]) and with_values:
+            with self._context.database.read() as connection:
+                if len(rows) >= point_rows.live_count(connection, self.name):
+                    problems = accept_rows(space, judged, expected.replacing_all().like(space))[1]
+        if problems:
             index = min(problems)
             raise InputError(
                 f"Nothing was changed, since the row with the ref {shown(list(rows)[index])} would be rejected:"

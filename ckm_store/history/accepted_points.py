@@ -144,11 +144,14 @@ class _Eras:
             # The first point sets the dimension. If it is damaged, that is found when it is reached.
             first = update_log.arrivals(database, connection, record, 0, NO_LIMIT, 1)
             rows = point_rows.read_points(database, connection, [it[1] for it in first if type(it[1]) is int])
-        self._like = engines.accept_rows(space, rows, None)[0].points
+        self._likes = [engines.accept_rows(space, rows, None)[0].points]
+        for era in self._eras:
+            like = space.like(era.next_width)
+            self._likes.append(self._likes[-1] if like is None else like)
 
     def after(self, seq: int) -> tuple[history_reader.Era, Points]:
         """That of the next update, and what its points are like."""
-        return next(era for era in self._eras if seq < era.last_seq), self._like
+        return next(pair for pair in zip(self._eras, self._likes, strict=False) if seq < pair[0].last_seq)
 
 
 def _chunk(

@@ -124,7 +124,7 @@ def audit(
             head_seq = _sealed_head(database, now, wanted)
         cost = math.fsum(term for part in parts for term in part.cost_terms)
         proof = None
-        is_warming = bool(progress.points_live and not progress.version)
+        is_warming = bool(progress.points_live and not progress.version) or progress.changes_dimension
         if certify and not is_warming:
             proof = certificate(database, record, space, cost, time_limit, partial(on_progress, "Certifying"))
     except Found as found:
@@ -306,6 +306,7 @@ def _check_head(database: Database, head: Head, space: Space) -> str | None:
             "centers": centers,
             "seen": progress.points_seen,
             "live": progress.points_live,
+            "floor": progress.floor_seq,
         } | ({"horizon": progress.horizon} if head.record.settings.has_window else {})
         known |= {"margin": progress.margin}
         stated = state.counts._asdict() | {"centers": state.centers, "margin": state.margin}

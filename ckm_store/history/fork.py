@@ -80,7 +80,8 @@ def starting_point(
         later = [
             (live_rows.position_of_seq(connection, head, it["after_seq"]), Intervention.from_json(it))
             for epoch, it in recorded.items()
-            if number <= epoch <= head.epoch and it["reason"] != reasons.FIRST_REMOVAL
+            if number <= epoch <= head.epoch
+            and it["reason"] not in (reasons.FIRST_REMOVAL, reasons.NEW_DIMENSION)
         ]
 
     def requests(newest: bool) -> list[tuple[int, Intervention]]:
@@ -104,7 +105,10 @@ def starting_point(
         snapshot = rerun.engine.snapshot()
     with database.read() as connection:
         engine = engines.restore(database, connection, space, snapshot)
-        position = live_rows.position_of_seq(connection, head, engine.seq)
+        position = due = live_rows.position_of_seq(connection, head, engine.seq)
+        if engine.floor == engine.seq > 0:  # the row that changed the dimension comes before all else
+            due = live_rows.position_of_seq(connection, head, engine.seq + 1)
+            position = due - 1
         rejected = live_rows.rejected_up_to(connection, record, position)
     progress = Progress(
         **engines.counters(engine),
@@ -122,7 +126,7 @@ def starting_point(
         first = Intervention(
             reasons.OTHER_K if other == ["k"] else reasons.OTHER_SETTINGS, _renewed(settings)
         )
-        return Start(snapshot, progress, engine.settings, [(position, first), *requests(True)])
+        return Start(snapshot, progress, engine.settings, [(due, first), *requests(True)])
     return Start(snapshot, progress, settings, requests(False))
 
 

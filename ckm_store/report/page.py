@@ -14,6 +14,8 @@ from typing import Any
 import sqlalchemy as sa
 from plotly.offline import get_plotlyjs
 
+from ckm_store.errors import InputError
+from ckm_store.remedies import call
 from ckm_store.report import assets
 from ckm_store.report.clusters import ASKED_EXAMPLES, describe
 from ckm_store.report.picture import basemap
@@ -64,6 +66,10 @@ def gather(database: Database, name: str | None) -> dict[str, Any]:
     with database.read() as connection:
         record = catalog.find(connection, name)
         source, progress = Source(database, connection, record), record.progress
+        if progress.changes_dimension:
+            raise InputError(
+                f"The dimension is being changed. Let {call('run', once=True)} finish that first."
+            )
         (status,) = statuses(connection, record.name)
         phases, phase_count = center_history.phases(connection, record, _MAX_PHASES)
         summaries = live_rows.summaries(connection, record, ASKED_EXAMPLES)
@@ -73,7 +79,7 @@ def gather(database: Database, name: str | None) -> dict[str, Any]:
             "seq": center_history.epoch_start(connection, record, record.fork_epoch),
         }
         records, runs = [record], [_run(database, connection, record, summaries)]
-        if parent := _parent(connection, record):
+        if (parent := _parent(connection, record)) and parent.progress.floor_seq == progress.floor_seq:
             records.append(parent)
             runs.append(_run(database, connection, parent, live_rows.summaries(connection, parent, 0)))
         seqs = [seq for run in runs for seq in run["series"]["seq"]]

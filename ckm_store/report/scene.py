@@ -95,7 +95,7 @@ def _frames(source: Source, runs: Sequence[Record], version_seqs: Sequence[int])
     """The slider's stops, and how many were left out because a purge has erased one of their centers."""
     connection, last_seq = source.connection, runs[0].progress.seq
     newest = {version.seq for run in runs if (version := _version_at(connection, run, last_seq))}
-    starts = sorted(newest | {seq for seq in version_seqs if seq <= last_seq})
+    starts = sorted(newest | {seq for seq in version_seqs if runs[0].progress.floor_seq < seq <= last_seq})
     limit = min(MAX_FRAMES, _MAX_CENTER_ROWS // runs[0].settings.k)
     while True:
         frames = [_frame(connection, runs, seq) for seq in _choose(starts, last_seq, limit)]
@@ -177,7 +177,7 @@ class Presence:
 def _draw(source: Source, size: int) -> Presence:
     """In random order, so that any first part is a sample too."""
     database, connection, record = source.database, source.connection, source.record
-    before = center_history.first_arrival(connection, record) - 1
+    before = max(center_history.first_arrival(connection, record) - 1, record.progress.floor_seq)
     span = record.progress.seq - before
     times = min(_MOST_TIMES, span / max(1, record.progress.points_live))
     widths = {before + seq: it for seq, it in sampling.draw_seqs(span, int(size * max(1, times))).items()}

@@ -73,6 +73,7 @@ def counters(engine: Engine) -> dict[str, Any]:
         "uncommitted": engine.seq - committed_seq,
         "margin": engine.publisher.margin,
         "seq": engine.seq,
+        "floor_seq": engine.floor,
         "points_seen": engine.seen,
         "points_live": engine.live,
         "horizon": horizon if engine.settings.has_window else 0,

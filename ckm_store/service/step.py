@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import sqlalchemy as sa
 
+from ckm_store.algorithm import reasons
 from ckm_store.algorithm.assigner import Centers
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import Event, Intervention
@@ -16,6 +17,7 @@ from ckm_store.algorithm.settings import Settings
 from ckm_store.errors import CkmError, DamageError, DatabaseError
 from ckm_store.remedies import call
 from ckm_store.service import engines, read_ahead, stored_rows
+from ckm_store.service.dimension import Lookout
 from ckm_store.service.read_ahead import ReadAhead
 from ckm_store.service.stored_rows import Reading, StoredRoster
 from ckm_store.service.sweep import Relabelled, Renewal, Sweep, assign_arrivals, settle
@@ -45,6 +47,7 @@ class Live:
     size: int = 0  # bytes, as the worker last reckoned them
     next_reading: ReadAhead[Reading] = field(default_factory=ReadAhead)
     next_renewal: ReadAhead[Renewal] = field(default_factory=ReadAhead)
+    lookout: Lookout = field(default_factory=Lookout)
 
     @classmethod
     def load(cls, database: Database, connection: sa.Connection, record: Record) -> "Live":
@@ -175,7 +178,7 @@ class Step:
                 end = max([end, *ends[:1]])
             is_behind = _is_behind(record, pending.request if pending and position >= end else None)
             takes = not is_behind and (position < end or bool(record.progress.uncommitted))
-            read, fetched = live.next_reading.take((position, self.batch_size)), None
+            read, fetched = live.next_reading.take((position, self.batch_size, live.engine.floor)), None
             if takes and not (read and position + read.span.count <= end):
                 fetched = stored_rows.fetch(
                     self.database, connection, record, position, min(position + size, end)
@@ -187,11 +190,12 @@ class Step:
             if fetched:
                 read = fetched.parsed(live.engine.space, live.engine.like)
             if read and takes:
+                read, events = self._see_to_dimension(turn, live, record, read, ends)
                 after = position + read.span.count
                 # Read ahead while Python is least busy: as a server commits, or else as the engine's loops run.
                 if not self.database.is_server:
                     self._read_ahead(live, record, after, min(after + size, end))
-                self._take(turn, live, read, ends, writes)
+                self._take(turn, live, read, ends, events, writes)
                 if self.database.is_server:
                     self._read_ahead(live, record, after, min(after + size, end))
             elif record.progress.unsettled:
@@ -212,7 +216,7 @@ class Step:
             if (
                 progress.assigned_version < progress.version
                 and not must_wait
-                and not writes.restamped
+                and not (writes.restamped or progress.changes_dimension)
                 and (is_idle or progress.step % _STEPS_PER_SWEEP == 0)
             ):
                 self._sweep(turn, live, writes, is_idle)
@@ -238,7 +242,7 @@ class Step:
             return fetched.parsed(space, like)
 
         if live.keeps_up and live.engine.seen and self._may_read_ahead(live, last - after):
-            live.next_reading.start((after, self.batch_size), read)
+            live.next_reading.start((after, self.batch_size, live.engine.floor), read)
 
     def _may_read_ahead(self, live: Live, rows: int) -> bool:
         # Other spaces may call the user's code, and their steps are nearly all computing anyway.
@@ -263,14 +267,33 @@ class Step:
             following = replace(sweep, record=replace(sweep.record, progress=writes.progress))
             live.next_renewal.start(following.key, lambda: following.renew(database, database.read))
 
-    def _take(self, turn: Turn, live: Live, read: Reading, ends: Sequence[int], writes: Writes) -> None:
-        """`ends` are the positions at which commits end."""
+    def _see_to_dimension(
+        self, turn: Turn, live: Live, record: Record, read: Reading, ends: Sequence[int]
+    ) -> tuple[Reading, list[Event]]:
+        """Stop short of a row that changes the dimension, or change it if that row is next."""
+        engine, position, events = live.engine, record.progress.position, []
+        roster = self._roster(turn, record, engine)
+        if not (found := live.lookout.find(self.database, turn, record, engine, read, roster.between_chunks)):
+            return read, []
+        count, width = found
+        if not (count or (record.progress.uncommitted and position in ends)):
+            request = Intervention(reasons.NEW_DIMENSION, publish=False, width=width)
+            events = engine.intervene(request, roster)
+            count = min(read.span.count, live.lookout.end - position)  # the next commit may change it again
+        with turn.read() as connection:
+            fetched = stored_rows.fetch(self.database, connection, record, position, position + count)
+        return fetched.parsed(engine.space, engine.like), events
+
+    def _take(
+        self, turn: Turn, live: Live, read: Reading, ends: Sequence[int], events: list[Event], writes: Writes
+    ) -> None:
+        """`ends` are the positions at which commits end, and `events` what has already happened in this step."""
         engine, span, good = live.engine, read.span, read.good
         seq, position = engine.seq, writes.progress.position
         roster = self._roster(turn, writes.record, engine)
         stretch = engine.stretch(read.entries, roster)
         updates, deadline = stretch.updates, time.monotonic() + _COMPUTE_SECONDS
-        settings, version, events = engine.settings, engine.version, []
+        settings, version = engine.settings, engine.version
         centers = Centers.of(engine.publisher) if settings.is_sticky and not settings.publish else None
 
         def ends_epoch() -> bool:
@@ -381,7 +404,9 @@ class Step:
                 pause_at = time.monotonic() + _COMPUTE_SECONDS
             self.checkpoint("passing")
 
-        return StoredRoster(self.database, record, engine.space, engine.seq, turn.read, between_chunks)
+        return StoredRoster(
+            self.database, record, engine.space, engine.seq, turn.read, between_chunks, engine.floor
+        )
 
 
 def _is_behind(record: Record, request: Intervention | None) -> bool:

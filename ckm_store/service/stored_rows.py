@@ -126,6 +126,7 @@ class StoredRoster:
     seq: int
     read: Callable[[], Transaction]
     between_chunks: Callable[[], None] = lambda: None
+    floor: int = 0  # the rows up to this seq have an earlier dimension, and count as expired
     # By id, the (stamp, seq, id) of each row that `find` has found.
     found: dict[int, Sequence[int]] = field(default_factory=dict, init=False)
 
@@ -134,11 +135,15 @@ class StoredRoster:
         with self.read() as connection:
             rows = update_log.members_among(self.database, connection, self.record, self.seq, ids.tolist())
             self.found |= {row[2]: row for row in rows}
-            live = np.array(sorted(tuple(row) for row in rows if row[0] >= horizon), np.int64)
+            live = np.array(
+                sorted(tuple(row) for row in rows if row[0] >= horizon and row[1] > self.floor), np.int64
+            )
             while len(live):
                 parts.append(self._members(connection, live))
                 live = live[len(parts[-1]) :]
-        return Rows.joined(parts), np.array([row[2] for row in rows if row[0] < horizon], np.int64)
+        return Rows.joined(parts), np.array(
+            [row[2] for row in rows if row[0] < horizon or row[1] <= self.floor], np.int64
+        )
 
     def newest(self, count: int) -> list[tuple[int, int]]:
         with self.read() as connection:
@@ -146,7 +151,10 @@ class StoredRoster:
         return [(row[0], row[2]) for row in rows]
 
     def stamped(self, low: int, high: int) -> Iterator[Rows]:
-        start, span = (low, 0), self.record.settings.window_rows
+        start, span = (
+            (low, 0 if self.record.settings.has_window else self.floor),
+            self.record.settings.window_rows,
+        )
         if span and high == NO_LIMIT:  # rows beyond the window came later, and a replay need not look at them
             high = max(low, 1) + span
         while True:
@@ -154,11 +162,13 @@ class StoredRoster:
                 rows = update_log.members_after(
                     self.database, connection, self.record, self.seq, start, high, _MOST_ROWS
                 )
-            is_last = len(rows) < _MOST_ROWS
+            if not (is_last := len(rows) < _MOST_ROWS):
+                start = int(rows[-1, 0]), int(rows[-1, 1])
+            rows = rows[rows[:, 1] > self.floor]
             while len(rows):
                 with self.read() as connection:
                     members = self._members(connection, rows)
-                rows, start = rows[len(members) :], (int(members.stamps[-1]), int(members.seqs[-1]))
+                rows = rows[len(members) :]
                 yield members
                 self.between_chunks()
             if is_last:
@@ -196,5 +206,5 @@ def prepare_stamps(
 def live_rows(database: Database, record: Record, space: Space) -> Iterator[Rows]:
     """The rows that were live when `record` was read."""
     progress = record.progress
-    roster = StoredRoster(database, record, space, progress.seq, database.read)
+    roster = StoredRoster(database, record, space, progress.seq, database.read, floor=progress.floor_seq)
     return roster.stamped(progress.horizon if record.settings.has_window else 0, NO_LIMIT)

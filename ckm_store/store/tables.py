@@ -169,7 +169,7 @@ clusterings = sa.Table(
     *_required(Moment, "created_at"),
     *_counters("seq", "points_live", "horizon", "sealed_epoch"),
     Column("outlier_distance", Double),  # as in the settings, where a view would parse it for every row
-    *_counters("uncommitted", "unsettled"),
+    *_counters("uncommitted", "unsettled", "floor_seq"),
     Column("margin", Double, nullable=False, server_default="0"),
     Column("publish", Text),  # likewise, for putting a stream in order
     *_counters("changes_from", "feed_seq"),  # see `feed.Start`

@@ -13,6 +13,8 @@ ALTER TABLE ckm_clusterings ADD COLUMN uncommitted BIGINT NOT NULL DEFAULT 0;
 
 ALTER TABLE ckm_clusterings ADD COLUMN unsettled BIGINT NOT NULL DEFAULT 0;
 
+ALTER TABLE ckm_clusterings ADD COLUMN floor_seq BIGINT NOT NULL DEFAULT 0;
+
 ALTER TABLE ckm_clusterings ADD COLUMN margin <DOUBLE> NOT NULL DEFAULT 0;
 
 ALTER TABLE ckm_clusterings ADD COLUMN publish TEXT;

@@ -1,6 +1,7 @@
 """Checking that each position of the stream became an update or was rightly passed over, once and in order."""
 
 from collections import deque
+from itertools import pairwise
 
 import numpy as np
 
@@ -31,13 +32,18 @@ class Ledger:
         with database.read() as connection:
             self._position = live_rows.position_of_seq(connection, head, seq)
             eras = history_reader.eras(connection, head.record)
+            self._widths = {  # each new one, by the position of the first row that has it
+                live_rows.position_of_seq(connection, head, era.last_seq + 1): era.next_width
+                for era in eras
+                if era.next_width and seq <= era.last_seq < head.record.progress.seq
+            }
         # A rejection has no seq to tell its era by, so it may be for want of a time if that was ever needed.
         self._strictest = max((era.record.settings for era in eras), key=lambda it: it.stamps == "time")
 
     def accept(self, chunk: Chunk) -> None:
         """These updates must come next in the stream."""
         members, links = chunk.members, chunk.links
-        if len(members):
+        if len(members) and self._like is None:
             self._like = members.points
         logged = _by_place(members.seqs, members.ids, links.deleted_at, links.deleted_ids)
         wanted = len(logged)
@@ -92,7 +98,10 @@ class Ledger:
             if (there := placed.get(position)) != point_id:
                 what = f"The rejection at position {position} names point {point_id!r}, not {there}."
                 raise Found(Finding(None, what, point_id=there))
-        self._check_rejected(list(rejected.values()), self._like)
+        like, starts = self._like, [0, *self._widths, last + 1]
+        for start, stop in pairwise(starts):
+            like = self._space.like(self._widths[start]) if start else like
+            self._check_rejected([it for position, it in rejected.items() if start <= position < stop], like)
         new = ~np.isin(span.arrived_in + after + 1, list(rejected))
         old = np.isin(span.removed_ids, [row[2] for row in known])
         self._expected += _by_place(

@@ -259,7 +259,9 @@ class Rerun:
 
     def _roster(self, epoch: int) -> StoredRoster:
         record = next(era.record for era in self._eras if epoch <= era.last_epoch)
-        return StoredRoster(self._database, record, self._space, self.engine.seq, self._database.read)
+        return StoredRoster(
+            self._database, record, self._space, self.engine.seq, self._database.read, floor=self.engine.floor
+        )
 
     def _restore(self, snapshot: Snapshot) -> None:
         with self._database.read() as connection:

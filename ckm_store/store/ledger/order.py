@@ -59,6 +59,15 @@ def commit_ends(connection: sa.Connection, stream: str, first: int, last: int) -
     return [*inside, *connection.scalars(later.where(commits.c.position >= last).limit(1))]
 
 
+def commit_around(connection: sa.Connection, stream: str, position: int) -> tuple[int, int]:
+    """Where the commit before a position's ends, and where its own does."""
+    c = commits.c
+    start = connection.scalar(
+        sa.select(sa.func.max(c.position)).where(c.stream == stream, c.position < position)
+    )
+    return start or 0, commit_ends(connection, stream, position, position)[0]
+
+
 def span(database: Database, connection: sa.Connection, stream: str, after: int, last: int) -> Span:
     """The positions after `after` up to `last`, which is within the stream's length."""
     c = arrivals.c

@@ -263,6 +263,7 @@ class Era:
     last_epoch: int
     last_seq: int
     record: Record  # with the settings and the stamps of then
+    next_width: int = 0  # if it ended with a change of dimension
 
 
 def eras(connection: sa.Connection, record: Record) -> list[Era]:
@@ -270,9 +271,9 @@ def eras(connection: sa.Connection, record: Record) -> list[Era]:
     found = [Era(NO_LIMIT, NO_LIMIT, record)]
     for epoch, ended in reversed(interventions(connection, record, "former").items()):
         then = replace(found[-1].record, settings=Settings.from_json(ended["former"]))
-        if then.settings.stamps != Settings.from_json(ended["settings"]).stamps:
+        if then.settings.stamps != Settings.from_json(ended["settings"] or ended["former"]).stamps:
             then = replace(then, stamps_epoch=epoch)
-        found.append(Era(epoch, ended["after_seq"], then))
+        found.append(Era(epoch, ended["after_seq"], then, ended.get("width", 0)))
     return found[::-1]
 
 

@@ -278,7 +278,9 @@ def strays(connection: sa.Connection, record: Record) -> Iterator[str]:
             yield f"{table.name} has rows that don't belong.{place}"
     if (
         live := connection.scalar(sa.select(sa.func.count()).where(assignments.is_live(record)))
-    ) != progress.points_live and not (progress.uncommitted and record.settings.has_window):
+    ) != progress.points_live and not (
+        progress.changes_dimension or (progress.uncommitted and record.settings.has_window)
+    ):
         yield f"{live:,} rows are live, but their number is stored as {progress.points_live!r}."
     for table, owner, keys in (
         (tables.centers, versions, ("version",)),

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from ckm_store.spaces.base import Floats, Ints
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.record.catalog import Record
-from ckm_store.store.tables import assignments, points
+from ckm_store.store.tables import assignments, points, removals
 
 _C = assignments.c
 
@@ -63,6 +63,14 @@ def before_live(connection: sa.Connection, record: Record) -> int:
     # With the sum, a window's rows are found by their stamps, and not by reading all that have expired.
     oldest = sa.func.min(_C.seq + 0 if record.settings.has_window else _C.seq)
     return int(connection.scalar(sa.select(oldest).where(is_live(record))) or record.progress.seq + 1) - 1
+
+
+def outlasts(connection: sa.Connection, record: Record, position: int) -> bool:
+    """Whether any of the rows, expired or not, is still there once the stream has reached a position."""
+    removed = sa.exists().where(
+        removals.c.point_id == _C.point_id, (removals.c.position + 0).between(1, position)
+    )
+    return bool(connection.scalar(sa.select(_C.seq).where(_C.clustering_id == record.id, ~removed).limit(1)))
 
 
 def doubtful(

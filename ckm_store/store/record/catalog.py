@@ -43,6 +43,12 @@ class Progress:
     uncommitted: int = 0  # updates taken of a commit that has not ended, if the centers wait for that
     unsettled: int = 0  # from this seq on, rows may be held in a cluster until their commit has ended; or 0
     margin: float = 0.0  # as a distance
+    floor_seq: int = 0  # the rows up to here have an earlier dimension
+
+    @property
+    def changes_dimension(self) -> bool:
+        """Whether it is in the middle of a commit that does. Its centers still have the old one."""
+        return self.floor_seq >= max(self.seq - self.uncommitted, 1)
 
 
 @dataclass(frozen=True)
