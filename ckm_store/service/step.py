@@ -216,7 +216,8 @@ class Step:
             if (
                 progress.assigned_version < progress.version
                 and not must_wait
-                and not (writes.restamped or progress.changes_dimension)
+                and not (writes.restamped or progress.changes_dimension or record.progress.changes_dimension)
+                and progress.floor_seq == record.progress.floor_seq
                 and (is_idle or progress.step % _STEPS_PER_SWEEP == 0)
             ):
                 self._sweep(turn, live, writes, is_idle)
