@@ -21,6 +21,7 @@ _EXPORTS = {
     "history.audit": "Audit",
     "history.certificate": "Certificate",
     "history.fork": "Fork",
+    "history.publication": "Publication",
     "history.replay": "Replay",
     "report.profile": "Profile",
     "remedies": "Remedy",
@@ -63,6 +64,7 @@ if TYPE_CHECKING:
     from ckm_store.history.audit import Audit as Audit
     from ckm_store.history.certificate import Certificate as Certificate
     from ckm_store.history.fork import Fork as Fork
+    from ckm_store.history.publication import Publication as Publication
     from ckm_store.history.replay import Replay as Replay
     from ckm_store.remedies import Remedy as Remedy
     from ckm_store.report.profile import Profile as Profile

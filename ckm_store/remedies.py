@@ -37,6 +37,7 @@ CALLS = {
     "init": "store.create_clustering",
     "label": "clustering.label",
     "load": "store.load",
+    "publish": "clustering.publish",
     "purge": "store.purge",
     "rename": "clustering.rename",
     "replay": "clustering.replay",

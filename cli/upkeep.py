@@ -11,7 +11,7 @@ from ckm_store.api.keywords import Changes, Spread
 from ckm_store.errors import InputError, counted, shown
 
 from .options import Json, Name, NameOrFamily, Prefix, Stream, Where, Yes, command
-from .terminal import cell, print_json, print_table, say, tell, warn
+from .terminal import brief, cell, print_json, print_table, say, tell, warn
 
 if TYPE_CHECKING:
     from ckm_store import Audit, Certificate, Fork, Replay
@@ -38,6 +38,32 @@ def _altered(result: Altered) -> str:
     verb = "goes on under the new settings, with" if result.changed else "already has these settings, with"
     centers = f"Its newest version is {result.version}." if result.version else "It has no centers yet."
     return f"Clustering {shown(result.clustering)} {verb} {now}. {centers}"
+
+
+@command(app)
+def publish(
+    where: Where,
+    name: Name = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only show what would change.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Revise the centers now, where they wait for that under --publish manual.
+
+    Example: ckm publish --dry-run
+    """
+    with where.clustering(name) as clustering:
+        result = clustering.publish(dry_run=dry_run)
+    if as_json or not (result.changes or result.rows_reassigned):
+        tell(as_json, result, "No center needs to change, since their cost is within the slack.")
+        return
+    rows = [
+        (it.cluster_id, it.kind, it.old and brief(it.old.value), it.new and brief(it.new.value))
+        for it in result.changes
+    ]
+    print_table(("cluster", "change", "from", "to"), rows)
+    share = result.cost_saved / result.cost if result.cost else 0.0
+    effect = f"{counted(result.rows_reassigned, 'row')} and {'save' if dry_run else 'saved'} {share:.1%} of the cost"
+    say(f"This would reassign {effect}." if dry_run else f"Version {result.version} reassigned {effect}.")
 
 
 @command(app)

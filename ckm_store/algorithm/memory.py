@@ -1,6 +1,6 @@
 """An engine whose rows are kept in memory, and not in a database."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -69,12 +69,16 @@ class MemoryRun:
     def __init__(self, engine: Engine, roster: MemoryRoster | None = None) -> None:
         self.engine, self.roster = engine, roster or MemoryRoster(deletable=True)
 
-    def apply(self, entries: Entries) -> list[Event]:
+    def apply(self, entries: Entries, on_version: Callable[[], None] | None = None) -> list[Event]:
         engine, events = self.engine, []
         while entries.count:
             stretch = engine.stretch(entries, self.roster)
-            events += engine.run(stretch)
             updates = stretch.updates
+            while engine.seq < updates.last:
+                version = engine.version
+                events += engine.run(stretch, lambda: bool(on_version) and engine.version > version)  # noqa: B023
+                if on_version and engine.version > version:
+                    on_version()
             self.roster.record(stretch.arrivals(0, updates.last), updates.deleted_ids, engine.window.horizon)
             entries = entries.after(stretch.used(updates.last))
         return events
@@ -82,8 +86,8 @@ class MemoryRun:
     def commit(self) -> list[Event]:
         return self.engine.end_commit(self.engine.stretch(Entries.inserting(NOBODY), self.roster))
 
-    def insert(self, rows: Rows) -> list[Event]:
-        return self.apply(Entries.inserting(rows))
+    def insert(self, rows: Rows, on_version: Callable[[], None] | None = None) -> list[Event]:
+        return self.apply(Entries.inserting(rows), on_version)
 
     def delete(self, ids: Ints) -> list[Event]:
         return self.apply(Entries(len(ids), NOBODY, NOBODY.ids, ids, np.arange(len(ids))))

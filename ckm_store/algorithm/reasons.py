@@ -27,6 +27,7 @@ OTHER_K = "the fork has another k"
 OTHER_SETTINGS = "the fork has other settings"
 FIRST_REMOVAL = "a row left, which needs the newest revision"
 NEW_DIMENSION = "the dimension changed"
+FOLLOWING = "the first rows are taken, and commits count from here on"
 PURGE = "purge"
 ASKED = "published on request"
 

@@ -112,9 +112,7 @@ def attach(
     if plan:
         _refuse_clashes(database, plan, source)
     if plan and source.group:
-        record["family"] = json.dumps(
-            {"name": plan.name, "settings": plan.settings.to_json(), "edges": plan.edges}
-        )
+        record["family"] = json.dumps({"name": plan.name, "settings": plan.following.to_json(), "edges": plan.edges})
     _look_over(context, source, stream, name, plan)
 
     mode = False if inserts_only else follow or None
@@ -126,7 +124,7 @@ def attach(
     with database.read() as connection:
         groups = mirror.groups_of(connection, attachment.id)
     plans = [] if plan is None else _members(plan, groups) if source.group else [plan]
-    is_new = sum(create(database, each)[1] for each in plans) or (source.group and started.earlier is None)
+    is_new = sum(create(database, each, follows=True)[1] for each in plans) or (source.group and started.earlier is None)
 
     is_retimed = started.earlier is not None and started.earlier.every != attachment.every
     done = started.anew or is_retimed or tally.added or tally.changed or tally.removed
@@ -137,6 +135,11 @@ def attach(
             context.listener.note(str(attach_advice.INSERTS_ONLY))
         if started.earlier is None:
             context.warn_of_alembic([relation.name for relation in attachments.feeds(connection).relations()])
+        if started.earlier is None and (hasty := catalog.not_waiting(connection, stream)):
+            context.listener.warn(
+                f"Clustering {shown(hasty[0])} revises its centers after every update, so a reload of the table would"
+                f" change the rows' cluster ids. To keep them, run {call('alter', publish='commit')} on it."
+            )
         if plan and is_new and not source.group:
             _warn(context, attach_advice.of_pins(connection, stream, plan.settings.pins))
     return Attached(

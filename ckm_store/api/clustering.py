@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, Unpack, overload
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from ckm_store.algorithm.suggestion import Suggestion
     from ckm_store.history.audit import Audit
     from ckm_store.history.fork import Fork
+    from ckm_store.history.publication import Publication
     from ckm_store.history.replay import Replay
     from ckm_store.report.profile import Profile
     from ckm_store.service.explanation import Explanation
@@ -138,6 +139,25 @@ class Clustering:
     def alter(self, **settings: Unpack[keywords.Changes]) -> Altered:
         """Go on under these settings and the policy's newest revision, and take all committed updates."""
         return _alter(self._context, [self._current()], settings)[0]
+
+    def publish(self, *, dry_run: bool = False) -> "Publication":
+        """Take all committed updates, and revise the centers if their cost has passed the slack.
+
+        A `dry_run` also takes the updates, but only shows what would be revised.
+        """
+        from ckm_store.history import publication
+        from ckm_store.service.worker import Worker
+
+        worker = Worker(self._database, only={self._current().name})
+        workers.drain(worker, self._listener)
+        result = publication.preview(self._database, self._current().name)
+        if dry_run or not (result.changes or result.rows_reassigned):
+            return replace(result, dry_run=dry_run)
+        publication.request(self._database, self._record.id)
+        workers.drain(worker, self._listener)
+        now = self._current().progress.version  # rows that came meanwhile may have led to other centers
+        changes = self.diff(result.version, now) if result.version else result.changes
+        return replace(result, dry_run=False, version=now, changes=changes)
 
     def version(
         self, version: int | None = None, *, at_seq: int | None = None, at: datetime | None = None

@@ -201,7 +201,7 @@ def _cluster(
         listener.note(f"Made the stream equal the file: {sources.differences(stored)}.")
     else:
         sources.tell_of_skipped(listener, stored)
-    made = [create(database, plan) for plan, _ in filled]
+    made = [create(database, plan, follows=sync) for plan, _ in filled]
     with database.read() as connection:
         made += [(catalog.find(connection, plan.name), False) for plan, _ in absent * (not sync)]
     names = {record.name for record, _ in made}

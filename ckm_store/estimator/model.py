@@ -13,6 +13,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
 
 from ckm_store.algorithm.cost import powered, total
+from ckm_store.algorithm.settings import PUBLISHING
 from ckm_store.compiled import Patience
 from ckm_store.errors import InputError, shown
 from ckm_store.estimator import data, metrics
@@ -26,15 +27,6 @@ from ckm_store.spaces.custom import CustomSpace
 from ckm_store.store.record.catalog import DEFAULT
 
 _PASSED_ON = ("policy", "slack", "power", "parameters", "window", "warmup", "outlier_distance")
-_NOT_IN_FIRST_PICKLES = (
-    "metric_params",
-    "ranges",
-    "column_weights",
-    "window",
-    "warmup",
-    "outlier_distance",
-    "pins",
-)
 _KINDS = {metrics.Matrix: "matrix", metrics.Function: "objects", metrics.Borrowed: "vector"}
 
 
@@ -43,6 +35,7 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
 
     The parameters are those of `Store.create_clustering`, with `n_clusters` for k and `random_state`
     for the seed. The same rows in the same order give the service's centers, however they are batched.
+    Under `publish="commit"` each call is a commit, so there the batches do count.
     `metric` may also be "precomputed", a function of two rows, or one of scikit-learn's names, with its
     keywords in `metric_params`. `pins` are row numbers. For the best centers of one data set, rather
     than steady ones, give `warmup="all"`.
@@ -76,6 +69,9 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         outlier_distance: float | None = None,
         pins: Iterable[int] | None = None,
         column_weights: Sequence[float] | None = None,
+        publish: str = "update",
+        margin: float = 0.0,
+        max_drift: float | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.metric = metric
@@ -92,6 +88,9 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         self.warmup = warmup
         self.outlier_distance = outlier_distance
         self.pins = pins
+        self.publish = publish
+        self.margin = margin
+        self.max_drift = max_drift
         self.column_weights = column_weights
 
     def fit(self, X: Any, y: object = None, sample_weight: Any = None, *, times: Any = None) -> Self:
@@ -116,14 +115,13 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         else:
             run, values, weights = self._start(X, sample_weight)
         stamps = data.stamps_of(times, len(weights)) if run.settings.window_seconds else None
-        points = run.feed(np.arange(len(values)) if self._kind == "matrix" else values, weights, stamps)
+        found = run.feed(np.arange(len(values)) if self._kind == "matrix" else values, weights, stamps)
         self._run: InMemory = run
         point_ids = {center.cluster_id: center.point_id for center in run.engine.centers}
         self.cluster_ids_: Ints = np.array(run.slots, np.int64)
         self.medoid_indices_: Ints = np.array([point_ids[slot] for slot in run.slots], np.int64)
-        self.labels_, distances = np.full(len(weights), -1), np.full(len(weights), np.nan)
-        if run.slots:
-            self.labels_, distances = run.nearest(points)
+        labels, distances = found or (np.full(len(weights), -1), np.full(len(weights), np.nan))
+        self.labels_: Ints = labels
         if isinstance(space := run.engine.space, metrics.Matrix):
             self.cluster_centers_ = values[self.medoid_indices_]
             space.release()
@@ -163,7 +161,10 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         return tags
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(dict.fromkeys(_NOT_IN_FIRST_PICKLES) | state)
+        defaults = (
+            ConsistentKMedoids().get_params()
+        )  # of the parameters that came after the version which pickled it
+        super().__setstate__(defaults | state)
         if "_run" in state and "_form" not in state:  # version 0.1 kept every value as text
             self._form = "text"
 
@@ -208,6 +209,7 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
             raise InputError(f"The pins are {shown(self.pins)}. Give row numbers, counted from 0.")
         options: dict[str, Any] = {name: getattr(self, name) for name in _PASSED_ON}
         options |= {"seed": seed, "pins": pins, "column_weights": self.column_weights}
+        options |= {name: getattr(self, name) for name in PUBLISHING if getattr(self, name) is not None}
         if isinstance(metric, str):
             options |= {"metric": metric, "scales": self.scales, "ranges": self.ranges}
             return Plan.of(DEFAULT, DEFAULT, self.n_clusters, to_edges(self.edges), **options), None

@@ -18,7 +18,7 @@ from ckm_store.algorithm.state import Snapshot
 from ckm_store.errors import InputError, shown
 from ckm_store.history import OnProgress
 from ckm_store.history.accepted_points import chunks, survivors
-from ckm_store.history.checks.assignment_check import Assessor, true_costs
+from ckm_store.history.checks.assignment_check import Assessor, stored_cost, true_costs
 from ckm_store.history.checks.chain_check import is_intact, space_of
 from ckm_store.history.checks.rerun import Rerun
 from ckm_store.history.findings import (
@@ -316,6 +316,9 @@ def _compare(
     with blaming(None):
         sets = [Assessor(database, record, space).centers(version) for record, (version, _) in sides]
         costs = true_costs(database, behind, space, sets, show)
+    for side, record in enumerate(records):  # the cost counts the center that a row was given
+        if record.settings.is_sticky and record.progress.position == behind.progress.position:
+            costs[side] = stored_cost(database, record)
     original, forked = (
         Branch(record.name, it.policy, it.slack, version, changes, cost if version else None, it.k)
         for (record, (version, changes)), cost in zip(sides, costs, strict=True)

@@ -7,6 +7,8 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from ckm_store.algorithm import reasons
+from ckm_store.algorithm.events import Intervention
 from ckm_store.algorithm.policies import policy_class, resolve_settings
 from ckm_store.algorithm.settings import PUBLISHING, Settings
 from ckm_store.errors import InputError, shown
@@ -20,7 +22,7 @@ from ckm_store.spaces.values import READING
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import order
 from ckm_store.store.queries import live_rows
-from ckm_store.store.record import catalog
+from ckm_store.store.record import catalog, interventions
 from ckm_store.store.record.catalog import Edge, Record
 
 
@@ -161,6 +163,12 @@ class Plan:
         """Then `create` counts the stream's rows, so they must be there first."""
         return "warmup" in self.from_data
 
+    @property
+    def following(self) -> Settings:
+        """For a table or a file that is followed, which waits for commits by default."""
+        is_open = "publish" in self.defaulted and not self.settings.publish
+        return replace(self.settings, publish="commit") if is_open else self.settings
+
     def mismatch(self, record: Record) -> Mismatch | None:
         """The first way in which a clustering is not the one that was asked for."""
         return next(self._mismatches(record), None)
@@ -209,8 +217,11 @@ def existing(database: Database, plan: Plan) -> Record | None:
         return _matching(connection, plan)
 
 
-def create(database: Database, plan: Plan) -> tuple[Record, bool]:
-    """The clustering, and whether it is new. One that exists with other settings is refused."""
+def create(database: Database, plan: Plan, *, follows: bool = False) -> tuple[Record, bool]:
+    """The clustering, and whether it is new. One that exists with other settings is refused.
+
+    One that `follows` a table or a file waits for commits by default, once it has taken the rows that are there.
+    """
     if record := existing(database, plan):
         return record, False
     with database.read() as connection:
@@ -218,11 +229,24 @@ def create(database: Database, plan: Plan) -> tuple[Record, bool]:
     settings = plan.settings
     if plan.warms_up_on_all:
         settings = replace(settings, warmup=last_seq(database, plan.stream, settings, plan.space) or None)
+    waits = follows and plan.following != plan.settings
+    while waits and order.order_waiting(database, lambda checkpoint: None):
+        pass
     with database.write() as connection:
         database.lock(connection, "catalog")
         if record := _matching(connection, plan):
             return record, False
-        return catalog.add(database, connection, plan.name, plan.stream, settings, plan.edges), True
+        later = replace(settings, publish="commit") if waits else settings
+        length = order.length(connection, plan.stream)
+        record = catalog.add(
+            database, connection, plan.name, plan.stream, settings if length else later, plan.edges
+        )
+        if waits and length:
+            interventions.add(
+                connection, record.id, 1, length, Intervention(reasons.FOLLOWING, later, publish=False)
+            )
+            catalog.announce_publishing(connection, record, later)
+        return record, True
 
 
 def _matching(connection: sa.Connection, plan: Plan) -> Record | None:

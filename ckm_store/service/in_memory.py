@@ -11,10 +11,10 @@ import numpy as np
 
 from ckm_store.algorithm.assigner import Centers
 from ckm_store.algorithm.engine import Engine
-from ckm_store.algorithm.events import Change, VersionPublished
+from ckm_store.algorithm.events import Change, Event, VersionPublished
 from ckm_store.algorithm.memory import MemoryRoster, MemoryRun
 from ckm_store.algorithm.policies import policy_class
-from ckm_store.algorithm.rows import NO_LIMIT, UNPINNED, Rows, weight_problem
+from ckm_store.algorithm.rows import NO_LIMIT, NOBODY, UNPINNED, Rows, weight_problem
 from ckm_store.algorithm.settings import Settings
 from ckm_store.errors import InputError
 from ckm_store.limits import MAX_WEIGHT
@@ -75,13 +75,22 @@ class InMemory:
         """Of points in the sketch."""
         return self.kept[self._kept_ids.searchsorted(ids)]
 
-    def feed(self, values: Values, weights: Floats, times: Ints | None) -> Iterable[Points]:
-        """Take all rows or none, and return their points. A row of weight 0 is passed over."""
+    def feed(self, values: Values, weights: Floats, times: Ints | None) -> tuple[Ints, Floats] | None:
+        """Take all rows or none, as one commit. A row of weight 0 is passed over.
+
+        Returns each row's slot and distance, once there are centers.
+        """
         if weights.max() > MAX_WEIGHT:
             raise InputError(f"Row {weights.argmax()} can't be used: {weight_problem(float(weights.max()))}.")
         engine, slots, parsed = self.engine, self.slots, []
         run, like = MemoryRun(engine, copy(self._roster)), engine.like
-        self._live = None
+        self._live, events = None, []
+        # Where centers change between rows that then stick to them: each version, after how many rows it came.
+        eras, first_seq = [(0, Centers.of(engine.publisher))], engine.seq
+
+        def note_version() -> None:
+            eras.append((engine.seq - first_seq, Centers.of(engine.publisher)))
+
         for start, chunk in _chunks(values):
             points = like = _points(engine.space, chunk, like, start)
             if chunk.ndim == 1:  # numbers are quicker to read again than to keep
@@ -93,11 +102,15 @@ class InMemory:
                 batch = batch[np.flatnonzero(batch.weights)]
             if times is not None:
                 batch = replace(batch, stamps=times[batch.ids - self.rows])
-            for event in run.insert(replace(batch, pins=self._pins_among(batch.ids))):
-                if isinstance(event, VersionPublished):
-                    slots = _after(slots, event.changes)
+            batch = replace(batch, pins=self._pins_among(batch.ids))
+            events += _changes(run.insert(batch, note_version if self.settings.is_sticky else None))
             if not self._reads_rows(engine):
+                needed = np.array(engine.reviewer.needed() if engine.reviewer else (), np.int64)
+                kept = run.roster.find(needed, -NO_LIMIT)[0] if len(needed) else NOBODY
                 run.roster = MemoryRoster(deletable=False)
+                run.roster.record(kept, NOBODY.ids, -NO_LIMIT)
+        for changes in events + _changes(run.commit()):
+            slots = _after(slots, changes)
         snapshot = engine.snapshot()
         self._keep(
             values,
@@ -108,7 +121,25 @@ class InMemory:
         )
         self._snapshot, self._roster, self.slots, self._live = snapshot, run.roster, slots, engine
         self.rows += len(weights)
-        return parsed or self.parse(values)
+        if not slots:
+            return None
+        chunks = parsed or self.parse(values)
+        return self._stuck(chunks, eras, np.cumsum(weights > 0)) if len(eras) > 1 else self.nearest(chunks)
+
+    def _stuck(
+        self, chunks: Iterable[Points], eras: Sequence[tuple[int, Centers]], turns: Ints
+    ) -> tuple[Ints, Floats]:
+        """Each row gets a center when its turn comes, and keeps it through later versions as the margin says."""
+        found, ends = [], [*(after for after, _ in eras[1:]), NO_LIMIT]
+        for points in chunks:
+            cluster_ids, distances = np.zeros(len(points), np.int64), np.zeros(len(points))
+            for (_, centers), end in zip(eras, ends, strict=True):
+                there = slice(int(turns[: len(points)].searchsorted(end, "right")))
+                cluster_ids[there], distances[there] = centers.assign(points[there], cluster_ids[there])
+            found.append((cluster_ids, distances))
+            turns = turns[len(points) :]
+        cluster_ids, distances = map(np.concatenate, zip(*found, strict=True))
+        return np.argsort(self.slots)[np.sort(self.slots).searchsorted(cluster_ids)], distances
 
     def parse(self, values: Values) -> Iterator[Points]:
         space, like = self.engine.space, self.engine.like
@@ -169,6 +200,10 @@ def _points(space: Any, values: Points, like: Points | None, start: int) -> Poin
         raise InputError(f"Row {start + min(problems)} can't be used: {problems[min(problems)]}.")
     points: Points = parsed.points
     return points
+
+
+def _changes(events: Iterable[Event]) -> list[Sequence[Change]]:
+    return [event.changes for event in events if isinstance(event, VersionPublished)]
 
 
 def _after(slots: Sequence[int], changes: Sequence[Change]) -> list[int]:

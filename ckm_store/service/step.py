@@ -1,5 +1,6 @@
 """One step of one clustering: read, compute with no write lock, then commit everything at once."""
 
+import logging
 import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
@@ -12,9 +13,9 @@ from ckm_store.algorithm import reasons
 from ckm_store.algorithm.assigner import Centers
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import Event, Intervention
-from ckm_store.algorithm.rows import NOBODY, Rows
+from ckm_store.algorithm.rows import NOBODY, Rows, Updates
 from ckm_store.algorithm.settings import Settings
-from ckm_store.errors import CkmError, DamageError, DatabaseError
+from ckm_store.errors import CkmError, DamageError, DatabaseError, shown
 from ckm_store.remedies import call
 from ckm_store.service import engines, read_ahead, stored_rows
 from ckm_store.service.dimension import Lookout
@@ -32,6 +33,8 @@ from ckm_store.store.record.catalog import Progress, Record
 from ckm_store.store.record.history_writer import Journal
 from ckm_store.store.record.snapshots import Log
 
+log = logging.getLogger("ckm")
+
 _FIRST_POSITIONS = 2048
 
 
@@ -44,6 +47,7 @@ class Live:
     digest: str
     batch_rows: int = _FIRST_POSITIONS  # adapts to the size of the values and to the policy's speed
     keeps_up: bool = False  # the last step took all that it had read
+    most_live: int = 0  # since the clustering last caught up with its stream
     size: int = 0  # bytes, as the worker last reckoned them
     next_reading: ReadAhead[Reading] = field(default_factory=ReadAhead)
     next_renewal: ReadAhead[Renewal] = field(default_factory=ReadAhead)
@@ -208,6 +212,7 @@ class Step:
                 self._intervene(turn, live, pending.request, writes)
                 writes.done_intervention = pending.number
             progress = writes.progress
+            live.most_live *= progress.position < length
             is_idle = is_behind or progress.position >= length
             # A sweep reads what is stored, so it waits for the rows of this step that it must see.
             must_wait = (
@@ -294,6 +299,8 @@ class Step:
         roster = self._roster(turn, writes.record, engine)
         stretch = engine.stretch(read.entries, roster)
         updates, deadline = stretch.updates, time.monotonic() + _COMPUTE_SECONDS
+        if not engine.reviewer:
+            _warn_of_reload(live, writes.record, updates)
         settings, version = engine.settings, engine.version
         centers = Centers.of(engine.publisher) if settings.is_sticky and not settings.publish else None
 
@@ -408,6 +415,23 @@ class Step:
         return StoredRoster(
             self.database, record, engine.space, engine.seq, turn.read, between_chunks, engine.floor
         )
+
+
+def _warn_of_reload(live: Live, record: Record, updates: Updates) -> None:
+    """Once, if most rows are deleted in one go."""
+    deleted_at = updates.left_at[np.isin(updates.departures.ids, updates.deleted_ids)]
+    if len(deleted_at) and live.most_live >= 0:
+        counts = live.engine.live + updates.arrivals.seqs.searchsorted(deleted_at, "right")
+        counts -= updates.left_at.searchsorted(deleted_at, "right")
+        most = np.maximum.accumulate(np.maximum(counts + 1, live.most_live))
+        live.most_live = int(most[-1])
+        if ((2 * counts < most) & (most > 2 * record.settings.k)).any():
+            live.most_live = -1
+            log.warning(
+                "Most rows of clustering %s were deleted at once. Its centers are revised after every update, so a"
+                " reload changes the rows' cluster ids. To keep them, run %s on it.",
+                shown(record.name), str(call("alter", publish="commit")),
+            )  # fmt: skip
 
 
 def _is_behind(record: Record, request: Intervention | None) -> bool:

@@ -12,7 +12,7 @@ from tests.docs.manual import commands, section
 
 ERRORS = "AlgorithmError CkmError DamageError DatabaseError InputError"
 RESULTS = """Altered Assignment Attached Audit Center Certificate Change Detached Difference Example Fork Health
-    Labelled Loaded Nearest Overview Profile Purged Rejection Repair Replay Status Suggestion Summary Upgrade
+    Labelled Loaded Nearest Overview Profile Publication Purged Rejection Repair Replay Status Suggestion Summary Upgrade
     Explanation Flow Remedy RowChange Version WorkerStatus"""
 EXPORTS = (
     f"{ERRORS} {RESULTS} Clustering Family Listener Store Stream include_object register_metric suggest_k"
@@ -21,7 +21,7 @@ MEMBERS = {
     Store: """attach backup check close cluster clustering clusterings create_clustering demo detach drop family load
         locate location purge repair run status stream suggest_k uninstall upgrade""",
     Clustering: """advance alter assign assignments audit cells centers changes comparison consistency delete
-        diff drop export follow fork insert is_new label name profile rejected rename replay report status
+        diff drop export follow fork insert is_new label name profile publish rejected rename replay report status
         explain flows row_changes stream suggest_k summaries to_frame update version""",
     Family: "alter export name to_frame get items keys values",
     Stream: "delete insert name update",

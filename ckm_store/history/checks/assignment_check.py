@@ -19,6 +19,7 @@ from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import point_rows
 from ckm_store.store.queries import history_reader
 from ckm_store.store.queries.history_reader import Head
+from ckm_store.store.queries.live_rows import assigned
 from ckm_store.store.record.catalog import Progress, Record
 
 _CACHED_VERSIONS = 16
@@ -120,6 +121,14 @@ def true_costs(
         done += len(rows)
         show(done / record.progress.points_live)
     return [math.fsum(found) for found in terms]
+
+
+def stored_cost(database: Database, record: Record) -> float:
+    with database.read() as connection:
+        chunks = (np.array(rows)[:, 3:].T for rows in assigned(database, connection, record))
+        return math.fsum(
+            term for distances, weights in chunks for term in _cost_terms(record, weights, distances)
+        )
 
 
 def suspect(

@@ -37,7 +37,7 @@ from ckm_store.store.attached.feeds import Feed
 from ckm_store.store.dialects.database import Database, Turn
 from ckm_store.store.ledger import point_rows
 from ckm_store.store.names import actual_name
-from ckm_store.store.record import catalog
+from ckm_store.store.record import catalog, interventions
 from ckm_store.store.tables import attached_looks, attached_points, points
 
 log = logging.getLogger("ckm")
@@ -254,8 +254,9 @@ def _add_clusterings(
     members = families.members(connection, attachment.family["name"])
     settings, edges = Settings.from_json(attachment.family["settings"]), attachment.family["edges"]
     if members and (oldest := catalog.by_name(connection, members[0])):
+        planned = [it.request.settings for it in interventions.pending(connection, oldest.id)]
         settings, edges = (
-            replace(oldest.settings, warmup=settings.warmup),
+            replace([oldest.settings, *filter(None, planned)][-1], warmup=settings.warmup),
             catalog.read_edges(connection, oldest),
         )
     elif unless_dropped:

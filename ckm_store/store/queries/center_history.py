@@ -203,9 +203,12 @@ def diff(connection: sa.Connection, record: Record, first: int, second: int) -> 
     """By cluster id, what turns version `first` into version `second`."""
     for version in (first, second):
         require_within("version", version, record.progress.version, record)
-    old, new = (
-        {c.cluster_id: c for c in centers(connection, record, version)} for version in (first, second)
-    )
+    return differences(centers(connection, record, first), centers(connection, record, second))
+
+
+def differences(before: Sequence[Center], after: Sequence[Center]) -> list[Difference]:
+    """A center that an equal row has renewed is the same."""
+    old, new = ({center.cluster_id: center for center in side} for side in (before, after))
     return [
         Difference(
             key,

@@ -46,6 +46,8 @@ class Status:
     warmup_left: int = 0  # updates until the first version
     replay_from: int = 1  # the first epoch that no purge has sealed
     guard: dict[str, Any] | None = None  # under the policy `guarded`, its newest row in `guard_phases`
+    publish: str = "update"
+    margin: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -166,6 +168,8 @@ def _status(row: sa.Row[Any], record: catalog.Record | DamageError, unordered: i
         warmup_left=0 if row.version else max(0, warmup - number("seq")),
         replay_from=number("sealed_epoch") + 1,
         guard=_guard(row.details) if settings and settings.policy == "guarded" else None,
+        publish=row.publish or "update",
+        margin=(settings and settings.margin) or 0.0,
     )
 
 

@@ -112,6 +112,12 @@ def streams_of(connection: sa.Connection, names: Collection[str]) -> Sequence[st
     return connection.scalars(sa.select(clusterings.c.stream).where(clusterings.c.name.in_(names))).all()
 
 
+def not_waiting(connection: sa.Connection, stream: str) -> Sequence[str]:
+    """The stream's clusterings whose centers change after any update."""
+    c = clusterings.c
+    return connection.scalars(sa.select(c.name).where(c.stream == stream, c.publish.is_(None))).all()
+
+
 def first_names(connection: sa.Connection) -> Sequence[str]:
     """Enough to list in a message."""
     return connection.scalars(sa.select(clusterings.c.name).order_by(clusterings.c.id).limit(9)).all()
@@ -210,6 +216,13 @@ def store_settings(connection: sa.Connection, record: Record, settings: Settings
         update.values(
             settings=_as_text(settings), outlier_distance=settings.outlier_distance, publish=settings.publish
         )
+    )
+
+
+def announce_publishing(connection: sa.Connection, record: Record, planned: Settings) -> None:
+    """So that a reload is paired as these settings need, though a worker has yet to come to them."""
+    connection.execute(
+        clusterings.update().where(clusterings.c.id == record.id).values(publish=planned.publish)
     )
 
 

@@ -63,6 +63,8 @@ def add_last(
     else:
         number, position = earlier[-1][:2] if earlier else (0, record.progress.position)
         add(connection, clustering_id, number + 1, position, request)
+        if request.settings and request.settings.publish:
+            catalog.announce_publishing(connection, record, request.settings)
     return True
 
 
