@@ -32,7 +32,8 @@ def _arguments() -> argparse.Namespace:
     if (
         not arguments.postgres
         and arguments.write
-        and {"service", "removals", "latency", "workers", "attached", "attached_growth"} & {*arguments.only}
+        and {"service", "removals", "reloads", "latency", "workers", "attached", "attached_growth"}
+        & {*arguments.only}
     ):
         parser.error("--write would erase the figures for PostgreSQL; give --postgres too")
     if sys.platform != "linux":

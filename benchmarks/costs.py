@@ -21,11 +21,11 @@ _NOTICEABLE = 0.1  # of the mean distance from a point to its center
 def distances(metric: str, a: Floats, b: Floats) -> Floats:
     if metric != "haversine":
         return np.asarray(cdist(a, b, "cosine" if metric == "cosine" else "euclidean"), np.float64)
-    chords = cdist(_unit_vectors(a), _unit_vectors(b))
+    chords = cdist(unit_vectors(a), unit_vectors(b))
     return np.asarray(2 * _EARTH_KM * np.arcsin(np.clip(chords / 2, 0, 1)), np.float64)
 
 
-def _unit_vectors(places: Floats) -> Floats:
+def unit_vectors(places: Floats) -> Floats:
     latitude, longitude = np.radians(places[:, 0]), np.radians(places[:, 1])
     ring = np.cos(latitude)
     return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])

@@ -6,6 +6,8 @@ from pathlib import Path
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 SECTIONS = (
     "machine",
+    "reassignments",
+    "reloads",
     "estimator",
     "peers",
     "frontier",

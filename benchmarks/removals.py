@@ -10,7 +10,7 @@ from benchmarks.page import paragraphs, table
 from benchmarks.streams import BLOCK_ROWS, blocks
 
 _ROUNDS = 9
-_POSTGRES_BYTES = "SELECT sum(pg_total_relation_size(relid)) FROM pg_stat_user_tables"
+POSTGRES_BYTES = "SELECT sum(pg_total_relation_size(relid)) FROM pg_stat_user_tables"
 
 
 def run(bench: Bench) -> str:
@@ -60,7 +60,7 @@ def _sizes(bench: Bench, dialect: str) -> tuple[object, ...]:
         databases.load(url, [block[: rows // 2] for block in islice(source, 2)])
         databases.query(url, "DELETE FROM live_points WHERE id / 10 * 10 = id")
         processes.ckm("purge", "--db", url, "--expired", "--yes")
-        size = os.path.getsize(url) if dialect == "SQLite" else databases.query(url, _POSTGRES_BYTES)[0][0]
+        size = os.path.getsize(url) if dialect == "SQLite" else databases.query(url, POSTGRES_BYTES)[0][0]
         sizes.append(float(size) / 1e6)
     return dialect, *sizes
 

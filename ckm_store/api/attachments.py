@@ -112,7 +112,9 @@ def attach(
     if plan:
         _refuse_clashes(database, plan, source)
     if plan and source.group:
-        record["family"] = json.dumps({"name": plan.name, "settings": plan.following.to_json(), "edges": plan.edges})
+        record["family"] = json.dumps(
+            {"name": plan.name, "settings": plan.following.to_json(), "edges": plan.edges}
+        )
     _look_over(context, source, stream, name, plan)
 
     mode = False if inserts_only else follow or None
@@ -124,7 +126,9 @@ def attach(
     with database.read() as connection:
         groups = mirror.groups_of(connection, attachment.id)
     plans = [] if plan is None else _members(plan, groups) if source.group else [plan]
-    is_new = sum(create(database, each, follows=True)[1] for each in plans) or (source.group and started.earlier is None)
+    is_new = sum(create(database, each, follows=True)[1] for each in plans) or (
+        source.group and started.earlier is None
+    )
 
     is_retimed = started.earlier is not None and started.earlier.every != attachment.every
     done = started.anew or is_retimed or tally.added or tally.changed or tally.removed

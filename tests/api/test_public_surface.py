@@ -12,8 +12,8 @@ from tests.docs.manual import commands, section
 
 ERRORS = "AlgorithmError CkmError DamageError DatabaseError InputError"
 RESULTS = """Altered Assignment Attached Audit Center Certificate Change Detached Difference Example Fork Health
-    Labelled Loaded Nearest Overview Profile Publication Purged Rejection Repair Replay Status Suggestion Summary Upgrade
-    Explanation Flow Remedy RowChange Version WorkerStatus"""
+    Labelled Loaded Nearest Overview Profile Publication Purged Rejection Repair Replay Status Suggestion Summary
+    Upgrade Explanation Flow Remedy RowChange Version WorkerStatus"""
 EXPORTS = (
     f"{ERRORS} {RESULTS} Clustering Family Listener Store Stream include_object register_metric suggest_k"
 )

@@ -17,7 +17,7 @@ from itertools import islice
 from ckm_store.algorithm.policies import POLICY_NAMES
 from ckm_store.store.connect import open_database
 from tests.changing.checking import write
-from tests.faults.simulation import set_up, simulate, statements, undisturbed
+from tests.faults.simulation import set_up, simulate, simulate_commits, statements, undisturbed
 from tests.faults.upgrades import kill_upgrades
 from tests.servers import own_server
 from tests.support import CKM, ckm, drain, history, is_postgres, sql, wait_until
@@ -34,6 +34,8 @@ def simulations(folder, server, faults):
         url = server.new_database(f"seed{seed}") if seed % 2 else f"{folder}/seed{seed}.db"
         count = 900 if policies[1] == "local-search" else 300
         struck += simulate(url, f"{folder}/expected{seed}.db", seed, count, policies, most_workers=20)
+        url = server.new_database(f"commits{seed}") if seed % 2 else f"{folder}/commits{seed}.db"
+        struck += simulate_commits(url, seed, 18, most_workers=20)
         seed += 1
         print(f"{struck.total()} faults so far", flush=True)
     kinds = Counter(fault for _, fault in struck.elements())

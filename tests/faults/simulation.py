@@ -20,6 +20,7 @@ from ckm_store.history.purge import StreamPurge
 from ckm_store.service.worker import Worker
 from ckm_store.store.connect import open_database
 from tests.changing.checking import assert_assigned, assert_verified, write
+from tests.commits.shop import Shop, assert_within_margin, labels
 from tests.support import direct, drain, growing_blobs, history, is_postgres, new_clustering, sql
 
 CHECKPOINTS = (
@@ -104,11 +105,11 @@ class Simulation:
         self.struck = Counter()  # by (checkpoint, fault)
         random.seed(seed)  # workers draw from it where to start their rounds
 
-    def work(self, updates):
-        """Send the updates while workers come and go, and then drain."""
+    def work(self, updates, whole=False):
+        """Send the updates, in bursts unless as one `whole`, while workers come and go, and then drain."""
         draw, sent, worker = self.draw, 0, self._new_worker()
         while sent < len(updates):
-            burst = draw.randint(1, 15)
+            burst = len(updates) if whole else draw.randint(1, 15)
             write(self.url, updates[sent : sent + burst])
             sent += burst
             for _ in range(draw.randint(1, self._most_workers)):
@@ -195,6 +196,36 @@ def simulate(url, reference, seed, count, policies, most_workers=1):
         for name, counted in zip(names(policies), (good, good[-_WINDOW:]), strict=False):
             cost = assert_assigned(url, sorted({*counted} & {row[0] for row in live}), name)
             assert assert_verified(database, name).cost == pytest.approx(cost), f"seed {seed}"
+    return simulation.struck
+
+
+def simulate_commits(url, seed, count, most_workers=4):
+    """The same where centers wait for commits. Faults move where those end, so a fork is the undisturbed run."""
+    modes = {
+        "commit": {"publish": "commit", "window": _WINDOW},
+        "manual": {"publish": "manual", "margin": 0.3},
+    }
+    with closing(open_database(url, create=True)) as database, Store(url) as store:
+        made = [
+            store.create_clustering(name, k=3, parameters={"sketch_size": 30}, **it)
+            for name, it in modes.items()
+        ]
+        simulation, shop = Simulation(database, url, seed, most_workers), Shop(seed)
+        for turn, (kind, updates) in enumerate(shop.commits(count)):
+            before = labels(url, "manual")
+            simulation.work(updates, whole=kind != "many")
+            assert kind != "reload" or labels(url, "manual") == before, f"seed {seed}"
+            assert labels(url, "manual").keys() == shop.good().keys(), f"seed {seed}"
+            if turn % 3 == 2:
+                made[1].publish()
+        for clustering in made:
+            clustering.fork("again", from_epoch=1)
+            assert history(url, "again") == history(url, clustering.name), f"seed {seed}"
+            store.drop("again")
+        simulation.purge([it for _, updates in shop.commits(0) for it in updates[:30]])
+        for name in modes:
+            assert_within_margin(url, name)
+            assert_verified(database, name)
     return simulation.struck
 
 
