@@ -3,15 +3,15 @@
 import csv
 import io
 import json
+import resource
 from pathlib import Path
 
 import pyarrow.parquet as pq
 import pytest
 
-from ckm_store import Store
+from ckm_store import CkmError, Store
 from ckm_store.service import nearest
 from ckm_store.service.worker import Worker
-from ckm_store.store.record import assignments
 from tests.support import ckm, growing_blobs, insert, sql
 
 ASSIGNMENTS = "SELECT seq, point_id, ref, cluster_id, distance FROM assignments ORDER BY seq"
@@ -121,7 +121,7 @@ def test_an_empty_clustering_exports_its_columns(sqlite_url, tmp_path):
     assert pq.read_table(tmp_path / "none.parquet").shape == (0, 5)
 
 
-def test_nothing_is_lost_to_a_bad_destination_or_a_failure(sqlite_url, tmp_path, monkeypatch):
+def test_nothing_is_lost_to_a_bad_destination_or_a_failure(sqlite_url, tmp_path):
     clustered(sqlite_url, [1, 2], k=1)
     (tmp_path / "link.csv").symlink_to(sqlite_url)
     for out in (sqlite_url, f"{sqlite_url}-wal", tmp_path / "link.csv", tmp_path, tmp_path / "no" / "x.csv"):
@@ -129,15 +129,17 @@ def test_nothing_is_lost_to_a_bad_destination_or_a_failure(sqlite_url, tmp_path,
     assert "--format" in ckm("export", "--out", tmp_path / "x.xlsx", "--db", sqlite_url).err
     assert len(sql(sqlite_url, ASSIGNMENTS)) == 2
 
-    def cut_off(*arguments):
-        yield [(1, 1, None, 1, 0.0)]
-        raise OSError(28, "No space left on device")
-
-    monkeypatch.setattr(assignments, "chunks", cut_off)
     folder = Path(tmp_path, "out")
     folder.mkdir()
     (folder / "old.csv").write_text("old")
-    assert "No space" in ckm("export", "--out", folder / "old.csv", "--db", sqlite_url).err
+    with Store(sqlite_url) as store:
+        clustering, limits = store.clustering(), resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (40, limits[1]))  # the header fits, and no row
+        try:
+            with pytest.raises(CkmError, match="File too large"):
+                clustering.export(folder / "old.csv")
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert [file.read_text() for file in folder.iterdir()] == ["old"]
 
 
