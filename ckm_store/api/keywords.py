@@ -261,6 +261,8 @@ def _guarded(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def guarded(*arguments: Any, **keywords: Any) -> Any:
+        if "pin" in keywords and "pins" in taken - keywords.keys():  # the option's name, beside `unpin`
+            keywords["pins"] = keywords.pop("pin")
         if unknown := [keyword for keyword in keywords if keyword not in taken]:
             raise KeywordError(f"{name}() takes no keyword {shown(unknown[0])}. {_hint(unknown[0], taken)}")
         listener = arguments[0]._context.listener if "self" in signature.parameters else Listener()

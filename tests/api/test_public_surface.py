@@ -78,7 +78,7 @@ def test_the_manual_has_each_member_with_just_its_arguments(owner, heading):
             lambda it: it.cluster("f.csv", k=2, colums=["x"]),
             "Store.cluster() takes no keyword 'colums'. Did you mean `columns`?",
         ),
-        (lambda it: it.attach("shops", pin=["a"]), "Did you mean `pins`?"),
+        (lambda it: it.attach("shops", graph="f.csv"), "Did you mean `edges`?"),
         (lambda it: it.load("f.csv", k=2), "It belongs to "),
         (lambda it: it.create_clustering(k=1).alter(metric="cosine"), "Store.create_clustering()"),
         (lambda it: it.stream().delete(everything=True), "It takes ids, refs."),

@@ -303,3 +303,11 @@ def test_a_pin_that_names_no_row_gets_a_warning(sqlite_url, caplog, call):
         for _ in range(2 * (call == "advance")):
             clustering.advance()
     assert ["ref 'typo'" in it for it in caplog.messages] == [True]
+
+
+def test_pin_is_another_name_for_pins(sqlite_url):
+    with Store(sqlite_url) as store:
+        clustering = store.create_clustering(k=1)
+        clustering.insert([[1], [2], [2], [9]], refs=list("abcd"))
+        clustering.alter(pin=["d"])
+        assert [center.ref for center in clustering.centers()] == ["d"]
