@@ -448,10 +448,8 @@ def show_family(family: Family, overview: Overview, as_json: bool) -> None:
         each = [_as_json(it, it.version(), it.centers()) for it in family.values()]
         print_json({"family": family.name, "clusterings": each})
         return
-    rows = [
-        (it.name, it.points_live, it.rejected, it.version, it.total_changes) for it in overview.clusterings
-    ]
-    print_table(("clustering", "rows", "rejected", "version", "changes"), rows)
+    rows = [(it.name, it.points_live, it.rejected, it.version) for it in overview.clusterings]
+    print_table(("clustering", "rows", "rejected", "version"), rows)
     say("")
     say("`ckm centers --name NAME` shows one of these, and `ckm export` writes the whole family.")
 

@@ -1,7 +1,6 @@
 """The weighted points that stand in for the stream."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from ckm_store.algorithm.cost import capped, powered, total
 from ckm_store.algorithm.rows import Rows
+from ckm_store.algorithm.state import SketchRows
 from ckm_store.compiled import compiled_loop, deferred, lesser
 from ckm_store.spaces.base import Floats, Ints, Points, Space
 
@@ -16,15 +16,6 @@ Mask = NDArray[np.bool_]
 
 _BLOCK_ROWS = 256
 _FEW_IDS = 1000
-
-
-@dataclass(frozen=True, eq=False)
-class SketchRows:
-    """All that is stored of a sketch. The points themselves are read again by id."""
-
-    ids: Ints
-    weights: Floats
-    notes: Floats
 
 
 class Sketch:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ckm_store.algorithm.rows import NO_HORIZON
 from ckm_store.algorithm.settings import Settings
-from ckm_store.algorithm.sketch import SketchRows
+from ckm_store.spaces.base import Floats, Ints
 
 
 class Center(NamedTuple):
@@ -35,6 +35,15 @@ class Counts(NamedTuple):
 
 
 _COUNTS = ("seq", "phase", "epoch", "version", "total_changes", "seen", "live", "width", "horizon", "floor")
+
+
+@dataclass(frozen=True, eq=False)
+class SketchRows:
+    """All that is stored of a sketch. The points themselves are read again by id."""
+
+    ids: Ints
+    weights: Floats
+    notes: Floats
 
 
 @dataclass(frozen=True)

@@ -128,6 +128,7 @@ def test_commands_take_a_whole_family(url, tmp_path):
     assert {(it["clustering"], it["ref"]) for it in csv.DictReader(io.StringIO(run("export")))} == wanted(
         frame
     )
+    assert "is a family" in ckm("centers", "--db", url).err
     assert "its own versions" in ckm("export", "--version", 1, "--db", url).err
     assert "2 clusterings" in ckm("drop", "--name", "default", "--db", url).err
     assert set(run("drop", "--name", "default", "--yes", "--json")["dropped"]) == names

@@ -13,9 +13,10 @@ import numpy as np
 
 from ckm_store.algorithm.randomness import uniforms_at
 from ckm_store.algorithm.rows import LiveRows, Rows, Updates, span
-from ckm_store.algorithm.sketch import Mask, Sketch, SketchRows
+from ckm_store.algorithm.sketch import Mask, Sketch
 from ckm_store.algorithm.sketching.rebuilding import resample, reweigh, thin
 from ckm_store.algorithm.sketching.routing import Cells, add_weights, choose_pivots, find_hosts, route
+from ckm_store.algorithm.state import SketchRows
 from ckm_store.compiled import compiled_loop
 from ckm_store.spaces.base import Floats, Ints
 

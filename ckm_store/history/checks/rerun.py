@@ -20,8 +20,7 @@ from ckm_store.algorithm.events import (
 )
 from ckm_store.algorithm.rows import NOBODY
 from ckm_store.algorithm.settings import Settings
-from ckm_store.algorithm.sketch import SketchRows
-from ckm_store.algorithm.state import Snapshot
+from ckm_store.algorithm.state import SketchRows, Snapshot
 from ckm_store.algorithm.stretch import Entries, Stretch
 from ckm_store.errors import shown
 from ckm_store.history.accepted_points import CHANGED_POINT, Cursor, chunks

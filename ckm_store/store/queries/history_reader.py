@@ -16,8 +16,7 @@ import sqlalchemy as sa
 from ckm_store.algorithm.events import Change, EpochEnded, EpochStarted, PhaseStarted, VersionPublished
 from ckm_store.algorithm.rows import NO_LIMIT
 from ckm_store.algorithm.settings import Settings
-from ckm_store.algorithm.sketch import SketchRows
-from ckm_store.algorithm.state import Center, Snapshot
+from ckm_store.algorithm.state import Center, SketchRows, Snapshot
 from ckm_store.errors import DamageError
 from ckm_store.store import tables
 from ckm_store.store.dialects.database import Database

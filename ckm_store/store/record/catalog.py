@@ -11,7 +11,7 @@ from ckm_store.algorithm.settings import Settings
 from ckm_store.errors import DamageError, InputError, shown
 from ckm_store.limits import MAX_NAME_CHARS
 from ckm_store.remedies import call, option
-from ckm_store.store import tables
+from ckm_store.store import families, tables
 from ckm_store.store.dialects.database import Database, Turn
 from ckm_store.store.ledger import erasure
 from ckm_store.store.tables import clusterings, streams
@@ -133,15 +133,20 @@ def find(connection: sa.Connection, name: str | None) -> Record:
                 f" {call('drop', name=record.name)}."
             )
         return record
-    names = first_names(connection)
+    members = families.members(connection, DEFAULT if name is None else name)
+    names = members or first_names(connection)
     if not names:
         raise InputError(f"This database has no clustering yet. Create one with {call('init', k=...)}.")
     if name is None and len(names) == 1:
         return find(connection, names[0])
     listed = ", ".join(map(shown, names[:8])) + (", …" if len(names) > 8 else "")
-    raise InputError(
-        f"There is no clustering {shown(name or DEFAULT)}. Pass {option('name')} with one of {listed}."
+    asked = shown(name or DEFAULT)
+    problem = (
+        f"{asked} is a family, and this takes one clustering"
+        if members
+        else f"There is no clustering {asked}"
     )
+    raise InputError(f"{problem}. Pass {option('name')} with one of {listed}.")
 
 
 def id_of(connection: sa.Connection, name: str) -> int:

@@ -10,8 +10,7 @@ import orjson
 import sqlalchemy as sa
 
 from ckm_store.algorithm.events import VersionPublished
-from ckm_store.algorithm.sketch import SketchRows
-from ckm_store.algorithm.state import Snapshot
+from ckm_store.algorithm.state import SketchRows, Snapshot
 from ckm_store.store.tables import centers, epochs, sketch, states, versions
 
 _ROWS_PER_SLOT = 4  # a new base begins when reading an epoch would take more stored rows than this
