@@ -15,12 +15,16 @@ ROOT = Path(__file__).resolve().parents[2]
 _TESTS_FAILED = 1
 
 # By file in ckm_store/, each mutant's name, the text and what it becomes, and the life whose replay fails.
-# With no life, it takes the second turns.
+# `_TESTS` has the other tests.
+_TESTS = {
+    None: "test_they_go_on_as_under_the_release[sqlite]",
+    "emptied": "test_an_emptied_window_goes_on_as_it_was_until_alter_brings_its_rows_back[sqlite]",
+}
 _BY_FILE = {
     "algorithm/window.py": [
         ("leap of two", "_ROWS_TO_LEAP = 3", "_ROWS_TO_LEAP = 2", "timed"),
         ("shorter step in time", "stamp <= self.horizon + 2 * span", "stamp <= self.horizon + 1.5 * span", "timed"),
-        ("edge falls in old histories", "bool(span and settings.engine_revision)", "bool(span)", "timed"),
+        ("edge falls in old histories", "bool(span and settings.engine_revision)", "bool(span)", "emptied"),
         ("one more row in a window", "stamps - self.rows + 1", "stamps - self.rows", "counted"),
     ],
     "algorithm/stretch.py": [("more expiries listed", "MOST_EXPIRIES = 20_000", "MOST_EXPIRIES = 30_000", None)],
@@ -34,7 +38,7 @@ _BY_FILE = {
         ("clearer lean", "_CLEAR_LEAN = 0.6", "_CLEAR_LEAN = 0.8", "aged"),
     ],
     "algorithm/local_search/policy.py": [
-        ("rarer shakes", "_SHAKE_CHANCE = 0.25", "_SHAKE_CHANCE = 0.15", "counted"),
+        ("rarer shakes", "_SHAKE_CHANCE = 0.25", "_SHAKE_CHANCE = 0.15", "aged"),
         ("longer phases", "_PHASE_GROWTH = 6.0", "_PHASE_GROWTH = 7.0", "churned"),
         ("less slack among outliers", "_LEAST_SLACK_SHARE = 0.25", "_LEAST_SLACK_SHARE = 0.2", "churned"),
     ],
@@ -71,7 +75,7 @@ def mutated(name):
 
 def is_killed(name):
     life = MUTANTS[name][-1]
-    test = f"test_it_replays[{life}]" if life else "test_they_go_on_as_under_the_release[sqlite]"
+    test = _TESTS.get(life, f"test_it_replays[{life}]")
     command = ["-m", "pytest", "-xq", "-p", "tests.release.mutants", f"tests/release/test_lives.py::{test}"]
     environment = os.environ | {"CKM_MUTANT": name}
     run = subprocess.run(

@@ -17,7 +17,7 @@ from pathlib import Path
 
 from ckm_store import Store
 from tests.conftest import scratch_postgres
-from tests.release import lives, models, shop, surface
+from tests.release import lives, mishap, models, shop, surface
 from tests.support import is_postgres
 
 
@@ -60,6 +60,14 @@ def record_lives(folder):
             _save(folder / f"lives-{dialect}.json.xz", json.dumps(turns).encode())
 
 
+def record_mishap(folder):
+    with scratch_postgres() as url:
+        for dialect, target in (("sqlite", "mishap.db"), ("postgres", url)):
+            mishap.build(target)
+            _save(folder / f"mishap-{dialect}.sql.xz", _dump(target).encode())
+            (folder / f"mishap-{dialect}.json").write_text(json.dumps(mishap.go_on(target), indent=1) + "\n")
+
+
 def record_models(folder):
     outcomes = {}
     for name in models.SETTINGS:
@@ -87,4 +95,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         record(home)
         record_lives(home)
+        record_mishap(home)
         record_models(home)

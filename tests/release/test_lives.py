@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from ckm_store import Store
-from tests.release import lives, models, shop
+from tests.release import lives, mishap, models, shop
 from tests.support import is_postgres, sql
 
 RECORDED = Path(__file__).with_name("recorded") / "0.2.0"
@@ -49,6 +49,20 @@ def test_they_go_on_as_under_the_release(url):
                 assert before[name]["head"] != after[name]["head"]
                 ((first,),) = sql(url, "SELECT replay_from FROM clusterings WHERE name = ?", name)
                 assert (replay := store.clustering(name).replay(max(first, done.get(name, 1)))).ok, replay
+
+
+def test_an_emptied_window_goes_on_as_it_was_until_alter_brings_its_rows_back(url):
+    stem = RECORDED / ("mishap-postgres" if is_postgres(url) else "mishap-sqlite")
+    shop.restore(url, stem)
+    shop.run(url, "db upgrade")
+    assert mishap.go_on(url) == json.loads(stem.with_suffix(".json").read_text())
+    with Store(url) as store:
+        clustering = store.clustering()
+        assert clustering.replay().ok and not list(clustering.assignments())
+        assert store.purge(expired=True, vacuum=False).expired == 0
+        clustering.alter()
+        assert len({(int(it.ref) % 3, it.cluster_id) for it in clustering.assignments()}) == 3
+        assert clustering.audit().points_live == mishap.ROWS and clustering.replay().ok
 
 
 @pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")  # under another scikit-learn
