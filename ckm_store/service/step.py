@@ -328,6 +328,12 @@ class Step:
             events += engine.run(stretch, enough)
 
         used = stretch.used(engine.seq)
+        if engine.seq > max(
+            seq, engine.committed[0]
+        ):  # rejected rows must not carry it past its commit's end
+            used = min(
+                [used, *(it - position for it in ends if it - position > stretch.used(engine.seq - 1))]
+            )
         live.keeps_up = used == span.count
         if not live.keeps_up:
             live.batch_rows = max(point_rows.FIRST_BATCH, 2 * used)

@@ -230,3 +230,16 @@ def test_a_call_of_the_estimator_is_a_commit(store, sqlite_url, monkeypatch, set
             stored[str(it)] for it in range(stop - 150, stop)
         ]
     assert (model.predict(POINTS) == cdist(POINTS, model.cluster_centers_).argmin(axis=1)).all()
+
+
+def test_a_rejected_row_after_an_epochs_end_hides_no_commits_end(store, sqlite_url):
+    clustering = store.create_clustering(k=9, publish="commit", margin=1, parameters={"epoch_length": 5})
+    store.create_clustering("other", k=1)
+    for values in (POINTS[:5].tolist(), ["oops", *POINTS[5:7].tolist()]):
+        write(sqlite_url, [inserting(value, (value, 1)) for value in values])
+        store.clustering("other").advance()
+    clustering.advance()
+    assert sql(sqlite_url, "SELECT seq FROM center_versions WHERE clustering = 'default' ORDER BY 1") == [
+        (5,),
+        (7,),
+    ]
