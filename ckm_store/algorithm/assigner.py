@@ -1,17 +1,24 @@
-"""Which center a row is given: the nearest, or the one that it had, unless another is nearer by the margin."""
+"""Which center a row is given: the nearest, or the one that it had, unless another is nearer by the margin.
+
+Under a capacity, all rows are given their centers together.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from ckm_store.algorithm import transport
+from ckm_store.algorithm.cost import total
 from ckm_store.algorithm.publisher import Publisher
-from ckm_store.algorithm.sketch import Mask
+from ckm_store.algorithm.sketch import Mask, Sketch
 from ckm_store.spaces.base import Floats, Ints, Points, Space
+
+_TOLL = 20.0  # times the slack: what reassigning a row must save, in rows of mean cost
 
 
 def staying(own: Floats, least: Floats, margin: float) -> Mask:
     """By their distances to their own center and to the nearest. A row that lies on a center goes to it."""
-    return (own <= least + margin) & (least > 0) & (margin > 0)
+    return (own <= least + margin) & ((least > 0) | (margin == np.inf)) & (margin > 0)
 
 
 @dataclass(frozen=True)
@@ -26,7 +33,8 @@ class Centers:
     @classmethod
     def of(cls, publisher: Publisher) -> "Centers":
         cluster_ids = np.array([center.cluster_id for center in publisher.centers], np.int64)
-        return cls(publisher.space, cluster_ids, publisher.points, publisher.margin)
+        margin = np.inf if publisher.settings.capacity else publisher.margin  # only `fitted` moves a row then
+        return cls(publisher.space, cluster_ids, publisher.points, margin)
 
     def assign(self, points: Points, priors: Ints | None = None) -> tuple[Ints, Floats]:
         """Each point's cluster id and distance, given the id that it had. Of equals, the lowest id is nearest."""
@@ -73,3 +81,44 @@ class Centers:
             due = ready[~held[ready] | ((cluster_ids[ready] == 0) & (not is_sticky))]
             cluster_ids[due], distances[due] = self.assign(points[due], cluster_ids[due])
         return cluster_ids, distances
+
+
+def fitted(
+    publisher: Publisher,
+    sketch: Sketch,
+    since: int,
+    distances: Floats,
+    weights: Floats,
+    had: tuple[Ints, Floats],
+) -> tuple[Ints, Floats]:
+    """All live rows' cluster ids and distances under the capacity, given those that they `had` at version `since`.
+
+    `distances` is from each row to each center. Reassigning a row costs a toll, unless it would have happened
+    with no capacity too: the row or its center has moved, or it goes to a center that has.
+    """
+    settings, cluster_ids, everyone = (
+        publisher.settings,
+        Centers.of(publisher).cluster_ids,
+        np.arange(len(weights)),
+    )
+    housed = np.flatnonzero(np.isin(had[0], cluster_ids))
+    homes = cluster_ids.searchsorted(had[0][housed])
+    own, costs = distances[housed, homes], sketch.priced(distances.copy())
+    mean_cost, tolls = total(weights, costs.min(axis=1)) / len(weights), np.zeros(len(weights))
+    floor = (
+        1e-6 * total(weights, np.ones(len(weights))) / len(weights)
+    )  # lest a toll for each unit dwarf all costs
+    tolls[housed] = (
+        (own == had[1][housed]) * _TOLL * settings.slack * mean_cost / np.maximum(weights[housed], floor)
+    )
+    for place, center in enumerate(publisher.centers):
+        costs[:, place] += tolls * (center.since_version <= since)
+    margin = publisher.margin * (publisher.margin_share if since < publisher.version else 1.0)
+    costs[housed, homes] = sketch.priced(np.maximum(own - margin, 0.0))
+    limit = settings.limit(total(weights, np.ones(len(weights))))
+    places = transport.assign(
+        costs,
+        transport.Demand.of(weights, limit, len(cluster_ids)),
+        homes if len(housed) == len(weights) else None,
+    )
+    return cluster_ids[places], distances[everyone, places]

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ckm_store.algorithm import reasons
+from ckm_store.algorithm.depots import DepotReviewer
 from ckm_store.algorithm.events import EpochEnded, EpochStarted, Event, Intervention, PhaseStarted
 from ckm_store.algorithm.policies import for_first_removal, new_proposer
 from ckm_store.algorithm.policy import EpochReport, NewPhase
@@ -26,6 +27,7 @@ from ckm_store.algorithm.window import Window
 from ckm_store.spaces.base import Points, Space
 
 _COMMITS_PER_EPOCH = 256
+_LOOK_AHEAD = 512  # updates. No result depends on it
 
 
 class Engine:
@@ -37,7 +39,8 @@ class Engine:
         self.publisher = Publisher(settings, space)
         self.reviewer: Reviewer | None = None
         self.window = Window.of(settings, {})
-        self.seq = self.phase = self.epoch = self.seen = self.live = self.width = 0
+        self.seq = self.phase = self.epoch = self.seen = self.live = 0
+        self.width: int = settings.sites["width"] if settings.sites else 0
         self.floor = (
             0  # the seq after which the dimension last changed. A roster counts older rows as expired
         )
@@ -87,8 +90,8 @@ class Engine:
         }
         if self.reviewer:
             state["commit"] = {
-                "seq": self._committed[0],
-                "horizon": self._committed[1],
+                "seq": self.committed[0],
+                "horizon": self.committed[1],
                 "ends": list(self._commit_ends),
                 "draft": self._proposer.damper.ids,
                 "reviewer": self.reviewer.state(),
@@ -98,7 +101,7 @@ class Engine:
     @property
     def committed(self) -> tuple[int, int]:
         """The seq and the horizon up to which centers are decided."""
-        return self._committed if self.reviewer else (self.seq, self.window.horizon)
+        return self._committed if self.settings.publish else (self.seq, self.window.horizon)
 
     @property
     def centers(self) -> tuple[Center, ...]:
@@ -143,7 +146,8 @@ class Engine:
             if self.epoch_start is None:
                 counted = self._count(stretch, counted)
                 events += self.open_epoch()
-            events += self._step(updates, stretch.live_rows)
+            events += self._step(updates, stretch)
+            counted = self.seq if self._prompt_reviewer else counted
             if enough():
                 break
         self._count(stretch, counted)
@@ -194,7 +198,7 @@ class Engine:
 
     def _intervene(self, request: Intervention, roster: Roster, live_rows: LiveRows) -> list[Event]:
         events = self.open_epoch()
-        report, old = self.epoch_report(), self.settings
+        report, old, reviewer = self.epoch_report(), self.settings, self.reviewer
         recorded = request.to_json() | {"after_seq": self.seq}
         if request.settings:
             self.reconfigure(request.settings)
@@ -240,7 +244,11 @@ class Engine:
             proposer.start_from(Rows.of(ids, publisher.points, np.zeros(len(ids))), self.seq, live_rows)
         self._next_phase = proposer.intervene(request, old, self.seq, live_rows)
         publisher.intervene(request, old, table)
-        if self.reviewer and (has_moved or not old.publish):
+        if (
+            self.reviewer
+            and self.settings.publish
+            and (has_moved or self.reviewer is not reviewer or not old.publish)
+        ):
             self.reviewer.begin(table)
         if not self.reviewer:
             revision = self._proposal(request.reason)
@@ -255,23 +263,39 @@ class Engine:
             self._committed = self.seq, self.window.horizon
         return events
 
-    def _step(self, updates: Updates, live_rows: LiveRows) -> list[Event]:
+    @property
+    def _prompt_reviewer(self) -> Reviewer | None:
+        """One that does not wait for a commit's end. The policy's centers are no sites, so those need one."""
+        return None if self.settings.publish else self.reviewer
+
+    def _step(self, updates: Updates, stretch: Stretch) -> list[Event]:
         events: list[Event] = []
         proposer, after, before = self._proposer, self.seq, self._proposer.damper.ids
         end = (self.epoch_start or 0) + int(self.settings.parameters["epoch_length"])
-        outcome = proposer.step(updates.between(after, max(end, after + 1)), live_rows)
+        last, reviewer, revision = max(end, after + 1), self._prompt_reviewer, None
+        if reviewer and not proposer.is_warming:
+            last = reviewer.due(updates.between(after, min(last, after + _LOOK_AHEAD)))
+        outcome = proposer.step(updates.between(after, last), stretch.live_rows)
         self.seq += outcome.taken
-        if (
-            not self.reviewer
-            and proposer.damper.ids != before
-            and (revision := self._proposal(outcome.reason))
-        ):
+        if reviewer:
+            self._count(stretch, after)
+            revision = reviewer.review(self._table(stretch), proposer)
+        elif not self.reviewer and proposer.damper.ids != before:
+            revision = self._proposal(outcome.reason)
+        if revision:
             events.append(self.publisher.publish(revision, self.seq, self.epoch))
+        if reviewer:
+            reviewer.conclude()
         if len(updates.deleted_at):
             first, stop = updates.deleted_at.searchsorted((after, self.seq), "right")
             proposer.refuse(set(updates.deleted_ids[first:stop].tolist()), self.seq)
         is_mere_draft = self.reviewer and outcome.ended == EpochReport()  # such changes are many, and unseen
-        if (outcome.ended and not is_mere_draft) or outcome.phase or self.seq >= end:
+        if (
+            (outcome.ended and not is_mere_draft)
+            or (reviewer and revision)
+            or outcome.phase
+            or self.seq >= end
+        ):
             events.append(self._end_epoch(self.epoch_report(outcome.ended)))
             self._next_phase = outcome.phase
         return events
@@ -286,7 +310,7 @@ class Engine:
 
     def _table(self, stretch: Stretch) -> Table:
         find, rows = partial(stretch.find, self.seq), partial(stretch.live_rows, self.seq)
-        return Table(self.live, self.window.horizon, self.committed[0], find, rows)
+        return Table(self.live, self.window.horizon, self.committed[0], find, rows, stretch.roster.sites)
 
     def _count(self, stretch: Stretch, after: int) -> int:
         """Catch up with the updates since `after`. It is done seldom, since most steps are short."""
@@ -311,7 +335,7 @@ class Engine:
     def _configure(self, settings: Settings, proposed: Sequence[int]) -> None:
         slots = np.sort(self.sketch.slots(proposed))
         self.settings = self.publisher.settings = settings
-        self.reviewer = (
-            (self.reviewer or SlackReviewer(self.publisher, self.sketch)) if settings.publish else None
-        )
+        kind = DepotReviewer if settings.sites or settings.capacity else settings.publish and SlackReviewer
+        if type(self.reviewer) is not kind:
+            self.reviewer = kind(self.publisher, self.sketch) if kind else None
         self._proposer = new_proposer(settings, self.sketch, self.sketch.ids[slots].tolist())

@@ -145,17 +145,28 @@ class Problem:
     power: float
     root: float | None  # this root of a cost obeys the triangle inequality, if any is known to
     pinned: Points | None = None  # centers that every solution has, besides its k
+    sites: Points | None = None  # the only candidates, in place of the points
 
     @classmethod
     def of(
-        cls, settings: Settings, space: Space, points: Points, weights: Floats, pinned: Points
+        cls,
+        settings: Settings,
+        space: Space,
+        points: Points,
+        weights: Floats,
+        pinned: Points,
+        sites: Points | None = None,
     ) -> "Problem":
         # The cosine distance is half a squared chord. A cap keeps the triangle inequality, but gaps do not.
         root = (
             2 * settings.power if settings.metric == "cosine" else settings.power if space.is_metric else None
         )
         space, k = capped(space, settings.outlier_distance), settings.k - len(pinned)
-        return cls(space, points, weights, k, settings.power, root, pinned if len(pinned) else None)
+        return cls(space, points, weights, k, settings.power, root, pinned if len(pinned) else None, sites)
+
+    @property
+    def candidates(self) -> Points:
+        return self.points if self.sites is None else self.sites
 
     def costs(self, a: Points, b: Points) -> Floats:
         return powered(self.space.distances(a, b), self.power)
@@ -175,7 +186,12 @@ class Problem:
         return fastest
 
     def seconds_for_all_pairs(self, count: int) -> float:
-        return _GOOD_PASSES * count**2 / self.pairs_per_second()
+        return (
+            _GOOD_PASSES
+            * count
+            * (count if self.sites is None else len(self.sites))
+            / self.pairs_per_second()
+        )
 
 
 class _OutOfTime(Exception):
@@ -187,8 +203,9 @@ def lower_bound(problem: Problem, centers: Points, time_left: TimeLeft) -> tuple
     if len(problem.weights) < _MERGED_PER_SECOND * time_left():
         problem = _merged(problem)
     count, rate = len(problem.weights), problem.pairs_per_second()
-    passes = max(0.0, time_left()) * rate / count**2
-    needed = None if passes >= _LEAST_PASSES else _GOOD_PASSES * count**2 / rate
+    pairs = count * len(problem.candidates)
+    passes = max(0.0, time_left()) * rate / pairs
+    needed = None if passes >= _LEAST_PASSES else _GOOD_PASSES * pairs / rate
     tile = int(min(_TILE_CELLS, max(1, rate * _TILE_SECONDS)))
     try:
         if needed and problem.root:
@@ -198,7 +215,7 @@ def lower_bound(problem: Problem, centers: Points, time_left: TimeLeft) -> tuple
     except _OutOfTime:
         bound = 0.0
     out_of_time = not bound and time_left() <= 0
-    return bound, _GOOD_PASSES * count**2 / rate if out_of_time else needed
+    return bound, _GOOD_PASSES * pairs / rate if out_of_time else needed
 
 
 def _merged(problem: Problem) -> Problem:
@@ -250,7 +267,7 @@ def _nearest(
 
 
 class _Dual:
-    """The bound for these clients, with all of the problem's points as candidates."""
+    """The bound for these clients, with all of the problem's candidates."""
 
     def __init__(
         self, problem: Problem, clients: Points, weights: Floats, tile: int, time_left: TimeLeft
@@ -280,7 +297,7 @@ class _Dual:
         return self._bound
 
     def _search(self, paid: Floats, scale: Floats, unit: float) -> None:
-        k, count, target = self._problem.k, len(self._problem.points), float(len(paid))
+        k, count, target = self._problem.k, len(self._problem.candidates), float(len(paid))
         whole = len(paid) * count <= self._room
         prices, radius = paid, math.inf if whole else 0.25
         started = self._time_left()
@@ -314,12 +331,12 @@ class _Dual:
     def _prove(self, prices: Floats) -> tuple[float, Floats]:
         """The dual's value at these prices, and each candidate's gain. This is the only source of a bound."""
         problem, clients = self._problem, self._clients
-        gains = np.zeros(len(problem.points))
+        gains = np.zeros(len(problem.candidates))
         height = min(len(clients), math.isqrt(self._tile))
         for columns in _slices(len(gains), self._tile // height):
             for rows in _slices(len(clients), height):
                 _watch(self._time_left)
-                costs = problem.costs(clients[rows], problem.points[columns])
+                costs = problem.costs(clients[rows], problem.candidates[columns])
                 if self._most is not None:
                     costs = np.minimum(costs, self._most[rows, None])
                 _add_gains(costs, self._weights[rows], prices[rows], gains[columns])
@@ -339,7 +356,7 @@ class _Dual:
         taken = 0
         for part in _slices(len(order), max(4, self._tile // len(limits))):
             _watch(self._time_left)
-            block = self._problem.costs(self._problem.points[order[part]], self._clients)
+            block = self._problem.costs(self._problem.candidates[order[part]], self._clients)
             if self._most is not None:
                 block = np.minimum(block, self._most)
             taken += _keep_below(block, self._weights, limits, unit, starts[taken:], clients, costs)

@@ -6,14 +6,14 @@ import numpy as np
 
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import Event, Intervention
-from ckm_store.algorithm.rows import NO_LIMIT, NOBODY, Rows
+from ckm_store.algorithm.rows import NO_LIMIT, NOBODY, Roster, Rows
 from ckm_store.algorithm.stretch import Entries
 from ckm_store.spaces.base import Ints
 
 _CHUNK_ROWS = 16_384
 
 
-class MemoryRoster:
+class MemoryRoster(Roster):
     """Arrays are never changed in place, so a shallow copy is a checkpoint."""
 
     def __init__(self, *, deletable: bool) -> None:

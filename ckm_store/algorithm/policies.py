@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from importlib import import_module
@@ -15,8 +16,8 @@ from ckm_store.algorithm.proposer import Proposer
 from ckm_store.algorithm.settings import ENGINE_REVISION, PUBLISHING, Settings
 from ckm_store.algorithm.sketch import Sketch
 from ckm_store.algorithm.window import read_window
-from ckm_store.errors import AlgorithmError, InputError, shown
-from ckm_store.limits import MAX_K, MAX_POWER
+from ckm_store.errors import AlgorithmError, InputError, counted, shown
+from ckm_store.limits import MAX_CAPACITY_K, MAX_CAPACITY_ROWS, MAX_K, MAX_POWER
 from ckm_store.remedies import option
 
 # By name and revision, each policy's class. They are imported when needed, since some load SciPy.
@@ -78,9 +79,11 @@ def resolve_settings(
     outlier_distance: float | None = None,
     pins: Iterable[object] | None = None,
     metric_options: Mapping[str, Any] | None = None,
-    publish: str = "update",
+    publish: str | None = None,
     margin: float = 0.0,
     max_drift: float = math.inf,
+    sites: Mapping[str, Any] | None = None,
+    capacity: float | str = math.inf,
 ) -> Settings:
     """Check the settings and fill in the defaults. The metric and its scales are the space's to check."""
     k = int(_checked("k", k, Parameter(1, 1, MAX_K, whole=True)))
@@ -92,6 +95,8 @@ def resolve_settings(
             f"Policy {policy} has no parameter {shown(unknown[0])}. It has {', '.join(sorted(known))}."
         )
     window_rows, window_seconds = read_window(window)
+    limit = _capacity(capacity)
+    _check_depots(k, policy, publish, sites, limit)
     return Settings(
         k=k,
         metric=metric,
@@ -114,10 +119,58 @@ def resolve_settings(
         pins=_pins(pins, k),
         metric_options=metric_options,
         engine_revision=ENGINE_REVISION,
-        publish=_publish(publish),
+        publish=_publish(("commit" if limit else "update") if publish is None else publish),
         margin=_checked("margin", margin, Parameter(0, 0, 100)) or None,
         max_drift=_max_drift(max_drift),
+        sites=sites,
+        capacity=limit,
     )
+
+
+def _capacity(given: object) -> float | str | None:
+    is_share, number = isinstance(given, str) and given.strip().endswith("%"), _number(given)
+    if isinstance(given, str):
+        with suppress(ValueError):
+            number = float(given.strip().removesuffix("%"))
+    if isinstance(given, bool) or not (100 <= number <= 1e9 if is_share else number > 0):
+        raise InputError(
+            f"{option('capacity')} is {shown(given)}. Give a positive weight, a share of 100% or more such as 110%,"
+            " or inf for no limit."
+        )
+    return f"{number:.15g}%" if is_share else None if math.isinf(number) else number
+
+
+def _check_depots(
+    k: int, policy: str, publish: str | None, sites: Mapping[str, Any] | None, capacity: object
+) -> None:
+    if (sites or capacity) and policy != "local-search":
+        raise InputError(
+            f"Policy {policy} puts centers on any row and gives each all that is nearest, and its guarantees rest"
+            f" on that. With {option('sites')} or {option('capacity')}, use {option('policy', 'local-search')}."
+        )
+    if sites and sites["count"] < k:
+        raise InputError(
+            f"k is {k}, but {option('sites')} has only {counted(sites['count'], 'site')}. Add sites, or lower"
+            f" {option('k')}."
+        )
+    if capacity and publish == "update":
+        raise InputError(
+            f"{option('capacity')} is settled when a commit ends. Give {option('publish', 'commit')} or manual."
+        )
+    if capacity and k > MAX_CAPACITY_K:
+        raise InputError(
+            f"k is {k:,}, but with {option('capacity')} it is at most {MAX_CAPACITY_K}. Split the rows with"
+            f" {option('group_by')}."
+        )
+
+
+def check_capacity_rows(count: int) -> None:
+    if count > MAX_CAPACITY_ROWS:
+        raise InputError(
+            f"There are {count:,} live rows, but {option('capacity')} takes at most {MAX_CAPACITY_ROWS:,}. Merge"
+            f" rows at one place into one of their total weight, split them with {option('group_by')}, or give"
+            f" {option('capacity')} inf."
+        )
 
 
 def _publish(when: object) -> str | None:
@@ -197,6 +250,8 @@ class Alteration:
     publish: str | None = None
     margin: float | None = None
     max_drift: float | None = None
+    sites: Mapping[str, Any] | None = None
+    capacity: float | str | None = None
     pins: Iterable[object] | None = None  # to add
     unpin: Iterable[object] | None = None
     window: int | str | timedelta | None = None  # "none" removes this or the next

@@ -29,7 +29,7 @@ class Seating:
 
     def __init__(self, jury: Jury, publisher: Publisher, draft: Rows, pinned: Ints) -> None:
         """The centers of the `draft` are candidates, besides the jurors."""
-        self._jury, self._publisher, self._draft, self._pinned = jury, publisher, draft, pinned
+        self._jury, self._publisher, self.draft, self._pinned = jury, publisher, draft, pinned
         self._space, self._priced = jury.sketch.uncapped, jury.sketch.priced
         self.mean_distance, self.margin_share = publisher.mean_distance, 1.0
 
@@ -45,6 +45,11 @@ class Seating:
         """The point id of each juror's center."""
         return self.centers.ids[self._owners]
 
+    def draft_costs(self) -> tuple[Floats, Floats]:
+        """Weights, and what a unit of each pays the draft."""
+        rows = self._jury.rows
+        return rows.weights, self._priced(self._space.nearest(rows.points, self.draft.points)[1])
+
     def resize(self, least: int, most: int) -> None:
         """Close the centers that are least missed, or open those that save most."""
         weights = self._jury.rows.weights
@@ -52,7 +57,7 @@ class Seating:
             kept = drop_least_missed(self._priced(self._distances), weights, ~self._fixed(), most)
             self.seat(self.centers[kept], [self.cluster_ids[place] for place in kept.tolist()])
         if least and not self.centers:
-            self.seat(self._draft[:1], [FRESH])
+            self.seat(self.draft[:1], [FRESH])
         if len(self.centers) >= least:
             return
         candidates, costs = self._candidates
@@ -79,7 +84,7 @@ class Seating:
             self.hand_on_ids()
             if self.cost <= bound:
                 return
-        self.seat(self._draft, [FRESH] * len(self._draft))
+        self.seat(self.draft, [FRESH] * len(self.draft))
         self.hand_on_ids()
 
     def hand_on_ids(self) -> None:
@@ -133,8 +138,8 @@ class Seating:
     def _candidates(self) -> tuple[Rows, Floats]:
         """With what each would cost each juror."""
         jury = self._jury
-        others = np.flatnonzero(jury.is_live & ~np.isin(jury.rows.ids, self._draft.ids))
-        rows = Rows.joined([self._draft, jury.rows[spread(others, _MOST_PAIRS // len(jury.rows))]])
+        others = np.flatnonzero(jury.is_live & ~np.isin(jury.rows.ids, self.draft.ids))
+        rows = Rows.joined([self.draft, jury.rows[spread(others, _MOST_PAIRS // len(jury.rows))]])
         return rows, self._priced(self._space.distances(rows.points, jury.rows.points))
 
     def _swap_to(self, goal: float) -> None:

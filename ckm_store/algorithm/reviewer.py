@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -64,6 +64,10 @@ class Reviewer(ABC):
 
     def begin(self, table: Table) -> None:  # noqa: B027
         """Get to know the live rows: it is new, or a window was altered."""
+
+    def due(self, updates: Updates) -> int:
+        """Where there are no commits: the seq of the first update that calls for a review, or else the last."""
+        return updates.after + 1
 
     def take(self, updates: Updates) -> None:
         """What this leaves must not depend on where the updates were cut."""
@@ -172,15 +176,12 @@ class SlackReviewer(Reviewer):
         self._witnesses.take(updates, self.publisher.is_blind)
         if updates.upheaval or not self.publisher.centers:
             self._allowance = -1.0
-        rows = Rows.joined([updates.arrivals, updates.departures])
-        if self._allowance < 0 or not len(rows):
+        if self._allowance < 0 or not len(rows := _in_turn(updates)):
             return
-        rows = rows[np.concatenate([updates.arrivals.seqs, updates.left_at]).argsort(kind="stable")]
         # A row at a center costs nothing, yet other centers may serve better once it has gone.
         costs = rows.weights * self._mean_cost
         if self._left_after(costs) >= 0:
-            distances = self.sketch.uncapped.nearest(rows.points, self.publisher.points)[1]
-            costs = np.maximum(costs, rows.weights * self.sketch.priced(distances))
+            costs = self._charges(rows)
         self._allowance = self._left_after(costs)
 
     def conclude(self) -> None:
@@ -189,6 +190,16 @@ class SlackReviewer(Reviewer):
             cluster_ids = {center.point_id: center.cluster_id for center in self.publisher.centers}
             self._witnesses.label(jury, np.array([cluster_ids[it] for it in point_ids.tolist()]))
 
+    def due(self, updates: Updates) -> int:
+        if self._allowance < 0 or not len(rows := _in_turn(updates)):
+            return updates.after + 1
+        left = np.cumsum(np.append(self._allowance, -self._charges(rows)))[1:]
+        return int(rows.seqs[left < 0].min(initial=updates.last))
+
+    def _charges(self, rows: Rows) -> Floats:
+        distances = self.sketch.uncapped.nearest(rows.points, self.publisher.points)[1]
+        return rows.weights * np.maximum(self._mean_cost, self.sketch.priced(distances))
+
     def _left_after(self, costs: Floats) -> float:
         left = float(np.cumsum(np.append(self._allowance, -costs))[-1])
         return left if left >= 0 else -1.0
@@ -196,10 +207,10 @@ class SlackReviewer(Reviewer):
     def _revise(
         self, table: Table, proposer: Proposer, standing: Standing, is_same: bool, asked: str
     ) -> Revision | None:
-        publisher, sketch = self.publisher, self.sketch
+        publisher = self.publisher
         if proposer.is_warming:
             return None
-        pinned, centers = sketch.rows_at(proposer.pinned), standing.centers
+        pinned, centers, is_bound = self._pinned(proposer), standing.centers, self._is_bound(proposer)
         if self._allowance >= 0 and not (asked or standing.lost or pinned.without(centers.ids)):
             return Revision(
                 reasons.RELOADED, centers.ids.tolist(), centers.points, standing.cluster_ids, self._cost,
@@ -207,11 +218,12 @@ class SlackReviewer(Reviewer):
             )  # fmt: skip
         if not table.count:
             return self._emptied(standing, pinned)
-        jury, draft = self._witnesses.convene(table, publisher, sketch), self._draft(proposer, centers.ids)
-        seating, settings = Seating(jury, publisher, draft, pinned.ids), publisher.settings
-        is_free = settings.publish == "commit" or asked == reasons.ASKED or not publisher.centers
+        jury = self._convene(table, asked)
+        seating = self._seating(jury, proposer, pinned, centers, asked)
+        draft, settings = seating.draft, publisher.settings
+        is_free = settings.publish != "manual" or asked == reasons.ASKED or not publisher.centers
         is_free &= not is_same
-        if not publisher.former()[0] or (is_free and proposer.is_binding):
+        if not publisher.former()[0] or (is_free and is_bound):
             seating.seat(draft, [FRESH] * len(draft))
         else:
             seating.seat(*self._successors_of(standing, jury, table, pinned, is_same))
@@ -219,10 +231,10 @@ class SlackReviewer(Reviewer):
         if set(seating.centers.ids.tolist()) != set(centers.ids.tolist()) or FRESH in seating.cluster_ids:
             seating.hand_on_ids()
 
-        least, slack = self._reference(jury, draft)
-        slack *= not proposer.is_binding
+        least, slack = self._reference(*seating.draft_costs())
+        slack *= not is_bound
         bound, reason = least + (1 - _RESERVE) * slack, reasons.ROWS_CHANGED
-        if is_free and not proposer.is_binding and seating.cost > bound:
+        if is_free and not is_bound and seating.cost > bound:
             seating.repair(bound, least + (1 - _RESERVE) * slack * settings.parameters["settle"])
             reason = reasons.PAST_SLACK
         self._cost, weights = seating.cost, jury.rows.weights
@@ -251,6 +263,18 @@ class SlackReviewer(Reviewer):
             seating.mean_distance, seating.margin_share, dormant[: settings.k],
         )  # fmt: skip
 
+    def _pinned(self, proposer: Proposer) -> Rows:
+        return self.sketch.rows_at(proposer.pinned)
+
+    def _is_bound(self, proposer: Proposer) -> bool:
+        return proposer.is_binding
+
+    def _convene(self, table: Table, asked: str) -> Jury:
+        return self._witnesses.convene(table, self.publisher, self.sketch)
+
+    def _seating(self, jury: Jury, proposer: Proposer, pinned: Rows, centers: Rows, asked: str) -> Seating:
+        return Seating(jury, self.publisher, self._draft(proposer, centers.ids), pinned.ids)
+
     def _draft(self, proposer: Proposer, standing: Ints) -> Rows:
         """The proposer's centers, with the nearest live point for each that has expired and may not be opened."""
         sketch, slots = self.sketch, proposer.damper.slots
@@ -259,11 +283,12 @@ class SlackReviewer(Reviewer):
             slots[barred] = live[sketch.costs_from(slots[barred])[:, live].argmin(axis=1)]
         return sketch.rows_at(np.unique(slots))
 
-    def _reference(self, jury: Jury, draft: Rows) -> tuple[float, float]:
+    def _reference(self, weights: Floats, costs: Floats) -> tuple[float, float]:
         """The draft's cost, and the slack as a cost. Outliers cost the same under any centers, so they earn little."""
-        sketch, weights = self.sketch, jury.rows.weights
-        costs = sketch.priced(sketch.uncapped.nearest(jury.rows.points, draft.points)[1])
-        cost, inliers = total(weights, costs), total(weights, np.where(costs < sketch.ceiling, costs, 0.0))
+        cost, inliers = (
+            total(weights, costs),
+            total(weights, np.where(costs < self.sketch.ceiling, costs, 0.0)),
+        )
         return cost, self.publisher.settings.slack * max(inliers, cost / 4)
 
     def _emptied(self, standing: Standing, pinned: Rows) -> Revision:
@@ -301,6 +326,12 @@ class SlackReviewer(Reviewer):
                 heirs.append(cluster_id)
         waiting = pinned.without(np.array(sorted(taken), np.int64))
         return Rows.joined([*parts, waiting]), heirs + [FRESH] * len(waiting)
+
+
+def _in_turn(updates: Updates) -> Rows:
+    """The rows that came or left, each with the seq at which it did."""
+    rows = Rows.joined([updates.arrivals, replace(updates.departures, seqs=updates.left_at)])
+    return rows[rows.seqs.argsort(kind="stable")]
 
 
 def _nearest_rows(sketch: Sketch, places: Points, table: Table, pinned: Ints) -> list[Rows]:

@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ckm_store.algorithm.settings import Settings
 from ckm_store.errors import shown
 from ckm_store.limits import MAX_WEIGHT
 from ckm_store.spaces.base import Floats, Ints, Points, Space
@@ -167,6 +168,7 @@ class Table:
         [Sequence[int]], Rows
     ]  # by seq, those of some ids that are not deleted; they may have expired
     rows: Callable[[], Iterator[Rows]]  # a pass over those that are live
+    sites: Callable[[Settings], Rows]
 
 
 class Roster(Protocol):
@@ -180,3 +182,7 @@ class Roster(Protocol):
 
     def stamped(self, low: int, high: int) -> Iterator[Rows]:
         """Those with a stamp from `low` to just below `high`, by stamp and then seq. No chunk is empty."""
+
+    def sites(self, settings: Settings) -> Rows:
+        """Those that these settings name, with their pins. Only a database has any."""
+        return NOBODY

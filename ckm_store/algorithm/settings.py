@@ -1,5 +1,6 @@
 """A clustering's settings, every default resolved."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
@@ -16,10 +17,12 @@ _OPTIONAL = (
     "publish",
     "margin",
     "max_drift",
+    "sites",
+    "capacity",
 )
 
 ENGINE_REVISION = 2
-PUBLISHING = ("publish", "margin", "max_drift")  # the settings of which no policy knows
+PUBLISHING = ("publish", "margin", "max_drift", "sites", "capacity")  # of which no policy knows
 
 
 @dataclass(frozen=True)
@@ -46,11 +49,19 @@ class Settings:
     publish: str | None = None  # "commit" or "manual". None: after any update
     margin: float | None = None  # in mean distances
     max_drift: float | None = None
+    sites: Mapping[str, Any] | None = None  # their digest, count and width, their ids, and how they were read
+    capacity: float | str | None = None  # a weight, or a share of the mean such as "110%"
 
     @property
     def is_sticky(self) -> bool:
         """Whether a row's cluster depends on the one that it had."""
-        return bool(self.margin)
+        return bool(self.margin or self.capacity)
+
+    def limit(self, weight: float) -> float:
+        """The capacity as a weight, given that of all rows."""
+        if isinstance(self.capacity, str):
+            return float(self.capacity[:-1]) * weight / (100 * self.k)
+        return self.capacity or math.inf
 
     @property
     def has_window(self) -> bool:
@@ -63,7 +74,8 @@ class Settings:
 
     def reads_as(self, other: "Settings") -> bool:
         """Whether stored rows come to the engine alike under both."""
-        return (self.stamps, self.window_rows, self.pins) == (other.stamps, other.window_rows, other.pins)
+        ours, theirs = ((it.stamps, it.window_rows, () if it.sites else it.pins) for it in (self, other))
+        return ours == theirs
 
     def to_json(self) -> dict[str, Any]:
         plain = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -33,8 +33,8 @@ class Choice(NamedTuple):
 class Siting:
     def __init__(self, costs: Floats, weights: Floats, demand: Demand, fixed: Flags) -> None:
         """A candidate that is `fixed` is never closed."""
-        self._demand, self._fixed = demand, fixed
-        self._weights = demand.amounts * demand.unit
+        self.demand, self._fixed = demand, fixed
+        self._weights = demand.amounts.astype(np.float64) * demand.unit
         # A row that is heavier than the limit takes only that much room, but pays in full.
         is_cut = self._weights < 0.999 * weights
         self._costs = costs * np.where(is_cut, weights / self._weights, 1.0) if is_cut.any() else costs
@@ -44,8 +44,8 @@ class Siting:
 
     def judge(self, centers: Ints, prices: Floats | None = None) -> Choice:
         costs = np.ascontiguousarray(self._costs[centers].T)
-        found = flow(costs, self._demand.amounts, np.full(len(centers), self._limit), prices)
-        cost = total(found.amounts * self._demand.unit, costs[found.rows, found.centers])
+        found = flow(costs, self.demand.amounts, np.full(len(centers), self._limit), prices)
+        cost = total(found.amounts.astype(np.float64) * self.demand.unit, costs[found.rows, found.centers])
         self._judged[np.sort(centers).tobytes()] = cost, centers
         return Choice(cost, centers, found)
 
@@ -77,15 +77,15 @@ class Siting:
                 if int(opened * candidates) not in centers and not self._fixed[centers[int(closed * k)]]:
                     centers[int(closed * k)] = int(opened * candidates)
             choice = _better(choice, self.descend(self.judge(centers)))
-        if clients > _FEW_CLIENTS * k or (self._demand.amounts == 1).all():
+        if clients > _FEW_CLIENTS * k or (self.demand.amounts == 1).all():
             return choice.centers
         packed: list[tuple[float, float, int]] = []
         tried = sorted(self._judged.values(), key=lambda it: it[0])[: 1 + _PAIRS // (40 * clients * clients)]
         for turn, (bound, centers) in enumerate(tried[:_MOST_PACKED]):
             if not packed or min(packed)[:2] > (0, bound):
                 costs = np.ascontiguousarray(self._costs[centers].T)
-                labels = assign(costs, self._demand)
-                overload = np.maximum(np.bincount(labels, self._demand.amounts) - self._limit, 0).max()
+                labels = assign(costs, self.demand)
+                overload = np.maximum(np.bincount(labels, self.demand.amounts) - self._limit, 0).max()
                 packed.append((overload, total(self._weights, costs[np.arange(clients), labels]), turn))
         return tried[min(packed)[2]][1]
 
@@ -94,7 +94,9 @@ class Siting:
         centers, prices = choice.centers, choice.flow.prices
         homes, count = self._homes(choice), len(self._weights)
         serving = nearest_two(self._costs[centers] + prices[:, None], count, np.arange(len(centers)))
-        gains = _bound_gains(self._costs, self._weights, *serving, prices, homes, self._limit * self._demand.unit)
+        gains = _bound_gains(
+            self._costs, self._weights, *serving, prices, homes, self._limit * self.demand.unit
+        )
         gains[centers], gains[:, self._fixed[centers]] = -np.inf, -np.inf
         near, far = [], []
         for home in np.unique(homes).tolist():
@@ -104,11 +106,13 @@ class Siting:
             for place, candidate in enumerate(members[gains[members].argmax(axis=0)].tolist()):
                 far.append((-gains[candidate, place] if place != home else np.inf, place, candidate))
         near = [it for it in near if -it[0] > _LEAST_GAIN * choice.cost]
-        return [it[1:] for it in sorted(near)], list(_varied(sorted(it for it in far if it[0] < np.inf), homes))
+        return [it[1:] for it in sorted(near)], list(
+            _varied(sorted(it for it in far if it[0] < np.inf), homes)
+        )
 
     def _homes(self, choice: Choice) -> Ints:
         """The cluster in which each candidate lies."""
-        homes = choice.flow.labels(len(self._weights))[self._nearest_client]
+        homes: Ints = choice.flow.labels(len(self._weights))[self._nearest_client]
         homes[choice.centers] = np.arange(len(choice.centers))
         return homes
 
@@ -119,7 +123,12 @@ class Siting:
             order = found.centers.argsort(kind="stable")
             starts = found.centers[order].searchsorted(np.arange(len(choice.centers) + 1))
             moved = _medoids(
-                self._costs, found.rows[order], found.amounts[order] * 1.0, starts, homes, choice.centers
+                self._costs,
+                found.rows[order],
+                found.amounts[order].astype(np.float64),
+                starts,
+                homes,
+                choice.centers,
             )
             moved = np.where(self._fixed[choice.centers], choice.centers, moved)
             if (moved == choice.centers).all():

@@ -13,9 +13,8 @@ import numpy as np
 
 from ckm_store.algorithm.cost import total
 from ckm_store.compiled import compiled, compiled_loop, compiled_part, greater
+from ckm_store.limits import CAPACITY_TOLERANCE
 from ckm_store.spaces.base import Flags, Floats, Ints
-
-TOLERANCE = 1e-12  # a load may pass the limit by this share, so that ten weights of 0.1 fit a limit of 1
 
 _COARSE_ROWS = 5000  # with more, the prices are first found for every eighth row
 _DIVES = 6
@@ -38,7 +37,6 @@ class Demand:
         Ints  # one for each center, largest first. They differ only where the weight had to be spread evenly
     )
     unit: float  # the weight of an amount of 1
-    excess: float  # the weight that is sure to be over the true limit
 
     @classmethod
     def of(cls, weights: Floats, limit: float, k: int) -> "Demand":
@@ -48,8 +46,8 @@ class Demand:
         amounts = np.maximum(np.rint(np.ldexp(weights, shift)), 1).astype(np.int64)
         step = int(np.gcd.reduce(amounts))
         amounts //= step
-        most = level = int(math.ldexp(min(limit, 2 * whole) * (1 + TOLERANCE), shift)) // step
-        left = everything = int(amounts.sum())
+        most = level = int(math.ldexp(min(limit, 2 * whole) * (1 + CAPACITY_TOLERANCE), shift)) // step
+        left = int(amounts.sum())
         sharing = k
         for amount in np.sort(amounts)[:-k:-1].tolist():
             if amount > max(most, left // sharing):
@@ -60,9 +58,7 @@ class Demand:
             # Some play, but so little that no center is left with room under the true limit.
             level += min(level - most, level // 50) // sharing
         limits = level + (np.arange(k) < extra)
-        excess = everything - left - most * (k - sharing) + max(left - most * sharing, 0)
-        unit = math.ldexp(step, -shift)
-        return cls(np.minimum(amounts, max(level, 1)), limits, unit, excess * unit)
+        return cls(np.minimum(amounts, max(level, 1)), limits, math.ldexp(step, -shift))
 
 
 class Flow(NamedTuple):

@@ -13,6 +13,7 @@ import sqlalchemy as sa
 from ckm_store.api import keywords
 from ckm_store.api.context import Context
 from ckm_store.api.keywords import given, plan_for, read_options, standardized
+from ckm_store.api.sites import sited
 from ckm_store.errors import DatabaseError, InputError, shown
 from ckm_store.inputs.options import ReadOptions
 from ckm_store.remedies import call, option
@@ -105,6 +106,8 @@ def attach(
     source = _source(context, request, stream, plan.settings if plan else known)
     if plan:
         plan = _fitted(context, plan, source, standardize, categories)
+        how = replace(how, ref_column=source.ref.name if source.ref else None)
+        plan = sited(context.listener, plan, settings.get("sites"), how)
     formats.require_current(
         context.located, create=True, prefix=prefix or context.prefix, note=context.listener.note
     )
@@ -112,6 +115,8 @@ def attach(
     if plan:
         _refuse_clashes(database, plan, source)
     if plan and source.group:
+        with database.write() as connection:
+            plan = plan.with_stored_sites(database, connection)
         record["family"] = json.dumps(
             {"name": plan.name, "settings": plan.following.to_json(), "edges": plan.edges}
         )
@@ -144,7 +149,7 @@ def attach(
                 f"Clustering {shown(hasty[0])} revises its centers after every update, so a reload of the table would"
                 f" change the rows' cluster ids. To keep them, run {call('alter', publish='commit')} on it."
             )
-        if plan and is_new and not source.group:
+        if plan and is_new and not (source.group or plan.sites):
             _warn(context, attach_advice.of_pins(connection, stream, plan.settings.pins))
     return Attached(
         source.table.label,

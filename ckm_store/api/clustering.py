@@ -13,7 +13,8 @@ import sqlalchemy as sa
 
 from ckm_store.api import erasure, exports, feed, keywords, suggestions, workers
 from ckm_store.api.context import Context, FilePath, Frame, Out, current, stages
-from ckm_store.api.keywords import given, public, read_options
+from ckm_store.api.keywords import public, read_options
+from ckm_store.api.sites import changes_for
 from ckm_store.api.stream import Stream
 from ckm_store.errors import InputError, counted, shown
 from ckm_store.history import DEFAULT_TIME_LIMIT
@@ -378,7 +379,7 @@ class Clustering:
         """A new clustering that shares the epochs before `from_epoch`, and then has these settings."""
         from ckm_store.history.fork import fork
 
-        database, changes = self._database, given(settings, keywords.Changes)
+        database, changes = self._database, changes_for(self._context, [self._current()], settings)
         with stages(self._listener) as show:
             comparison = fork(database, self._current().name, from_epoch, into, on_progress=show, **changes)
         with database.read() as connection:
@@ -476,11 +477,12 @@ def _alter(context: Context, records: Sequence[Record], settings: Mapping[str, A
     from ckm_store.history import alter
     from ckm_store.service.worker import Worker
 
-    alteration = Alteration(**given(settings, keywords.Changes))
+    alteration = Alteration(**changes_for(context, records, settings))
     changed = [alter.request(context.database, record, alteration) for record in records]
     workers.drain(Worker(context.database, only={record.name for record in records}), context.listener)
     if alteration.pins:
         workers.warn_of_absent_pins(context, [record.name for record in records])
+    workers.warn_of_overload(context, records)
     with context.database.read() as connection:
         records = [current(connection, record) for record in records]
     return [

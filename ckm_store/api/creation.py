@@ -15,7 +15,8 @@ from ckm_store.api.attachments import table_values
 from ckm_store.api.clustering import Clustering
 from ckm_store.api.context import Context, FilePath, Frame, Listener, Out, current, stages
 from ckm_store.api.keywords import plan_for, read_options, standardized
-from ckm_store.api.workers import drain, warn_of_absent_pins
+from ckm_store.api.sites import sited
+from ckm_store.api.workers import drain, warn_of_absent_pins, warn_of_overload
 from ckm_store.errors import DatabaseError, InputError, counted, plain, shown
 from ckm_store.inputs import loads
 from ckm_store.inputs.cells import folded
@@ -58,10 +59,11 @@ def create_clustering(
             f"{option('standardize')} is {shown(standardize)}, but a new clustering has no rows to measure. Name the"
             f" file or the table that has them, or use {call('cluster')}."
         )
-    elif options != ReadOptions():
+    elif options != ReadOptions() and keywords.get("sites") is None:
         raise InputError(
             f"{call('init')} reads a file only for {option('standardize')}. Pass file options to {call('load')}."
         )
+    plan = sited(context.listener, plan, keywords.get("sites"), options)
     database = context.open(create=True)
     if plan.warms_up_on_all and not existing(database, plan):
         _require_rows(context, stream)
@@ -108,7 +110,9 @@ def cluster(
     start_over: bool,
     sync: bool,
     out: Out | None,
+    sites: Any = None,
 ) -> list[Clustering]:
+    from ckm_store.algorithm.policies import check_capacity_rows
     from ckm_store.inputs.samples import file_kind
     from ckm_store.outputs.labels import Labelling
 
@@ -125,7 +129,10 @@ def cluster(
             listener, file, file_kind(metric), how, target, may_be_empty=again and out is None, again=again
         )
         staged, columns = cleanup.enter_context(opened)
+        names = columns if staged.source and staged.source.has_names else target.names
+        plan = sited(listener, plan, sites, how, replace(target, names=names))
         plan = _measured(plan, staged, standardize, namesake)
+        plan = plan.with_sites(plan.sites) if plan.sites else plan
         if members and namesake and standardize:  # a new group is measured as its family was
             plan = _with_scales(plan, namesake)
         _require_a_good_row(
@@ -142,6 +149,8 @@ def cluster(
         if how.group_by is not None:
             groups = cleanup.enter_context(loads.split(staged, how.group_by))
             parts = [Part(_for_group(plan, it.group), it) for it in groups]
+        if plan.settings.capacity and not plan.settings.has_window:
+            check_capacity_rows(max((part.staged.count for part in parts), default=0))
         if sync and start_over:
             for part in parts:
                 loads.check_refs(part.staged)
@@ -208,6 +217,7 @@ def _cluster(
     drain(Worker(database, only=names), listener)
     _tell_of_outcome(context, [record for record, _ in made], sync and not all(is_new for _, is_new in made))
     warn_of_absent_pins(context, names)
+    warn_of_overload(context, [record for record, _ in made])
     if whole.plan.settings.k and not whole.plan.settings.outlier_distance:
         _warn_of_strays(context, whole.plan, [record for record, _ in made])
     return [Clustering(context, *each) for each in sorted(made, key=lambda each: each[0].id)]

@@ -139,6 +139,11 @@ class Alterable(TypedDict, total=False):
     max_drift: Annotated[
         float | None, Flag("D", "Close a cluster whose center would move further than D from where it began.")
     ]
+    sites: Annotated[Any, Flag("FILE", "Centers stand only on this file's rows, read with the same columns.")]
+    capacity: Annotated[
+        float | str | None,
+        Flag("W|P%", "The most weight in one cluster: outright, or as 110% of an even share."),
+    ]
 
 
 class Changes(Alterable, total=False):
@@ -340,7 +345,7 @@ def plan_for(listener: Listener, name: str, stream: str, keywords: Mapping[str, 
         raise InputError(
             f"A new clustering needs {option('k')}, its number of centers. {call('suggest-k')} helps to choose."
         )
-    edges = settings.pop("edges", None)
+    edges, _ = settings.pop("edges", None), settings.pop("sites", None)  # `sites.sited` reads those
     graph = read_edges(os.fspath(edges)) if isinstance(edges, str | os.PathLike) else to_edges(edges)
     plan = Plan.of(name, stream, edges=graph, **settings)
     _warn_of_edges(listener, plan.edges)

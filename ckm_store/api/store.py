@@ -166,7 +166,15 @@ class Store:
         """
         how, plan = read_options(options, group_by), plan_for(self._context.listener, name, stream, options)
         made = creation.cluster(
-            self._context, file, plan, how, standardize=standardize, start_over=start_over, sync=sync, out=out
+            self._context,
+            file,
+            plan,
+            how,
+            standardize=standardize,
+            start_over=start_over,
+            sync=sync,
+            out=out,
+            sites=options.get("sites"),
         )
         return made[0] if group_by is None else Family(self._context, name, made)
 

@@ -2,21 +2,22 @@
 
 import logging
 import threading
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ckm_store.api.context import Context, Listener
+from ckm_store.api.context import Context, Listener, current
 from ckm_store.errors import InputError, counted, shown
 from ckm_store.remedies import call, option
 from ckm_store.store import missed_rows, tables
 from ckm_store.store.attached import mirror
 from ckm_store.store.ledger import point_rows
-from ckm_store.store.queries import center_history, live_rows
+from ckm_store.store.queries import center_history, live_rows, loads
 from ckm_store.store.queries.status import Overview, Status, WorkerStatus
 from ckm_store.store.record import catalog
+from ckm_store.store.record.catalog import Record
 
 if TYPE_CHECKING:
     from ckm_store.service.heartbeat import Heartbeat
@@ -91,8 +92,20 @@ def check(context: Context, found: Overview, name: str | None, max_backlog: int 
     stream = found.clusterings[0].stream if name is not None and len(found.clusterings) == 1 else None
     with database.read() as connection:
         problems = [*found.problems(max_backlog), *missed_rows.problems(database, connection, stream)]
+        names = tables.clusterings.c.name.in_([it.name for it in found.clusterings])
+        records = [
+            it for it in catalog.records_or_damage(connection, names).values() if isinstance(it, Record)
+        ]
+        problems += filter(None, (loads.overload(connection, it) for it in records))
     problems += mirror.problems(database, stream)
     return Health(not problems, problems, found.clusterings, found.workers)
+
+
+def warn_of_overload(context: Context, records: Sequence[Record]) -> None:
+    with context.database.read() as connection:
+        problems = [loads.overload(connection, current(connection, record)) for record in records]
+    for problem in list(filter(None, problems))[:3]:
+        context.listener.warn(problem)
 
 
 def warn_of_absent_pins(context: Context, names: Collection[str] | None) -> None:
@@ -106,7 +119,7 @@ def warn_of_absent_pins(context: Context, names: Collection[str] | None) -> None
                 continue
             if version := record.progress.version:
                 found |= {center.ref for center in center_history.centers(connection, record, version)}
-            elif point_rows.has_live_rows(connection, record.stream):
+            elif not record.settings.sites and point_rows.has_live_rows(connection, record.stream):
                 found |= {ref for ref in pins if live_rows.has_ref(connection, record.stream, ref)}
             else:
                 continue

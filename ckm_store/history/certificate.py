@@ -12,7 +12,7 @@ from ckm_store.algorithm.rows import NOBODY, UNPINNED, Rows
 from ckm_store.errors import InputError, shown
 from ckm_store.history.checks.assignment_check import Assessor
 from ckm_store.remedies import option
-from ckm_store.service.stored_rows import live_rows
+from ckm_store.service.stored_rows import StoredRoster, live_rows
 from ckm_store.spaces.base import Points, Space
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.record.catalog import Record
@@ -22,7 +22,7 @@ _LONGEST_TIME_LIMIT = 1_000_000
 
 @dataclass(frozen=True)
 class Certificate:
-    lower_bound: float  # no k of the live points cost less, if they include the pinned ones
+    lower_bound: float  # no k of the live points or sites cost less, if they include the pinned ones
     ratio: float | None  # the centers' cost over the optimum is at most this; None if nothing was proven
     # Set if the time was too short for a proof over all pairs of points: about what that would take.
     seconds_needed: float | None = None
@@ -61,8 +61,11 @@ def certificate(
         if time_left() <= 0:
             break
     centers = Assessor(database, record, space).centers(record.progress.version).points
-    held = _held(pinned, centers, space)
-    problem = Problem.of(settings, space, np.concatenate(points), np.concatenate(weights), held)
+    held, sites = _held(pinned, centers, space), None
+    if settings.sites:
+        rows = StoredRoster(database, record, space, record.progress.seq, database.read).sites(settings)
+        held, sites = rows.points[rows.pins != UNPINNED], rows.points
+    problem = Problem.of(settings, space, np.concatenate(points), np.concatenate(weights), held, sites)
     del points, weights
     reading = (time.monotonic() - started) * count / len(problem.weights)
     needed: float | None

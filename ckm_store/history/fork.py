@@ -117,6 +117,7 @@ def starting_point(
         digest=reader.digest_before(number).hex(),
         assigned_version=engine.version,
         sealed_epoch=record.progress.sealed_epoch,
+        unsettled=engine.seq + 1 if engine.settings.capacity else 0,  # in case the feed has lost some rows
     )
     if engine.settings.is_sticky and progress.uncommitted:
         progress = replace(progress, unsettled=progress.seq - progress.uncommitted + 1)

@@ -9,13 +9,14 @@ import sqlalchemy as sa
 
 from ckm_store.algorithm import reasons
 from ckm_store.algorithm.events import Intervention
-from ckm_store.algorithm.policies import policy_class, resolve_settings
+from ckm_store.algorithm.policies import Alteration, policy_class, resolve_settings
 from ckm_store.algorithm.settings import PUBLISHING, Settings
 from ckm_store.errors import InputError, shown
 from ckm_store.inputs.objects import orders_in, to_values
 from ckm_store.inputs.values import chunked
 from ckm_store.remedies import Remedy, call, option
 from ckm_store.service import engines, stored_rows
+from ckm_store.service.sites import Sites
 from ckm_store.spaces.base import Space
 from ckm_store.spaces.mixed import AUTO, Orders, checked_ranges, checked_weights, measure_ranges
 from ckm_store.spaces.values import READING
@@ -30,7 +31,7 @@ def last_seq(database: Database, stream: str, settings: Settings, space: Space) 
     """A rejected row takes no seq, and neither does its deletion, so every row has to be read."""
     while order.order_waiting(database, lambda checkpoint: None):
         pass
-    accepted, like = 0, None
+    accepted, like = 0, space.like(settings.sites["width"] if settings.sites else 0)
     rejected: set[int] = set()
     with database.read() as connection:
         for rows in live_rows.by_position(database, connection, stream):
@@ -59,6 +60,8 @@ class Mismatch:
             .replace("max_drift", "limit on drift")
             .replace("column_", "column ")
         )
+        if self.setting == "sites":
+            return f"exists with {'other' if self.stored and self.wanted else 'its own' if self.stored else 'no'} sites"
         if self.stored is None:
             return f"exists with no {name}, not {wanted}"
         return (
@@ -101,6 +104,7 @@ def _flat(settings: Settings) -> dict[str, Any]:
     flat["pins"] = settings.pins or None
     flat |= {name: (settings.metric_options or {}).get(name) for name in ("ranges", "column_weights")}
     flat["publish"] = settings.publish or "update"
+    flat["sites"] = settings.sites and settings.sites["digest"]
     del flat["engine_revision"]
     for name in ("parameters", "revision", "metric_options", "window_rows", "window_seconds"):
         del flat[name]
@@ -125,6 +129,7 @@ class Plan:
     # A clustering that exists may differ in these: settings that were left out, and those taken from the data.
     defaulted: frozenset[str] = frozenset()
     from_data: frozenset[str] = frozenset()
+    sites: Sites | None = None
 
     @classmethod
     def of(
@@ -181,8 +186,12 @@ class Plan:
                 options[each.setting] = each.wanted
             elif each.setting in ("window", "outlier_distance"):
                 options[each.setting] = each.wanted or "none"
+            elif each.setting == "sites":
+                if not self.sites:
+                    return None
+                options["sites"] = self.sites.name
             elif each.setting in PUBLISHING:
-                options[each.setting] = each.wanted or {"margin": 0, "max_drift": math.inf}[each.setting]
+                options[each.setting] = each.wanted or (0 if each.setting == "margin" else math.inf)
             elif each.setting in self.settings.parameters:
                 options.setdefault("parameters", {})[each.setting] = each.wanted
             else:
@@ -193,6 +202,18 @@ class Plan:
         if record.stream != self.stream:
             yield Mismatch("stream", record.stream, self.stream)
         yield from mismatches(record.settings, self.settings, self.defaulted, self.from_data)
+
+    def with_sites(self, sites: Sites) -> "Plan":
+        setting = sites.setting(None if self.needs_measuring else self.space, self.settings.pins)
+        return replace(
+            self, settings=Alteration(sites=setting).applied(self.settings, newest=True), sites=sites
+        )
+
+    def with_stored_sites(self, database: Database, connection: sa.Connection) -> "Plan":
+        if not (self.sites and self.settings.sites):
+            return self
+        stored = self.sites.stored(database, connection, self.settings.sites)
+        return replace(self, settings=replace(self.settings, sites=stored))
 
     @property
     def needs_measuring(self) -> bool:
@@ -226,7 +247,7 @@ def create(database: Database, plan: Plan, *, follows: bool = False) -> tuple[Re
         return record, False
     with database.read() as connection:
         plan = plan.measured(_stream_values(database, connection, plan.stream))
-    settings = plan.settings
+    settings = (plan.with_sites(plan.sites) if plan.sites else plan).settings
     if plan.warms_up_on_all:
         settings = replace(settings, warmup=last_seq(database, plan.stream, settings, plan.space) or None)
     waits = follows and plan.following != plan.settings
@@ -236,6 +257,7 @@ def create(database: Database, plan: Plan, *, follows: bool = False) -> tuple[Re
         database.lock(connection, "catalog")
         if record := _matching(connection, plan):
             return record, False
+        settings = replace(plan, settings=settings).with_stored_sites(database, connection).settings
         later = replace(settings, publish="commit") if waits else settings
         length = order.length(connection, plan.stream)
         record = catalog.add(

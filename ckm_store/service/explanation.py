@@ -13,6 +13,7 @@ from ckm_store.spaces.base import Floats, Points, Space
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import point_rows
 from ckm_store.store.queries import center_history, row_history
+from ckm_store.store.queries.loads import Loads
 from ckm_store.store.queries.row_history import RowChange
 from ckm_store.store.record import feed
 from ckm_store.store.record.catalog import Record
@@ -56,7 +57,7 @@ def explain(database: Database, connection: sa.Connection, record: Record, ref: 
     changes = row_history.changes_of(database, connection, record, ref, list(ids))
     live = feed.clusters_of(database, connection, record, list(ids))
     seq = max(live or ids)
-    ((point_id, value, *_),) = point_rows.read_points(database, connection, [ids[seq]])
+    ((point_id, value, weight, _),) = point_rows.read_points(database, connection, [ids[seq]])
     reasons = {it.cursor: _cause(connection, record, it) for it in changes if it.cause == "reassigned"}
     remarks = [f"{len(live)} live rows have this ref, and this is the newest."] * (len(live) > 1)
     if since := feed.start_of(connection, record).since:
@@ -96,7 +97,8 @@ def explain(database: Database, connection: sa.Connection, record: Record, ref: 
     if (other := next(iter(ranked), None)) is None:
         return found
     if (gain := distances[home] - distances[other]) > 0:
-        remarks.insert(0, f"The runner-up is nearer by {gain:.4g}. {_why_not_nearest(record, gain)}")
+        why = _why_not_nearest(connection, record, gain, assigner.rows[other].cluster_id, weight)
+        remarks.insert(0, f"The runner-up is nearer by {gain:.4g}. {why}")
     trio = np.concatenate([point, centers.points[[home, other]]])
     parts = _parts(centers.space, settings.metric, trio, distances[[home, other]])
     names = point_rows.names(connection, record.stream) or []
@@ -109,10 +111,16 @@ def _lagging() -> str:
     return f"The row has yet to be looked at again. Run {call('run', once=True)}."
 
 
-def _why_not_nearest(record: Record, gain: float) -> str:
+def _why_not_nearest(connection: sa.Connection, record: Record, gain: float, other: int, weight: float) -> str:
     """The runner-up is nearer by `gain`. A rule that keeps rows from their nearest center speaks here."""
+    loads = Loads.of(connection, record) if record.settings.capacity and not record.progress.unsettled else None
+    if loads and not loads.has_room(other, weight):
+        held = loads.weights.get(other, 0.0)
+        return f"It is full: it holds {held:,.10g} of {loads.limit:,.10g}, and this row weighs {weight:,.10g}."
     if gain <= (margin := record.progress.margin):
         return f"A row keeps its cluster until that is more than the margin, which is now {margin:.4g}."
+    if loads:
+        return "It was full when the row was placed, and the saving is too small to reassign the row now."
     return _lagging()
 
 

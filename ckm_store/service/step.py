@@ -13,15 +13,17 @@ from ckm_store.algorithm import reasons
 from ckm_store.algorithm.assigner import Centers
 from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import Event, Intervention
-from ckm_store.algorithm.rows import NOBODY, Rows, Updates
+from ckm_store.algorithm.policies import check_capacity_rows
+from ckm_store.algorithm.rows import NO_LIMIT, NOBODY, Rows, Updates
 from ckm_store.algorithm.settings import Settings
 from ckm_store.errors import CkmError, DamageError, DatabaseError, shown
+from ckm_store.limits import MAX_CAPACITY_ROWS
 from ckm_store.remedies import call
 from ckm_store.service import engines, read_ahead, stored_rows
 from ckm_store.service.dimension import Lookout
 from ckm_store.service.read_ahead import ReadAhead
 from ckm_store.service.stored_rows import Reading, StoredRoster
-from ckm_store.service.sweep import Relabelled, Renewal, Sweep, assign_arrivals, settle
+from ckm_store.service.sweep import Relabelled, Renewal, Sweep, assign_arrivals, settle, settle_all
 from ckm_store.spaces.base import Floats, Ints
 from ckm_store.spaces.vectors import VectorSpace
 from ckm_store.store import formats
@@ -82,7 +84,7 @@ class Writes:
     assigned: tuple[Rows, Ints, Floats] | None = None
     departed: tuple[Ints, Ints] | None = None  # as `update_log.depart` takes them
     relabelled: Relabelled | None = None
-    settles: bool = False  # the rows that are relabelled came with the commit that has just ended
+    settles: int = NO_LIMIT  # from this seq on, relabelled rows came with the commit that has just ended
     done_intervention: int | None = None
     restamped: tuple[Record, int] | None = None  # as `update_log.restamp` takes them
 
@@ -203,11 +205,7 @@ class Step:
                 if self.database.is_server:
                     self._read_ahead(live, record, after, min(after + size, end))
             elif record.progress.unsettled:
-                with turn.read() as connection:
-                    writes.settles = not history_reader.was_just_altered(connection, record)
-                writes.progress, writes.relabelled = settle(
-                    turn, self.database, record, live.engine, self.batch_size
-                )
+                self._settle(turn, live.engine, writes, is_last=position >= length and not pending)
             elif pending and not is_behind:
                 self._intervene(turn, live, pending.request, writes)
                 writes.done_intervention = pending.number
@@ -258,6 +256,18 @@ class Step:
         if may:
             self.database.between_reads()
         return may
+
+    def _settle(self, turn: Turn, engine: Engine, writes: Writes, is_last: bool) -> None:
+        """Too many rows for a capacity are refused, but for a later commit or request that may mend that."""
+        record = writes.record
+        with turn.read() as connection:
+            if not history_reader.was_just_altered(connection, record):
+                writes.settles = record.progress.unsettled
+        if record.settings.capacity and (is_last or engine.live <= MAX_CAPACITY_ROWS):
+            check_capacity_rows(engine.live)
+            writes.progress, writes.relabelled = settle_all(turn, self._roster(turn, record, engine), engine)
+        else:
+            writes.progress, writes.relabelled = settle(turn, self.database, record, engine, self.batch_size)
 
     def _sweep(self, turn: Turn, live: Live, writes: Writes, is_idle: bool) -> None:
         database, progress = self.database, writes.progress
@@ -358,9 +368,17 @@ class Step:
             writes.departed = taken.deleted_at, np.array([known[it] for it in taken.deleted_ids.tolist()])
         departed = writes.departed[1] if writes.departed else np.empty((0, 3), np.int64)
         centers = centers or Centers.of(engine.publisher)
+        # Under a capacity every row waits for the commit's end, and a deletion calls for settling too.
         assigned, first_held = assign_arrivals(
-            turn, self.database, writes.record, centers, taken, departed, engine.committed[0]
+            turn,
+            self.database,
+            writes.record,
+            centers,
+            taken,
+            departed,
+            0 if settings.capacity else engine.committed[0],
         )
+        first_held = first_held or (engine.seq + 1 if settings.capacity else 0)
         writes.assigned = assigned if len(assigned[0]) else None
         writes.progress = replace(writes.progress, unsettled=writes.progress.unsettled or first_held)
 
@@ -375,7 +393,9 @@ class Step:
         events = engine.intervene(request, roster)
         writes.restamped = (record, engine.epoch - 1) if restamps else None
         self._record(live, chain.NO_LINKS, events, writes)
-        if writes.settings.margin != writes.record.settings.margin and writes.progress.version:
+        new, old = writes.settings, writes.record.settings
+        is_unsettling = new.margin != old.margin or new.capacity != old.capacity
+        if writes.progress.version and (is_unsettling or (new.capacity and request.publish)):
             writes.progress = replace(writes.progress, unsettled=1)
         if request.seal:
             sealed = max(writes.progress.sealed_epoch, request.seal["epoch"])

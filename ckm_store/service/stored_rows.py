@@ -14,7 +14,7 @@ from ckm_store.errors import shown
 from ckm_store.service import engines
 from ckm_store.spaces.base import Ints, Points, Space
 from ckm_store.store.dialects.database import Database, Transaction, Turn
-from ckm_store.store.ledger import order, point_rows
+from ckm_store.store.ledger import order, point_rows, sites
 from ckm_store.store.ledger.order import Span
 from ckm_store.store.ledger.point_rows import PointRow
 from ckm_store.store.record import update_log
@@ -66,8 +66,9 @@ def accept(
     return Accepted(problems, indexes, good, batch, stamps)
 
 
-def pins_of(settings: Settings, rows: Sequence[PointRow]) -> Ints:
-    if not settings.pins:
+def pins_of(settings: Settings, rows: Sequence[PointRow], are_sites: bool = False) -> Ints:
+    """Where there are sites, pins name those."""
+    if not settings.pins or bool(settings.sites) != are_sites:
         return np.full(len(rows), UNPINNED)
     places = {ref: place for place, ref in enumerate(settings.pins)}
     return np.array([places.get(row[3], UNPINNED) for row in rows], np.int64)
@@ -173,6 +174,14 @@ class StoredRoster:
                 self.between_chunks()
             if is_last:
                 return
+
+    def sites(self, settings: Settings) -> Rows:
+        assert settings.sites
+        with self.read() as connection:
+            rows = sites.read(self.database, connection, settings.sites)
+        return replace(
+            engines.accepted_before(self.space, rows), pins=pins_of(settings, rows, are_sites=True)
+        )
 
     def _members(self, connection: sa.Connection, rows: Ints) -> Rows:
         """As many of the first as fit in memory."""

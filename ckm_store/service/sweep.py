@@ -5,10 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ckm_store.algorithm.assigner import Centers
+from ckm_store.algorithm.assigner import Centers, fitted
 from ckm_store.algorithm.engine import Engine
-from ckm_store.algorithm.rows import Rows, Updates
+from ckm_store.algorithm.rows import NO_LIMIT, Rows, Updates
+from ckm_store.errors import DamageError
+from ckm_store.remedies import call
 from ckm_store.service import engines
+from ckm_store.service.stored_rows import StoredRoster
 from ckm_store.spaces.base import Floats, Ints
 from ckm_store.store.dialects.database import Database, Transaction, Turn
 from ckm_store.store.ledger import point_rows
@@ -102,6 +105,38 @@ def settle(
     differs = (cluster_ids != before) | (distances != [had[seq][1] for seq in seqs.tolist()])
     unsettled = int(seqs[-1]) + 1 if len(rows) < len(held) or len(rows) == limit else 0
     return replace(progress, unsettled=unsettled), (seqs[differs], cluster_ids[differs], distances[differs])
+
+
+def settle_all(turn: Turn, roster: StoredRoster, engine: Engine) -> tuple[Progress, Relabelled]:
+    """Under a capacity, where any row's cluster may depend on any other's."""
+    record, space, centers = roster.record, engine.space, engine.publisher.points
+    progress = replace(
+        record.progress, unsettled=0, assigned_version=engine.version, sweep_version=engine.version
+    )
+    count, done = engine.live * bool(engine.centers), 0
+    seqs, before = np.empty((2, count), np.int64)
+    weights, lengths, distances = np.empty(count), np.empty(count), np.empty((count, len(engine.centers)))
+    if not count:
+        return progress, (seqs, before, lengths)
+    for rows in roster.stamped(engine.window.horizon, NO_LIMIT):
+        part = slice(done, done := done + len(rows))
+        seqs[part], weights[part], distances[part] = (
+            rows.seqs,
+            rows.weights,
+            space.distances(rows.points, centers),
+        )
+        with turn.read() as connection:
+            had = assignments.stored(roster.database, connection, record, rows.seqs.tolist())
+        before[part], lengths[part] = zip(
+            *(had.get(seq, (0, 0.0)) for seq in rows.seqs.tolist()), strict=True
+        )
+    if done < count:
+        raise DamageError(f"Some live rows have no assignment. Run {call('audit')}.")
+    since = record.progress.assigned_version
+    cluster_ids, found = fitted(engine.publisher, engine.sketch, since, distances, weights, (before, lengths))
+    differs = np.flatnonzero((cluster_ids != before) | (found != lengths))
+    differs = differs[seqs[differs].argsort()]
+    return progress, (seqs[differs], cluster_ids[differs], found[differs])
 
 
 def assign_arrivals(

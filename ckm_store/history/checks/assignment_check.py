@@ -74,7 +74,8 @@ class Assessor:
         """A row keeps its stored cluster if the margin allows that."""
         under = progress.version, progress.margin
         if self._newest is None or self._newest[0] is not chunk or self._newest[1] != under:
-            centers = replace(self.centers(progress.version), margin=progress.margin)
+            margin = np.inf if self._record.settings.capacity else progress.margin
+            centers = replace(self.centers(progress.version), margin=margin)
             self._newest = chunk, under, centers.assign(chunk.members.points, chunk.cluster_ids)
         return self._newest[2]
 

@@ -83,7 +83,7 @@ def recording(
     departed: Ints,
     relabelled: Ints,
     *,
-    settles: bool,
+    settles: int,
 ) -> Iterator[None]:
     """Around a step's writes. `arrivals` has (seq, point_id, cluster_id, stamp), and the other two are seqs."""
     stored, touched = before.progress.seq, np.union1d(departed, relabelled)
@@ -113,7 +113,7 @@ def recording(
     if len(rows := rows[rows[:, 2] != rows[:, 3]]):
         rows[:, 4] = np.select(
             [rows[:, 2] == 0, rows[:, 3] != 0, np.isin(rows[:, 0], departed)],
-            [Cause.INSERTED, Cause.SETTLED if settles else Cause.REASSIGNED, Cause.DELETED],
+            [Cause.INSERTED, np.where(rows[:, 0] >= settles, Cause.SETTLED, Cause.REASSIGNED), Cause.DELETED],
             Cause.EXPIRED,
         )
         _pair(database, connection, rows)
