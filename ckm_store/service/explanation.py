@@ -10,6 +10,7 @@ from ckm_store.errors import InputError, shown
 from ckm_store.remedies import call
 from ckm_store.service.nearest import Assigner
 from ckm_store.spaces.base import Floats, Points, Space
+from ckm_store.store import tables
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import point_rows
 from ckm_store.store.queries import center_history, row_history
@@ -111,12 +112,18 @@ def _lagging() -> str:
     return f"The row has yet to be looked at again. Run {call('run', once=True)}."
 
 
-def _why_not_nearest(connection: sa.Connection, record: Record, gain: float, other: int, weight: float) -> str:
+def _why_not_nearest(
+    connection: sa.Connection, record: Record, gain: float, other: int, weight: float
+) -> str:
     """The runner-up is nearer by `gain`. A rule that keeps rows from their nearest center speaks here."""
-    loads = Loads.of(connection, record) if record.settings.capacity and not record.progress.unsettled else None
+    loads = (
+        Loads.of(connection, record) if record.settings.capacity and not record.progress.unsettled else None
+    )
     if loads and not loads.has_room(other, weight):
         held = loads.weights.get(other, 0.0)
-        return f"It is full: it holds {held:,.10g} of {loads.limit:,.10g}, and this row weighs {weight:,.10g}."
+        return (
+            f"It is full: it holds {held:,.10g} of {loads.limit:,.10g}, and this row weighs {weight:,.10g}."
+        )
     if gain <= (margin := record.progress.margin):
         return f"A row keeps its cluster until that is more than the margin, which is now {margin:.4g}."
     if loads:
@@ -132,6 +139,13 @@ def _cause(connection: sa.Connection, record: Record, change: RowChange) -> str:
         for it in center_history.changes(connection, record, cluster_id)
         if it.version <= change.version
     ]
+    if record.settings.capacity:
+        c = tables.feed.c
+        seq = connection.scalar(
+            sa.select(c.seq).where(c.clustering_id == record.id, c.cursor == change.cursor)
+        )
+        if all(it.seq != seq for it in events):
+            return "the clusters were balanced under their capacity"
     newest = max(it.version for it in events)
     events = [it for it in events if it.version == newest]
     what = " and ".join(f"cluster {it.cluster_id} {it.kind}" for it in events)

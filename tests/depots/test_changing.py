@@ -13,6 +13,7 @@ from ckm_store.service.worker import Worker
 from ckm_store.store.connect import open_database
 from tests.changing.checking import write
 from tests.commits.shop import Shop, labels
+from tests.feed.reader import Reader
 from tests.support import history, sql
 
 SITES = {
@@ -34,7 +35,7 @@ def test_the_limit_holds_after_every_commit_however_it_is_taken(url, tmp_path, m
     shop, dice, calm = Shop(seed), random.Random(seed), str(tmp_path / "calm.db")
     with Store(url) as store, Store(calm) as other, closing(open_database(url, create=True)) as database:
         clustering, undisturbed = store.create_clustering(**settings), other.create_clustering(**settings)
-        before = {}
+        before, reader = {}, Reader(url)
         for kind, statements in shop.commits(2 if case == "update" else 5):
             write(calm, statements)
             undisturbed.advance()
@@ -43,6 +44,7 @@ def test_the_limit_holds_after_every_commit_however_it_is_taken(url, tmp_path, m
                 worker = Worker(database, dice.choice([11, 40, 500]))
                 if not all(worker.poll() for _ in range(dice.randint(1, 4))):
                     break
+            reader.check()
             after, rows = labels(url), shop.good()
 
             assert after == labels(calm) and ("window" in settings or after.keys() == rows.keys())

@@ -191,6 +191,21 @@ def test_rows_stay_put_unless_the_limit_or_a_real_saving_moves_them(store, sqlit
     assert sum(after[ref] != before[ref] for ref in before) <= 2 and max(loads(clustering).values()) == 45
 
 
+def test_explain_and_the_feed_tell_what_the_capacity_did(store):
+    clustering = filled(store, capacity=45, publish="manual")
+    nearest = [it.cluster_id for it in clustering.assign(ROWS)]
+    rows = zip(clustering.assignments(), nearest, strict=True)
+    displaced = next(row.ref for row, cluster_id in rows if row.cluster_id != cluster_id)
+    assert "It is full: it holds 45 of 45" in clustering.explain(displaced).remarks[0]
+    cursor = max(it.cursor for it in clustering.row_changes())
+    clustering.insert([[80, 80]] * 15)  # now every cluster is full
+    clustering.advance()
+    clustering.alter(capacity=60)
+    moved = [it for it in clustering.row_changes(after=cursor) if it.ref]
+    assert moved and {it.cause for it in moved} == {"reassigned"}
+    assert "capacity" in " ".join(clustering.explain(moved[0].ref).reasons.values())
+
+
 def test_with_room_to_spare_every_row_has_its_nearest_center(store):
     clustering = filled(store, capacity=1000)
     clustering.update(REFS[:40], ROWS[:40] + 14)
