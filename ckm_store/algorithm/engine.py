@@ -118,7 +118,7 @@ class Engine:
 
     @property
     def may_change_width(self) -> bool:
-        return bool(self.reviewer and self.width)
+        return bool(self.reviewer and self.width) and not self.settings.is_for_depots
 
     def epoch_report(self, report: EpochReport | None = None) -> EpochReport:
         """What the open epoch has done so far, or with a policy's `report` on its end, what it did."""
@@ -198,7 +198,7 @@ class Engine:
 
     def _intervene(self, request: Intervention, roster: Roster, live_rows: LiveRows) -> list[Event]:
         events = self.open_epoch()
-        report, old, reviewer = self.epoch_report(), self.settings, self.reviewer
+        report, old = self.epoch_report(), self.settings
         recorded = request.to_json() | {"after_seq": self.seq}
         if request.settings:
             self.reconfigure(request.settings)
@@ -247,7 +247,7 @@ class Engine:
         if (
             self.reviewer
             and self.settings.publish
-            and (has_moved or self.reviewer is not reviewer or not old.publish)
+            and (has_moved or old.is_for_depots != self.settings.is_for_depots or not old.publish)
         ):
             self.reviewer.begin(table)
         if not self.reviewer:
@@ -335,7 +335,7 @@ class Engine:
     def _configure(self, settings: Settings, proposed: Sequence[int]) -> None:
         slots = np.sort(self.sketch.slots(proposed))
         self.settings = self.publisher.settings = settings
-        kind = DepotReviewer if settings.sites or settings.capacity else settings.publish and SlackReviewer
+        kind = DepotReviewer if settings.is_for_depots else settings.publish and SlackReviewer
         if type(self.reviewer) is not kind:
             self.reviewer = kind(self.publisher, self.sketch) if kind else None
         self._proposer = new_proposer(settings, self.sketch, self.sketch.ids[slots].tolist())

@@ -57,6 +57,10 @@ class Settings:
         """Whether a row's cluster depends on the one that it had."""
         return bool(self.margin or self.capacity)
 
+    @property
+    def is_for_depots(self) -> bool:
+        return bool(self.sites or self.capacity)
+
     def limit(self, weight: float) -> float:
         """The capacity as a weight, given that of all rows."""
         if isinstance(self.capacity, str):

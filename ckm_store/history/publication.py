@@ -11,6 +11,7 @@ from ckm_store.algorithm.cost import total
 from ckm_store.algorithm.events import Intervention
 from ckm_store.service.step import Live
 from ckm_store.service.stored_rows import StoredRoster, live_rows
+from ckm_store.service.sweep import settle_all
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import point_rows
 from ckm_store.store.queries import center_history
@@ -38,8 +39,9 @@ def preview(database: Database, name: str) -> Publication:
         engine = Live.load(database, connection, record).engine
         old = center_history.centers(connection, record, record.progress.version)
     result = Publication(name, True, engine.version, [])
+    roster = StoredRoster(database, record, engine.space, engine.seq, database.read)
     if engine.reviewer and engine.seq:
-        engine.intervene(REQUEST, StoredRoster(database, record, engine.space, engine.seq, database.read))
+        engine.intervene(REQUEST, roster)
     if engine.version == result.version:
         return result
     with database.read() as connection:
@@ -51,12 +53,17 @@ def preview(database: Database, name: str) -> Publication:
     centers = Centers.of(engine.publisher)
     centers = replace(centers, margin=centers.margin * engine.publisher.margin_share)
     moved, before, after = 0, [], []
+    fitted = settle_all(roster, engine)[1] if record.settings.capacity else None
     for chunk in live_rows(database, record, engine.space):
         with database.read() as connection:
             stored = assignments.stored(database, connection, record, chunk.seqs.tolist())
         chunk = chunk[np.flatnonzero(np.isin(chunk.seqs, list(stored)))]
         had = np.array([stored[seq] for seq in chunk.seqs.tolist()]).reshape(-1, 2)
         cluster_ids, distances = centers.assign(chunk.points, had[:, 0].astype(np.int64))
+        if fitted:
+            _, ours, theirs = np.intersect1d(chunk.seqs, fitted[0], return_indices=True)
+            cluster_ids, distances = had[:, 0].astype(np.int64), had[:, 1].copy()
+            cluster_ids[ours], distances[ours] = fitted[1][theirs], fitted[2][theirs]
         moved += int((cluster_ids != had[:, 0]).sum())
         before.append(total(chunk.weights, engine.sketch.priced(had[:, 1])))
         after.append(total(chunk.weights, engine.sketch.priced(distances)))

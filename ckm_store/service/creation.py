@@ -259,7 +259,7 @@ def create(database: Database, plan: Plan, *, follows: bool = False) -> tuple[Re
             return record, False
         settings = replace(plan, settings=settings).with_stored_sites(database, connection).settings
         later = replace(settings, publish="commit") if waits else settings
-        length = order.length(connection, plan.stream)
+        length = 0 if settings.sites else order.length(connection, plan.stream)  # sites need no slow start
         record = catalog.add(
             database, connection, plan.name, plan.stream, settings if length else later, plan.edges
         )

@@ -265,7 +265,7 @@ class Step:
                 writes.settles = record.progress.unsettled
         if record.settings.capacity and (is_last or engine.live <= MAX_CAPACITY_ROWS):
             check_capacity_rows(engine.live)
-            writes.progress, writes.relabelled = settle_all(turn, self._roster(turn, record, engine), engine)
+            writes.progress, writes.relabelled = settle_all(self._roster(turn, record, engine), engine)
         else:
             writes.progress, writes.relabelled = settle(turn, self.database, record, engine, self.batch_size)
 
@@ -395,7 +395,10 @@ class Step:
         self._record(live, chain.NO_LINKS, events, writes)
         new, old = writes.settings, writes.record.settings
         is_unsettling = new.margin != old.margin or new.capacity != old.capacity
-        if writes.progress.version and (is_unsettling or (new.capacity and request.publish)):
+        if writes.progress.version and (
+            is_unsettling
+            or (new.capacity and (new != old or writes.progress.version > record.progress.version))
+        ):
             writes.progress = replace(writes.progress, unsettled=1)
         if request.seal:
             sealed = max(writes.progress.sealed_epoch, request.seal["epoch"])

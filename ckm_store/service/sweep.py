@@ -107,7 +107,7 @@ def settle(
     return replace(progress, unsettled=unsettled), (seqs[differs], cluster_ids[differs], distances[differs])
 
 
-def settle_all(turn: Turn, roster: StoredRoster, engine: Engine) -> tuple[Progress, Relabelled]:
+def settle_all(roster: StoredRoster, engine: Engine) -> tuple[Progress, Relabelled]:
     """Under a capacity, where any row's cluster may depend on any other's."""
     record, space, centers = roster.record, engine.space, engine.publisher.points
     progress = replace(
@@ -125,7 +125,7 @@ def settle_all(turn: Turn, roster: StoredRoster, engine: Engine) -> tuple[Progre
             rows.weights,
             space.distances(rows.points, centers),
         )
-        with turn.read() as connection:
+        with roster.read() as connection:
             had = assignments.stored(roster.database, connection, record, rows.seqs.tolist())
         before[part], lengths[part] = zip(
             *(had.get(seq, (0, 0.0)) for seq in rows.seqs.tolist()), strict=True

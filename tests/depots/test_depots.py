@@ -206,6 +206,19 @@ def test_explain_and_the_feed_tell_what_the_capacity_did(store):
     assert "capacity" in " ".join(clustering.explain(moved[0].ref).reasons.values())
 
 
+def test_a_dry_run_counts_the_rows_that_the_capacity_will_move(store, sqlite_url):
+    clustering = filled(store, capacity="110%", publish="manual")
+    clustering.insert(ROWS[:60] + np.array([60, 0]), refs=range(60))
+    clustering.advance()
+    before, expected = labels(sqlite_url), clustering.publish(dry_run=True)
+    clustering.publish()
+    assert 0 < expected.rows_reassigned == sum(it != before[ref] for ref, it in labels(sqlite_url).items())
+    cost = sum(it.distance for it in clustering.assignments())
+    assert (
+        cost == pytest.approx(expected.cost - expected.cost_saved) and max(loads(clustering).values()) <= 66
+    )
+
+
 def test_with_room_to_spare_every_row_has_its_nearest_center(store):
     clustering = filled(store, capacity=1000)
     clustering.update(REFS[:40], ROWS[:40] + 14)
