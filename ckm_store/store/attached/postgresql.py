@@ -167,6 +167,14 @@ DECLARE  -- made for the layout {layout}
     what text := 'truncate'; left_key text; point_key text;
     point_value text; point_weight float8; point_ref text; point_time text; point_digest bigint;
 BEGIN
+    IF TG_OP = 'UPDATE' THEN
+        BEGIN
+            IF {unchanged} THEN
+                RETURN NULL;
+            END IF;
+        EXCEPTION WHEN OTHERS THEN
+        END;
+    END IF;
     BEGIN
         IF TG_OP IN ('UPDATE', 'DELETE') THEN
             left_key := {old.plain_key};
@@ -175,11 +183,6 @@ BEGIN
             point_key := {new.plain_key};{carry}
         END IF;
         what := CASE TG_LEVEL WHEN 'ROW' THEN {kind} ELSE what END;
-        IF TG_OP = 'UPDATE' THEN
-            IF {unchanged} THEN
-                RETURN NULL;
-            END IF;
-        END IF;
     EXCEPTION WHEN OTHERS THEN
     END;
     IF to_regclass({notes}) IS NOT NULL THEN
