@@ -112,7 +112,10 @@ def test_an_interrupted_backfill_goes_on(url, database):
     with pytest.raises(KeyboardInterrupt):
         backfill(database, interrupt)
     # Only SQLite, where it holds up the writers, commits a copy in parts.
-    assert f"Copied {OLD_ROWS - 100 * (not is_postgres(url)):,} rows" in attach(url, "shops", "x").out
+    assert (
+        f"Copied {OLD_ROWS + 2 if is_postgres(url) else OLD_ROWS - 100:,} rows"
+        in attach(url, "shops", "x").out
+    )
     assert_each_once(url)
 
 

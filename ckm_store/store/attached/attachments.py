@@ -172,8 +172,8 @@ def start(
     record |= {"table_schema": source.table.schema, "table_name": source.table.name, "active": True}
     record |= {"kind": source.kind, "condition": source.condition, "follows": follows}
     record["author"] = source.condition and feeds(connection).role()
-    _update(connection, attachment_id, **record)
     _arm(connection, earlier, Feed(attachment_id, source, stream, follows), renewing=False, in_step=same)
+    _update(connection, attachment_id, **record)
     return attachment_id, not same
 
 
@@ -218,8 +218,8 @@ def note_copied(connection: sa.Connection, attachment_id: int) -> None:
 
 def stop(connection: sa.Connection, attachment: Attachment) -> None:
     schema, name = attachment.table.place if attachment.table else attachment.place
-    _update(connection, attachment.id, active=False, table_schema=schema, table_name=name)
     _next_step(connection, attachment.id)
+    _update(connection, attachment.id, active=False, table_schema=schema, table_name=name)
     feeds(connection).drop_triggers(attachment.id)
     feeds(connection).drop_reader(attachment.id)
 
@@ -275,7 +275,7 @@ def _update(connection: sa.Connection, attachment_id: int, **values: Any) -> Non
 
 
 def _next_step(connection: sa.Connection, attachment_id: int, **values: Any) -> None:
-    """A look that is under way then gives up, or this waits for it."""
+    """A look that is under way then gives up, or this waits for it. So it comes before any other write."""
     c = attached_looks.c
     mine = attached_looks.update().where(c.attachment_id == attachment_id)
     connection.execute(mine.values(step=c.step + 1, **values))

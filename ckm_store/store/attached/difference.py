@@ -1,7 +1,7 @@
 """Where a stream differs from its table, as the edits that would make it equal.
 
 The database sorts rows and points together and cancels those that are alike, with no join that could be quadratic.
-What is left is paired here, so memory grows only with the points that differ.
+What is left waits in a temporary file, so memory grows only with the rows whose keys have changed.
 """
 
 import hashlib
@@ -35,6 +35,7 @@ class Old(NamedTuple):
     inserted_at: str | None
     digest: int | None
     content: int  # a hash
+    name: object  # what finds it when its row has another key: its ref, or else its content
 
 
 class New(NamedTuple):
@@ -63,103 +64,101 @@ def chunk_size(source: Source) -> int:
 
 
 class Difference:
-    """Of one snapshot, which need not outlast the constructor. The rows wait in a temporary file."""
+    """Of one snapshot, which need not outlast the constructor."""
 
     def __init__(
         self, connection: sa.Connection, attachment: Attachment, feed: Feed, spool: IO[bytes], *, noted: bool
     ) -> None:
         dialect = attachments.feeds(connection)
-        self._attachment, self._spool, self._chunks = attachment, spool, 0
-        self._is_exact = dialect.prints_floats_alike
-        self._olds: dict[tuple[str, object], list[Old]] = defaultdict(list)  # by key and ref
-        self._paired: list[Old] = []
+        self._attachment, self._spool, self._is_exact = attachment, spool, dialect.prints_floats_alike
         self.groups: dict[str | None, None] = {}  # of the new rows, in order
-        self.has_points = self.has_replaced = False
+        self.has_points = self.has_replaced = self._has_loose_rows = self._has_loose_points = False
+        self._key, self._size = None, 0
+        self._olds: dict[object, list[Row]] = {}  # of that key, by ref
         with dialect.comparing():
             for chunk in dialect.chunks(_query(dialect, feed, noted), chunk_size(feed.source)):
                 self._take(chunk)
+        self._store([], self._loose())
 
     def __bool__(self) -> bool:
-        return bool(self._chunks or self._olds)
+        return self._size > 0
 
     def _take(self, chunk: Sequence[Row]) -> None:
-        """The points come first. A row goes with the one that has its key and ref."""
-        spooled = []
-        for (
-            surplus,
-            key,
-            value,
-            weight,
-            ref,
-            mark,
-            stream,
-            state,
-            ids,
-            time,
-            digest,
-            group,
-            noted_at,
-        ) in chunk:
+        """Of each key, the points come first. A row goes with the one that has its ref."""
+        rows, loose = [], []
+        for surplus, key, value, weight, ref, mark, stream, state, ids, time, digest, group, at, _ in chunk:
+            if key != self._key:
+                self._key = key
+                loose += self._loose() if self._olds else ()
             if surplus < 0:
                 self.has_points, self.has_replaced = True, self.has_replaced or state == REPLACED
                 content = self._content(value, weight, ref, mark, stream)
-                found = self._olds[self._steady(key), ERASED if state == ERASED else self._steady(ref)]
-                for point_id in sorted(map(int, ids.split(",")))[:-surplus]:
-                    found.append(Old(point_id, key, state, stream, time, digest, content))
+                name = content if ref is None else self._steady(ref)
+                self._olds.setdefault(ERASED if state == ERASED else ref and name, []).extend(
+                    (point_id, key, state, stream, time, digest, content, name)
+                    for point_id in sorted(map(int, ids.split(",")))[:-surplus]
+                )
                 continue
             self.groups[group] = None
+            if digest is None:  # so that the row can be known again once a purge has erased its point
+                text = repr((value, weight, ref, time)).encode()
+                digest = int.from_bytes(hashlib.blake2b(text, digest_size=8).digest(), signed=True)
             for _ in range(surplus):
-                old = None
-                if self._olds:
-                    steady = self._steady(key)
-                    old = _popped(self._olds, (steady, self._steady(ref))) or _popped(
-                        self._olds, (steady, ERASED)
-                    )
-                if old:
-                    self._paired.append(old)
-                spooled.append(
-                    (old is not None, mark, key, value, weight, ref, time, digest, group, noted_at)
-                )
-        if spooled:
-            data = marshal.dumps(spooled)
-            self._spool.write(len(data).to_bytes(8) + data)
-            self._chunks += 1
+                old = self._olds and (_popped(self._olds, self._steady(ref)) or _popped(self._olds, ERASED))
+                self._has_loose_rows |= not old
+                rows.append((old or None, mark, (key, value, weight, ref, time, digest, group, at)))
+        self._store(rows, loose)
+
+    def _loose(self) -> list[Row]:
+        olds, self._olds = self._olds, {}
+        return [old for each in olds.values() for old in each]
+
+    def _store(self, rows: list[Any], loose: list[Row]) -> None:
+        if rows or loose:
+            data = marshal.dumps((rows, loose))
+            self._size += self._spool.write(len(data).to_bytes(8) + data)
+            self._has_loose_points |= bool(loose)
+
+    def _stored(self) -> Iterator[tuple[list[Any], list[Row]]]:
+        self._spool.seek(0)
+        while size := self._spool.read(8):
+            yield marshal.loads(self._spool.read(int.from_bytes(size)))
 
     def edits(self) -> Iterator[list[Edit]]:
-        """In chunks, and once. A row whose key has changed goes with a point of its ref, or else an equal one."""
-        others: dict[object, list[Old]] = defaultdict(list)
-        for (_, ref), olds in self._olds.items():
-            for old in olds:
-                others[old.content if ref in (None, ERASED) else ref].append(old)
-        paired = iter(self._paired)
-        self._spool.seek(0)
-        for _ in range(self._chunks):
+        """In chunks. A row whose key has changed goes with a point that has its ref, or else with an equal one."""
+        others: dict[object, list[Row]] = defaultdict(list)
+        if self._has_loose_rows and self._has_loose_points:
+            loose = ((mark, New(*new)) for rows, _ in self._stored() for old, mark, new in rows if not old)
+            names = {self._name(new, mark) for mark, new in loose}
+            for old in (old for _, olds in self._stored() for old in olds if old[-1] in names):
+                others[old[-1]].append(old)
+        taken = set()
+        for rows, _ in self._stored():
             edits = []
-            for is_paired, mark, *cells in marshal.loads(
-                self._spool.read(int.from_bytes(self._spool.read(8)))
-            ):
+            for found, mark, cells in rows:
                 new = New(*cells)
-                if new.digest is None:  # so that the row can be known again once a purge has erased its point
-                    text = repr((new.value, new.weight, new.ref, new.time_text)).encode()
-                    digest = int.from_bytes(hashlib.blake2b(text, digest_size=8).digest(), signed=True)
-                    new = new._replace(digest=digest)
-                if not (is_paired or others):
-                    edits.append(Edit(None, new))
-                    continue
-                stream = attachments.stream_of(self._attachment, new.group)
-                content = self._content(new.value, new.weight, new.ref, mark, stream)
-                name = content if new.ref is None else self._steady(new.ref)
-                before = next(paired) if is_paired else _popped(others, name)
+                if not found and others and (found := _popped(others, self._name(new, mark))):
+                    taken.add(found[0])
+                before = Old(*found) if found else None
                 if before and before.state == ERASED:  # it stays out until it changes
                     same = before.digest in (None, new.digest)
                 else:
-                    same = before is not None and before.state == LIVE and before.content == content
+                    same = bool(
+                        before and before.state == LIVE and before.content == self._content_of(new, mark)
+                    )
                 if not (same and before and before.key == new.key):
                     edits.append(Edit(before, new, same))
             yield edits
-        gone = sorted(old for olds in others.values() for old in olds)
-        for start in range(0, len(gone), _CHUNK_ROWS):
-            yield [Edit(old, None) for old in gone[start : start + _CHUNK_ROWS]]
+        for _, olds in self._stored() if self._has_loose_points else ():
+            yield [Edit(Old(*old), None) for old in olds if old[0] not in taken]
+
+    def _name(self, new: New, mark: str | None) -> object:
+        return self._content_of(new, mark) if new.ref is None else self._steady(new.ref)
+
+    def _content_of(self, new: New, mark: str | None) -> int:
+        return self._content(
+            new.value, new.weight, new.ref, mark, attachments.stream_of(self._attachment, new.group)
+        )
 
     def _content(self, value: Any, weight: Any, ref: str | None, mark: str | None, stream: str) -> int:
         if not self._is_exact:
@@ -191,7 +190,7 @@ def unraced(edits: Sequence[Edit], noted: Collection[str], gone: Collection[int]
     return found
 
 
-def _popped(lists: dict[Any, list[Old]], name: object) -> Old | None:
+def _popped(lists: dict[object, list[Row]], name: object) -> Row | None:
     if (found := lists.get(name)) is None:
         return None
     if len(found) == 1:
@@ -217,20 +216,25 @@ def _query(dialect: Feeds, feed: Feed, noted: bool) -> str:
             f"SELECT -1, a.row_key, p.value, p.weight, p.ref, {stored_mark}, CAST(p.stream AS TEXT),"
             f" CASE WHEN p.id IS NULL OR r.purge IS NOT NULL THEN {ERASED} WHEN r.point_id IS NULL THEN {LIVE}"
             f" WHEN coalesce(r.replacement_id, 0) = 0 THEN {DELETED} ELSE {REPLACED} END,"
-            f" CAST(a.point_id AS TEXT), CAST(p.inserted_at AS TEXT), a.digest, NULL, NULL FROM ({entries}) a"
+            f" CAST(a.point_id AS TEXT), CAST(p.inserted_at AS TEXT), a.digest, NULL, a.point_id FROM ({entries}) a"
             f" {dialect.lookup(actual_name(dialect.connection, 'points'), 'p', 'p.id = a.point_id')}"
             f" {dialect.lookup('ckm_removals', 'r', 'r.point_id = a.point_id')}"
         )
     elif noted and dialect.carries(feed):
         same = f", {contents}, place"
     else:  # a row counts once for its key, whatever it holds now
-        contents, wanted = ", ".join(f"min({it})" for it in contents.split(", ")), "> 0"
+        contents, wanted = ", ".join(f"min({it}) AS {it}" for it in contents.split(", ")), "> 0"
         for keys in (f"SELECT row_key FROM ({entries}) a", *dialect.others_had(feed)):
             sides.append(f"SELECT -1, had.*{', NULL' * 11} FROM ({keys}) had")
-    return (
-        f"SELECT sum(side), row_key, {contents}, {dialect.joined_by_commas}(id, ','),"
+    surplus = (
+        f"SELECT sum(side) AS surplus, row_key, {contents}, {dialect.joined_by_commas}(id, ','),"
         " CASE WHEN sum(side) > 0 THEN max(CASE side WHEN 1 THEN time_text END) ELSE max(time_text) END,"
-        f" max(digest), max(group_name), {dialect.noted_at if noted else 'NULL'}"
+        f" max(digest), max(group_name), {dialect.noted_at if noted else 'NULL'},"
+        " coalesce(max(CASE side WHEN 1 THEN place END), max(place)) AS place"
         f" FROM ({' UNION ALL '.join(sides)}) sides GROUP BY row_key{same} HAVING sum(side) {wanted}"
-        " ORDER BY sum(side) > 0, max(stream), max(place), row_key"
     )
+    # The rows keep their order within each stream, and a key's points come just before its rows.
+    of_key = "first_value({}) OVER (PARTITION BY row_key ORDER BY surplus DESC)"
+    order = ["stream"] * bool(feed.source.group) + ["place"]
+    order = [of_key.format(it) for it in order] if feed.follows else order
+    return f"SELECT * FROM ({surplus}) found ORDER BY {', '.join(order)}, row_key, surplus > 0"

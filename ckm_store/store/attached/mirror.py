@@ -13,6 +13,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import IO, Any
 
 import sqlalchemy as sa
@@ -59,6 +60,11 @@ class Tally:
             self.added += old is None
             self.changed += bool(old and new and not same)
             self.removed += bool(old and not new and old.state == LIVE)
+
+    def add(self, more: "Tally") -> None:
+        self.added += more.added
+        self.changed += more.changed
+        self.removed += more.removed
         self.on_progress(self.added + self.changed + self.removed)
 
 
@@ -138,16 +144,21 @@ class _Look:
                 self.must_repeat = _follow_replacements(connection)
             if self.must_repeat:
                 return
+        tally = self._tally or Tally()
         chunks: Iterator[list[Edit]] = difference.edits() if difference else iter(())
         if difference and is_first and not difference.has_points:
             for edits in chunks:
                 with self._turn.write() as connection:
-                    self._write(connection, [edits], difference.groups)
+                    written = self._write(connection, [edits], difference.groups)
+                tally.add(written)
         with self._turn.write() as connection:
-            self._write(connection, chunks, difference.groups if difference else (), storage=storage)
+            written = self._write(
+                connection, chunks, difference.groups if difference else (), storage=storage
+            )
             attachments.feeds(connection).forget_notes(feed, notes, whole=self.whole)
             if is_first:
                 attachments.note_copied(connection, self._id)
+        tally.add(written)
 
     def _write(
         self,
@@ -155,8 +166,9 @@ class _Look:
         chunks: Iterable[list[Edit]],
         groups: Iterable[str | None],
         **state: Any,
-    ) -> None:
+    ) -> Tally:
         formats.known_format(self._database, connection)
+        written = Tally()
         attachment, dialect = self._attachment, attachments.feeds(connection)
         streams = {group: attachments.stream_of(attachment, group) for group in groups}
         if attachment.family:
@@ -179,7 +191,8 @@ class _Look:
             if edits := [it for it in edits if it.old or it.new]:
                 self._apply(connection, edits, streams)
                 if self._tally:
-                    self._tally.count(unraced(edits, self._waiting))
+                    written.count(unraced(edits, self._waiting))
+        return written
 
     def _admit(self, connection: sa.Connection, streams: dict[str | None, str]) -> bool:
         """Record the groups that are new, and give them clusterings. True if there were any."""
@@ -231,7 +244,7 @@ class _Look:
         if entries:
             database.insert_rows(connection, attached_points, attached_points.c.keys(), entries)
         if removed:
-            dialect.add_removals(removed)
+            dialect.add_removals(sorted(removed, key=itemgetter(2)))
 
 
 def groups_of(connection: sa.Connection, attachment_id: int) -> dict[str, str]:
@@ -321,24 +334,24 @@ class Collector:
             rows = connection.execute(
                 sa.select(c.id, c.active, noted).where(c.copied | ~c.active).order_by(c.id)
             )
-            due = [number for number, active, is_noted in rows if is_noted or (active and surveys)]
-        for attachment_id in due:
+            due = {number: is_noted for number, active, is_noted in rows if is_noted or (active and surveys)}
+        for attachment_id, is_noted in due.items():
             schedule = self._schedules[attachment_id]
             if not stopping() and (thorough or time.monotonic() >= schedule.look):
-                self._serve(attachment_id, schedule, thorough)
+                self._serve(attachment_id, schedule, thorough, is_noted)
         if surveys:
             self._survey_at = time.monotonic() + _SURVEY_SECONDS
             self._schedules = defaultdict(_Schedule, {it: self._schedules[it] for it in due})
         if failure := next((it.error for it in self._schedules.values() if it.error), None):
             raise failure
 
-    def _serve(self, attachment_id: int, schedule: _Schedule, thorough: bool) -> None:
+    def _serve(self, attachment_id: int, schedule: _Schedule, thorough: bool, is_noted: bool) -> None:
         started = time.monotonic()
         with self._database.read() as connection:
             attachment = attachments.by_id(connection, attachment_id)
         try:
             if self._wanted(attachment):
-                self._mirror(attachment, schedule, thorough)
+                self._mirror(attachment, schedule, thorough, is_noted)
             schedule.error = None
         except ConflictError:
             pass
@@ -351,13 +364,16 @@ class Collector:
             else:  # the application holds a lock on its table, and other streams need not wait for it
                 schedule.look = time.monotonic() + _SURVEY_SECONDS
 
-    def _mirror(self, attachment: Attachment, schedule: _Schedule, thorough: bool) -> None:
+    def _mirror(self, attachment: Attachment, schedule: _Schedule, thorough: bool, is_noted: bool) -> None:
         database, started = self._database, time.monotonic()
-        if thorough or started >= schedule.renew:
-            with database.read() as connection:
-                is_stale = _is_stale(connection, attachment)
-            schedule.renew = started + (_RETRY_SECONDS if is_stale else _SURVEY_SECONDS)
-            attachment = _renew(database, attachment.id) if is_stale else attachment
+        with database.read() as connection:
+            has_moved = _has_moved(connection, attachment)
+            is_stale = (thorough or started >= schedule.renew) and _is_stale(
+                connection, attachment, has_moved
+            )
+        if is_stale:
+            schedule.renew = started + _RETRY_SECONDS
+            attachment = _renew(database, attachment.id)
         every = attachment.every or (
             DEFAULT_EVERY if attachment.is_renewable and not attachment.live else None
         )
@@ -365,7 +381,8 @@ class Collector:
             self._look(attachment.id, True, thorough)
             schedule.whole = started + every
             return
-        self._look(attachment.id, False, thorough)
+        if is_noted or has_moved or is_stale:
+            self._look(attachment.id, False, thorough)
         if thorough or started >= schedule.count:
             started = time.monotonic()
             with database.read() as connection:
@@ -397,21 +414,29 @@ def _renew(database: Database, attachment_id: int) -> Attachment:
 def renew_all(database: Database) -> None:
     """After an upgrade, which is run by a role that may."""
     with database.read() as connection:
-        stale = [it.id for it in attachments.every(connection) if _is_stale(connection, it)]
+        stale = [it.id for it in attachments.every(connection) if _is_stale(connection, it, False)]
     for attachment_id in stale:
         _renew(database, attachment_id)
 
 
-def _is_stale(connection: sa.Connection, attachment: Attachment) -> bool:
+def _has_moved(connection: sa.Connection, attachment: Attachment) -> bool:
+    if not (attachment.active and attachment.table):
+        return False
+    storage = sa.select(attached_looks.c.storage).where(attached_looks.c.attachment_id == attachment.id)
+    return bool(connection.scalar(storage) != attachments.feeds(connection).storage(attachment.table))
+
+
+def _is_stale(connection: sa.Connection, attachment: Attachment, has_moved: bool) -> bool:
     if not (attachment.table and attachment.is_renewable):
         return False
-    dialect, c = attachments.feeds(connection), attached_looks.c
-    storage = connection.scalar(sa.select(c.storage).where(c.attachment_id == attachment.id))
+    is_lost = attachment.watched and not attachment.live
+    if not (
+        has_moved or is_lost or attachment.layout != attachments.feeds(connection).layout(attachment.table)
+    ):
+        return False
     return (
-        (attachment.watched and not attachment.live)
-        or attachment.layout != dialect.layout(attachment.table)
-        or storage != dialect.storage(attachment.table)
-    ) and attachments.renewed(connection, attachment, attachments.feed_of(connection, attachment)) is not None
+        attachments.renewed(connection, attachment, attachments.feed_of(connection, attachment)) is not None
+    )
 
 
 def _has_shrunk(connection: sa.Connection, attachment: Attachment) -> bool:

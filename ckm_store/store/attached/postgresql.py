@@ -7,6 +7,8 @@ role that attached, so it needs no right on the table, and lends none of its own
 import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import orjson
@@ -430,12 +432,16 @@ class PostgreSQLFeeds(Feeds):
         return moment.isoformat() if moment else None
 
     def add_removals(self, rows: Sequence[Row]) -> None:
-        self.connection.exec_driver_sql(
-            "INSERT INTO ckm_removals (point_id, after_id, stream, replacement_id, removed_at)"
-            " SELECT *, now() FROM unnest(%b::bigint[], %b::bigint[], %s::text[], %b::bigint[])"
-            " ON CONFLICT (point_id) DO NOTHING",
-            tuple(map(list, zip(*rows, strict=True))),
-        )
+        for stream, run in groupby(rows, itemgetter(2)):
+            ids, after_ids, _, replacements = zip(*run, strict=True)
+            # As texts, which the driver sends far faster than lists.
+            arrays = (f"{{{orjson.dumps(it)[1:-1].decode()}}}" for it in (ids, after_ids, replacements))
+            self.connection.exec_driver_sql(
+                "INSERT INTO ckm_removals (stream, removed_at, point_id, after_id, replacement_id)"
+                " SELECT %s, now(), * FROM unnest(%s::bigint[], %s::bigint[], %s::bigint[])"
+                " ON CONFLICT (point_id) DO NOTHING",
+                (stream, *arrays),
+            )
 
     def triggers(self) -> dict[int, Triggers]:
         # In tgtype, 1 is FOR EACH ROW, 4 INSERT, and 8 and 16 DELETE and UPDATE.
