@@ -11,8 +11,6 @@ from pathlib import Path
 from benchmarks.bench import Bench, open_bench
 from benchmarks.page import PAGE, SECTIONS, with_section
 
-_WITHOUT_DATABASES = ("lp", "certificates")  # their `run` takes only the data folder and `quick`
-
 
 def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
@@ -43,7 +41,7 @@ def _arguments() -> argparse.Namespace:
 
 def _section(name: str, bench: Bench) -> str:
     module = importlib.import_module(f"benchmarks.{name}")
-    text: str = module.run(bench.data, bench.quick) if name in _WITHOUT_DATABASES else module.run(bench)
+    text: str = module.run(bench)
     return text.strip()
 
 

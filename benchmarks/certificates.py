@@ -10,6 +10,7 @@ from typing import Any
 
 import orjson
 
+from benchmarks.bench import Bench
 from benchmarks.page import paragraphs, table
 from benchmarks.streams import named
 from ckm_store.history import DEFAULT_TIME_LIMIT
@@ -22,7 +23,8 @@ from ckm_store.store.ledger.point_rows import append
 _STREAMS = (("letter", 10), ("optdigits", 100), ("skin", 10))
 
 
-def run(data: Path, quick: bool) -> str:
+def run(bench: Bench) -> str:
+    data, quick = bench.data, bench.quick
     return paragraphs(_p_median(data / "pmed", quick), _streams(data, quick))
 
 

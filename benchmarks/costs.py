@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from benchmarks.streams import Floats, Ints, Stream
@@ -15,7 +14,6 @@ History = list[tuple[int, list[int]]]  # after how many rows, the centers' row n
 Track = list[tuple[int, Floats]]  # the same with coordinates, for centers that need not be rows
 
 _EARTH_KM = 6371.0088
-_NOTICEABLE = 0.1  # of the mean distance from a point to its center
 
 
 def distances(metric: str, a: Floats, b: Floats) -> Floats:
@@ -76,20 +74,6 @@ def changes(history: History, rows: float = math.inf) -> int:
     """As `total_changes` counts them: every center opened but the very first."""
     sets = [set[int](), *(set(centers) for seq, centers in history if seq <= rows)]
     return sum(len(new - old) for old, new in pairwise(sets)) - 1
-
-
-def moves(points: Floats, track: Track) -> int:
-    """Changes, for means as well as medoids: how often a center has noticeably left its last counted place."""
-    first, *later = growth(min(1000, len(points)), len(points))
-    counted, total = centers_at(track, first).copy(), 0
-    for rows in later:
-        centers, sample = centers_at(track, rows), points[: rows : max(1, rows // 2000)]
-        gaps = distances("euclidean", counted, centers)
-        old, new = linear_sum_assignment(gaps)
-        moved = gaps[old, new] > _NOTICEABLE * cost("euclidean", sample, centers) / len(sample)
-        counted[old[moved]] = centers[new[moved]]
-        total += int(moved.sum())
-    return total
 
 
 def growth(first: int, last: int) -> list[int]:

@@ -51,7 +51,7 @@ def run(bench: Bench) -> str:
         futures = [pool.submit(_score, bench.data, name, k, rows) for name, k in cases]
         scores = [future.result() for future in futures]
     summaries = {method: _summarize(scores, method) for method in scores[0]}
-    return paragraphs(_frontier(summaries), _at_equal_cost(summaries), _by_stream(cases, scores))
+    return paragraphs(_frontier(summaries), _at_equal_cost(summaries))
 
 
 def _score(data: Path, name: str, k: int, rows: int | None) -> dict[str, Score]:
@@ -104,18 +104,3 @@ def _at_equal_cost(summaries: dict[str, Summary]) -> str:
         f"The refit nearest in mean cost to ckm's default is the {method}."
         f" ckm makes {ours.fewer / nearest.fewer:.1f} times fewer changes than that one."
     )
-
-
-def _by_stream(cases: Sequence[tuple[str, int]], scores: Sequence[dict[str, Score]]) -> str:
-    methods = (_ours(_DEFAULT_SLACK), Refit(warm=True, slack=_DEFAULT_SLACK).name, _WARM, _COLD)
-    return table(
-        ("Mean cost / worst / changes", "k", *methods),
-        (
-            (*case, *(_brief(found[method]) for method in methods))
-            for case, found in zip(cases, scores, strict=True)
-        ),
-    )
-
-
-def _brief(score: Score) -> str:
-    return f"{cost_ratio(score.late.mean())} / {cost_ratio(score.late.max())} / {score.changes:,}"

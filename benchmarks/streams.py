@@ -13,7 +13,6 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 REAL = ("letter", "shuttle", "covertype", "optdigits", "skin", "quakes", "cities")
-HARD = ("growing scales", "sorted", "late clusters")
 KINDS = ("stationary", "drifting")
 BLOCK_ROWS = 10_000
 _PLACES = ("quakes", "cities")
@@ -27,10 +26,7 @@ class Stream:
 
 
 def named(name: str, data: Path, rows: int | None = None) -> Stream:
-    """The first rows of a real stream, or a hard stream made to that length."""
-    if name in HARD:
-        assert rows
-        return Stream(_hard(name, rows))
+    """The first rows of a real stream."""
     if name == "banking":
         return Stream(read_columns(data, name, tuple(f"e{column}" for column in range(384)))[:rows], "cosine")
     if name in _PLACES:
@@ -59,17 +55,3 @@ def blocks(kind: str, rows: int, seed: int = 0) -> Iterator[Floats]:
 
 def generated(kind: str, rows: int, seed: int = 0) -> Floats:
     return np.concatenate(list(blocks(kind, rows, seed)))
-
-
-def _hard(name: str, rows: int) -> Floats:
-    points = generated("stationary", rows)
-    progress = np.arange(rows) / rows
-    if name == "growing scales":
-        points *= 1e6 ** progress[:, None]
-    elif name == "sorted":
-        points = points[np.argsort(points[:, 0], kind="stable")]
-    else:  # in the second half, five far clusters appear one after another and take every third row
-        late = np.flatnonzero(progress >= 0.5)[::3]
-        axis = ((progress[late] - 0.5) * 10).astype(int)
-        points[late, axis] += 50
-    return points

@@ -10,7 +10,7 @@ import pytest
 from benchmarks import costs, databases, machine, page, service
 from benchmarks.bench import open_bench
 from benchmarks.engine import EngineRun
-from benchmarks.streams import HARD, blocks, generated, named
+from benchmarks.streams import Stream, blocks, generated
 from tests.support import drain, new_clustering, sql
 
 
@@ -38,16 +38,8 @@ def test_distances_give_known_answers():
     assert costs.edit_distances(["kitten", "sitting", "é"]).tolist() == [[0, 3, 6], [3, 0, 7], [6, 7, 0]]
 
 
-def test_a_creeping_mean_moves_only_when_the_creep_adds_up():
-    points = np.tile([[-1.0], [1.0]], (1000, 1))  # the mean distance is 1, so a move is over 0.1
-    looks = costs.growth(1000, 2000)
-    assert len(looks) == 8
-    assert costs.moves(points, [(rows, np.array([[0.04 * i]])) for i, rows in enumerate(looks)]) == 2
-
-
-@pytest.mark.parametrize("name", HARD)
-def test_changes_are_counted_as_the_engine_counts_them(name, tmp_path):
-    done = EngineRun(5).take(named(name, tmp_path, 300))
+def test_changes_are_counted_as_the_engine_counts_them():
+    done = EngineRun(5).take(Stream(generated("drifting", 300)))
     assert done.engine.seq == 300
     assert costs.changes(done.history) == done.engine.publisher.total_changes > 4
 

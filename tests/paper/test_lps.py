@@ -5,7 +5,6 @@ import pytest
 import scipy.optimize
 from scipy.spatial.distance import cdist
 
-from benchmarks.lp import plain_value
 from ckm_store.algorithm.paper.approximation import approximate
 from ckm_store.algorithm.paper.median_lp import MedianLp, lower_bound, solve
 from ckm_store.algorithm.paper.removal_lp import remove_centers
@@ -23,6 +22,7 @@ from tests.paper.metrics import (
     some_weights,
     vertex_cover_like,
 )
+from tests.paper.plain_lp import plain_value
 
 ITERATIONS = 10**6
 

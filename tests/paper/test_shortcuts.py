@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from benchmarks.lp import plain_value
 from ckm_store.algorithm.events import EpochEnded
 from ckm_store.algorithm.paper import shortcuts
 from ckm_store.algorithm.paper.median_lp import MedianLp
@@ -19,6 +18,7 @@ from tests.paper.metrics import (
     sketch_of,
     some_weights,
 )
+from tests.paper.plain_lp import plain_value
 from tests.paper.streams import comparable, on_table, on_vectors, published
 
 SIZE = 20
