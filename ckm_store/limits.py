@@ -1,6 +1,7 @@
 """The stated limits. docs/operations.md explains each."""
 
 MAX_K = 2_000
+MAX_CLUSTERS = 250_000  # under a radius
 MAX_POWER = 8.0
 MAX_WEIGHT = 1e80
 MAX_POINT_COST = 1e200  # distance ** power; times weight and n it must stay a finite float

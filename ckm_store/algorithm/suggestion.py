@@ -1,4 +1,4 @@
-"""A suggestion for k, and the figures behind it."""
+"""A suggestion for k and one for a radius, and the figures behind them."""
 
 import math
 import sys
@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ckm_store.algorithm.cost import powered
+from ckm_store.algorithm.cover import Cover
 from ckm_store.algorithm.randomness import uniforms
 from ckm_store.algorithm.rows import Rows
 from ckm_store.algorithm.solver import swap_search
 from ckm_store.errors import InputError, shown
 from ckm_store.remedies import option, typed
 from ckm_store.spaces.base import Floats, Ints, Points, Space
+from ckm_store.spaces.custom import CustomSpace
 
 # A small weighted sample of any number of rows, from one pass, on which every cost is nearly the true one.
 #
@@ -212,9 +214,12 @@ def find(table: Table, weights: Floats) -> Ints:
 
 def _fence(solution: Solution) -> float:
     """A round outlier distance that leaves all the rows of this solution inside."""
-    radius = float(solution.distances.min(axis=0).max()) or 1.0
-    unit = 10.0 ** (math.floor(math.log10(radius)) - 1)
-    return float(f"{math.ceil(1.2 * radius / unit) * unit:.3g}")
+    return _rounded_up(float(solution.distances.min(axis=0).max()) or 1.0, 1.2)
+
+
+def _rounded_up(length: float, factor: float = 1.0) -> float:
+    unit = 10.0 ** (math.floor(math.log10(length)) - 1)
+    return float(f"{math.ceil(factor * length / unit) * unit:.3g}")
 
 
 LOOK_AHEAD = 3  # further values of k that a bend is compared with
@@ -313,6 +318,50 @@ def _has_gap(places: Floats, in_first: NDArray[np.bool_], weights: Floats, densi
     return bool(deep and drop.sum() > _STANDARD_ERRORS * np.linalg.norm(drop))
 
 
+_STEPS_PER_DOUBLING = 6
+_PAUSE = 0.4  # of the pace at which groups join, both at smaller radii and at larger ones
+_FEWEST_JOINED = 15  # candidates, in a step whose pace is more than chance
+_MOST_CUSTOM_ROWS = 700  # the user's own function may be slow
+
+
+def pausing_radius(table: Table) -> float | None:
+    """Where groups stop joining for a while as the radius grows, if there is such a radius.
+
+    A row with n rows in reach counts for 1/n of a group.
+    """
+    ranked = np.sort(table.distances, axis=1)
+    lengths = np.sort(ranked[ranked > 0])
+    if not len(lengths):
+        return None
+    steps = np.floor(_STEPS_PER_DOUBLING * np.log2(lengths))
+    radii = lengths[np.diff(steps, append=np.inf) > 0]
+    reached = np.array([row.searchsorted(radii, "right") for row in ranked])
+    paces = -np.diff(np.log((1 / reached).mean(axis=0))) / np.diff(np.log(radii))
+    sure = paces * ((np.diff(reached) > 0).sum(axis=0) >= min(_FEWEST_JOINED, len(ranked) / 4))
+    around = np.minimum(np.maximum.accumulate(sure), np.maximum.accumulate(sure[::-1])[::-1])
+    print(np.c_[radii[1:], paces, sure][:7].round(3).T) if radii[0] == 1 else 0
+    depths = np.divide(paces, around, out=np.ones(len(paces)), where=around > 0)
+    if depths.min(initial=1) > _PAUSE:
+        return None
+    low, high = radii[depths.argmin() :][:2]
+    return float(low if (lengths % 1 == 0).all() else _rounded_up(min(math.sqrt(low * high), 1.5 * low)))
+
+
+def clusters_within(objective: Objective, sample: Rows, rows: int, radius: float) -> int:
+    """The sample's, and an estimate of those that it missed (Chao and Lin, 2012)."""
+    if isinstance(objective.space, CustomSpace):
+        sample = sample[
+            np.sort(uniforms(objective.seed, "cover", 0, len(sample)).argsort()[:_MOST_CUSTOM_ROWS])
+        ]
+    size, cover = len(sample), Cover(objective.space, radius, None, objective.power, objective.seed)
+    cover.add([Rows.of(sample.ids, sample.points, sample.weights, 1 + np.arange(size))], size)
+    cover.settle(cover.is_open, cover.is_open, np.ones(size, np.bool_))
+    sizes = np.bincount(cover.owners()[0])
+    lone, twos = int((sizes == 1).sum()), int((sizes == 2).sum())
+    missed = lone * lone / (2 * twos + lone * size / (rows - size)) if lone and size < rows else 0
+    return int(cover.is_open.sum()) + round(missed)
+
+
 MAX_UP_TO = 200
 
 
@@ -336,6 +385,8 @@ class Suggestion:
     rows: int
     sampled: int  # the rows that the figures come from
     rejected: int = 0
+    radius: float = 1.0  # to give in place of k
+    radius_clusters: int = 1  # about how many that gives
 
 
 def check_up_to(up_to: object) -> None:
@@ -370,7 +421,16 @@ def suggest(objective: Objective, batches: Iterable[Rows], up_to: int) -> Sugges
             " That leaves aside rows that lie alone, far from all others. So that they take no centers,"
             f" cluster with {typed(outlier_distance=fence)}."
         )
-    return Suggestion(k, bool(clear), reason, fence, candidates, rows, len(sample))
+    usual = float(
+        np.quantile(judged[k - 1].distances.min(axis=0), _USUAL, weights=weights, method="inverted_cdf")
+    )
+    radius = None if clear else pausing_radius(table) or (usual and _rounded_up(usual))
+    if not radius:
+        apart = judged[k - 1].distances[:, judged[k - 1].medoids]
+        is_exact = k > 1 and not judged[k - 1].cost and apart.any()
+        radius = _rounded_up(float(apart[apart > 0].min()), 0.4) if is_exact else _fence(judged[k - 1])
+    clusters = clusters_within(objective, sample, rows, radius)
+    return Suggestion(k, bool(clear), reason, fence, candidates, rows, len(sample), 0, radius, clusters)
 
 
 def _candidate(solution: Solution, sample: Rows, clear: list[int]) -> Candidate:

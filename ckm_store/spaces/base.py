@@ -16,6 +16,9 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Points = NDArray[Any]  # one point per entry of axis 0; only its space knows what is inside
+Pairs = tuple[NDArray[np.integer[Any]], NDArray[np.integer[Any]], Floats]  # two places, and the distance
+
+NO_PAIRS: Pairs = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)
 
 # How columns or Python objects become a value. "mixed" is a row that `mixed.mixed_text` writes.
 # "vector_or_text": one column is text, and several are a vector, or a mixed row if any holds categories.
@@ -90,6 +93,26 @@ class Space(ABC):
         """What each point is away from any other, however alike the two are."""
         return np.zeros(len(points))
 
+    def within(self, a: Points, b: Points, radius: float) -> Pairs:
+        """The entries of `distances(a, b)` that are at most `radius`, row by row."""
+        parts = [NO_PAIRS]
+        for ours, theirs, distances in self._suspects(a, b, radius) if len(a) and len(b) else ():
+            near = distances <= radius
+            parts.append((ours[near].astype(np.int32), theirs[near].astype(np.int32), distances[near]))
+        return joined(parts)
+
+    def is_indexed(self, points: Points) -> bool:
+        """Whether `within` takes far less than a look at every pair. Histories depend on it."""
+        return False
+
+    def _suspects(self, a: Points, b: Points, radius: float) -> Iterator[Pairs]:
+        """In order and in parts, entries of `distances(a, b)`, among which are all that are at most `radius`."""
+        step = max(16, _BLOCK_CELLS // len(b))
+        for start in range(0, len(a), step):
+            block = self.distances(a[start : start + step], b)
+            ours, theirs = np.divmod(np.flatnonzero(block <= radius), len(b))
+            yield ours + start, theirs, block[ours, theirs]
+
     def width(self, points: Points) -> int:
         """The shape that these points, one at least, force on later ones, as a number. 0 if they force none."""
         return int(points.shape[1]) if points.ndim == 2 else 0
@@ -105,6 +128,11 @@ class Space(ABC):
     def held_bytes(self) -> int:
         """About how much memory the space itself takes, caches included."""
         return 0
+
+
+def joined(parts: Sequence[Pairs]) -> Pairs:
+    ours, theirs, distances = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return ours, theirs, distances
 
 
 def group_order(groups: Ints) -> Ints:

@@ -1,7 +1,7 @@
 """Distances that count: differing bits of hashes, members of sets, and edits of strings."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from itertools import chain, count, repeat
 from typing import Any
 
@@ -14,7 +14,7 @@ from rapidfuzz.process import cdist
 from ckm_store.compiled import IS_OFF, compiled_loop
 from ckm_store.errors import shown
 from ckm_store.limits import MAX_DIMENSION, MAX_STRING_CHARS
-from ckm_store.spaces.base import Floats, Ints, Parsed, Points, Space
+from ckm_store.spaces.base import Floats, Ints, Pairs, Parsed, Points, Space
 from ckm_store.spaces.values import hex_digits, parse_each, read_set
 
 _WORD_DIGITS = 16
@@ -139,6 +139,15 @@ class Levenshtein(Space):
     def distances(self, a: Points, b: Points) -> Floats:
         edits = cdist(a.tolist(), b.tolist(), scorer=distance, dtype=np.int32, workers=1)
         return np.asarray(edits, np.float64)
+
+    def _suspects(self, a: Points, b: Points, radius: float) -> Iterator[Pairs]:
+        step, others, most = max(64, 2**22 // len(b)), b.tolist(), int(min(radius, MAX_STRING_CHARS))
+        for start in range(0, len(a), step):
+            edits = cdist(
+                a[start : start + step].tolist(), others, scorer=distance, score_cutoff=most, dtype=np.int16
+            )
+            ours, theirs = np.divmod(np.flatnonzero(edits <= most), len(b))
+            yield ours + start, theirs, edits[ours, theirs].astype(np.float64)
 
 
 def _read_string(text: str) -> str:

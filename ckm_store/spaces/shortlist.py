@@ -12,6 +12,8 @@ exceeds another's plus its margin is therefore strictly further. So the matrix p
 likes, on any CPU: it decides how much work is done, and never a bit of the result.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ckm_store.compiled import Patience, compiled_loop
@@ -52,6 +54,26 @@ def least_totals(a: Floats, b: Floats) -> tuple[Ints, Floats]:
     if len(undecided := np.flatnonzero(index < 0)):
         index[undecided], totals[:, undecided] = kernels.least_totals(kernels.SUM_OF_SQUARES, a[undecided], b)
     return index, totals
+
+
+def near_pairs(a: Floats, b: Floats, reach: float) -> Iterator[tuple[Ints, Ints]]:
+    """In order and in parts, pairs among which are all whose Euclidean distance is at most `reach`."""
+    origin = b[:: len(b) // 16 + 1].mean(axis=0)
+    theirs, their_squares = _single(b, origin)
+    kept = (
+        1 - 4 * (a.shape[1] + 4) * 2.0**-24
+    ) / 2  # a wider margin, as the comparison is in single precision too
+    step = max(256, 16 * _BLOCK_CELLS // max(b.shape))
+    for start in range(0, len(a), step):
+        ours, squares = _single(a[start : start + step], origin)
+        with np.errstate(all="ignore"):
+            products = ours @ theirs.T
+            products -= (kept * their_squares).astype(np.float32)
+            least = kept * squares - (1 - kept) * reach * reach - _UNDERFLOW
+            near = products >= least.astype(np.float32)[:, None]
+        near[~(squares < _LARGEST_SQUARE)] = near[:, ~(their_squares < _LARGEST_SQUARE)] = True
+        rows, others = np.divmod(np.flatnonzero(near), len(b))
+        yield rows + start, others
 
 
 def _single(points: Floats, origin: Floats) -> tuple[Points, Floats]:

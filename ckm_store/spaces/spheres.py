@@ -125,6 +125,9 @@ class Cosine(_Directions):
     def from_metric(self, lengths: Floats) -> Floats:
         return lengths * lengths / 2
 
+    def _reach(self, radius: float) -> float:
+        return math.sqrt(2 * radius)
+
     def _finish(self, totals: Floats) -> Floats:
         totals /= 2
         return np.minimum(totals, 2.0, out=totals)
@@ -151,6 +154,9 @@ class Angular(_Directions):
         rest = super().paired(a, -b, ours, theirs)
         least = np.nextafter(self.radius * _NEARLY_OPPOSITE, np.inf)
         return np.maximum(self.radius * math.pi - rest, least)
+
+    def _reach(self, radius: float) -> float:
+        return 2 * math.sin(min(radius / self.radius, math.pi) / 2)
 
     def _finish(self, totals: Floats) -> Floats:
         chords_to_arcs(totals.reshape(-1), self.radius)

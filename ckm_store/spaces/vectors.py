@@ -10,7 +10,17 @@ import numpy as np
 from ckm_store.errors import shown
 from ckm_store.limits import MAX_DIMENSION
 from ckm_store.spaces import kernels, shortlist
-from ckm_store.spaces.base import Flags, Floats, Ints, Parsed, Points, Space, group_order, longest_distance
+from ckm_store.spaces.base import (
+    Flags,
+    Floats,
+    Ints,
+    Pairs,
+    Parsed,
+    Points,
+    Space,
+    group_order,
+    longest_distance,
+)
 from ckm_store.spaces.mixed import Cell, as_number, category_code, category_name, read_cells
 from ckm_store.spaces.scanner import scan_vectors
 from ckm_store.spaces.values import (
@@ -24,6 +34,9 @@ from ckm_store.spaces.values import (
 
 _SCANNED_NUMBERS = 1 << 16
 _LARGEST_EXPONENT_TO_SQUARE = 150
+_NORMS = {kernels.SUM_OF_SQUARES: 2.0, kernels.SUM: 1.0, kernels.LARGEST: np.inf}
+_WIDEST_IN_TREE = 6  # columns
+_FEWEST_IN_TREE, _FEWEST_ASKING, _FEWEST_PAIRS = 4096, 256, 1 << 21  # below these, an index does not pay
 
 
 class VectorSpace(Space):
@@ -73,7 +86,16 @@ class VectorSpace(Space):
         return self._finish(kernels.all_totals(self.fold, a, b))
 
     def nearest(self, a: Points, b: Points) -> tuple[Ints, Floats]:
-        if self.fold == kernels.SUM_OF_SQUARES and shortlist.pays(a, b):
+        if len(b) > _FEWEST_IN_TREE and len(a) > _FEWEST_ASKING and self.is_indexed(b):
+            lengths, found = _tree(b).query(a, 2, p=_NORMS[self.fold])
+            index, totals = found[:, 0].copy(), np.empty((2, len(a)))
+            totals[:] = (
+                kernels.paired_totals(self.fold, a, b, np.arange(len(a)), index),
+                np.full(len(a), np.inf),
+            )
+            if len(close := np.flatnonzero(lengths[:, 1] <= _widened(lengths[:, 0]))):
+                index[close], totals[:, close] = kernels.least_totals(self.fold, a[close], b)
+        elif self.fold == kernels.SUM_OF_SQUARES and shortlist.pays(a, b):
             index, totals = shortlist.least_totals(a, b)
         else:
             index, totals = kernels.least_totals(self.fold, a, b)
@@ -102,6 +124,24 @@ class VectorSpace(Space):
 
     def coordinates(self, points: Points) -> Floats | None:
         return points
+
+    def is_indexed(self, points: Points) -> bool:
+        return self.fold in _NORMS and points.shape[1] <= _WIDEST_IN_TREE
+
+    def _suspects(self, a: Points, b: Points, radius: float) -> Iterator[Pairs]:
+        """A tree or single precision rules most pairs out, and the exact kernel measures the others."""
+        reach, is_large = _widened(self._reach(radius)), len(a) * len(b) > _FEWEST_PAIRS
+        if is_large and min(len(a), len(b)) > _FEWEST_ASKING and self.is_indexed(b):
+            pairs = _near_in_tree(a, b, reach, _NORMS[self.fold])
+        elif is_large and self.fold == kernels.SUM_OF_SQUARES:
+            pairs = shortlist.near_pairs(a, b, reach)
+        else:
+            return super()._suspects(a, b, radius)
+        return ((ours, theirs, self.paired(a, b, ours, theirs)) for ours, theirs in pairs)
+
+    def _reach(self, radius: float) -> float:
+        """The most that the norm of two points' gaps can be, if their distance is `radius`."""
+        return radius
 
     def _runs(
         self, values: Sequence[Any], dimension: int | None, problems: dict[int, str]
@@ -175,6 +215,26 @@ class VectorSpace(Space):
         """Where the least total may not be the first least distance: finishing can round two into one."""
         tied: Points = distance == before
         return tied
+
+
+def _widened(length: Any) -> Any:
+    """By more than any rounding or underflow."""
+    return length * (1 + 1e-9) + 1e-150
+
+
+def _tree(points: Points) -> Any:
+    from scipy.spatial import KDTree  # here, since it is slow to load
+
+    return KDTree(points, balanced_tree=False)
+
+
+def _near_in_tree(a: Points, b: Points, reach: float, norm: float) -> Iterator[tuple[Ints, Ints]]:
+    tree, step = _tree(b), len(a) // 8 + 1
+    for start in range(0, len(a), step):
+        found = _tree(a[start : start + step]).sparse_distance_matrix(
+            tree, reach, norm, output_type="ndarray"
+        )
+        yield np.divmod(np.sort((found["i"] + start) * len(b) + found["j"]), len(b))
 
 
 def oversized(vectors: Floats, limit: float) -> dict[int, str]:
