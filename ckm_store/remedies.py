@@ -64,6 +64,7 @@ _PLACEHOLDERS = {
     "standardize": "FILE",
     "from_epoch": "E",
     "k": "K",
+    "radius": "R",
 }
 
 # Within a call from Python, the remedies that have been worded so far, by their text.

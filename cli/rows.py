@@ -126,6 +126,9 @@ def suggest_k(
         say(f"These are estimates from {found.sampled:,} of the {counted(found.rows, 'row')}.")
     print()
     say(f"Suggested k: {found.k}. {found.reason}")
+    say(
+        f"In place of k, --radius {found.radius:g} would give about {counted(found.radius_clusters, 'cluster')}."
+    )
 
 
 @command(app)
@@ -152,11 +155,12 @@ def init(
     with where.open(prefix=prefix) as store:
         clustering = store.create_clustering(name, stream=stream, standardize=standardize, **setup, **reading)
         now = clustering.status()
+    size = f"k = {now.k}" if now.k else f"within {setup['radius']:g}"
     verb = "Created clustering" if clustering.is_new else "Nothing to do; there already is a clustering"
     tell(
         as_json,
         {"created": clustering.is_new, **vars(now)},
-        f"{verb} {shown(name)} of stream {shown(stream)}: k = {now.k}, {now.metric}, {now.policy}.",
+        f"{verb} {shown(name)} of stream {shown(stream)}: {size}, {now.metric}, {now.policy}.",
     )
 
 

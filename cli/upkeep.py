@@ -34,7 +34,11 @@ def alter(where: Where, settings: Changes, name: NameOrFamily = None, as_json: J
 
 
 def _altered(result: Altered) -> str:
-    now = f"k {result.k}, slack {result.slack:g} and revision {result.revision} of {result.policy}"
+    now = (
+        f"k {result.k}, slack {result.slack:g} and revision {result.revision} of {result.policy}"
+        if result.k
+        else "a radius"
+    )
     verb = "goes on under the new settings, with" if result.changed else "already has these settings, with"
     centers = f"Its newest version is {result.version}." if result.version else "It has no centers yet."
     return f"Clustering {shown(result.clustering)} {verb} {now}. {centers}"

@@ -29,12 +29,13 @@ class Centers:
     cluster_ids: Ints  # ascending
     points: Points
     margin: float = 0.0  # as a distance
+    radius: float | None = None  # no margin keeps a row from the only centers that are this near
 
     @classmethod
     def of(cls, publisher: Publisher) -> "Centers":
         cluster_ids = np.array([center.cluster_id for center in publisher.centers], np.int64)
         margin = np.inf if publisher.settings.capacity else publisher.margin  # only `fitted` moves a row then
-        return cls(publisher.space, cluster_ids, publisher.points, margin)
+        return cls(publisher.space, cluster_ids, publisher.points, margin, publisher.settings.radius)
 
     def assign(self, points: Points, priors: Ints | None = None) -> tuple[Ints, Floats]:
         """Each point's cluster id and distance, given the id that it had. Of equals, the lowest id is nearest."""
@@ -48,6 +49,8 @@ class Centers:
             torn, homes = torn[homes.argsort()], np.sort(homes)
             own = self.space.paired(self.points, points, homes, torn)
             stays = staying(own, distances[torn], self.margin)
+            if self.radius:
+                stays &= (own <= self.radius) | (distances[torn] > self.radius)
             places[torn[stays]], distances[torn[stays]] = homes[stays], own[stays]
         return self.cluster_ids[places], distances
 

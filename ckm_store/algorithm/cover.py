@@ -14,7 +14,8 @@ from ckm_store.algorithm.randomness import uniforms_at
 from ckm_store.algorithm.rows import NOBODY, Rows
 from ckm_store.compiled import compiled, compiled_loop, deferred
 from ckm_store.errors import InputError
-from ckm_store.spaces.base import NO_PAIRS, Flags, Floats, Ints, Pairs, Points, Space, joined
+from ckm_store.remedies import call, option
+from ckm_store.spaces.base import NO_PAIRS, Flags, Floats, Ints, Places, Space, joined
 
 NO_OWNER = -1
 
@@ -33,6 +34,10 @@ _FINE, _FINE_WITHOUT_SIZE = 1.25, 1024.0
 _COPIED_BYTES = 1 << 25
 
 
+class TooManyClustersError(InputError):
+    pass
+
+
 class Cover:
     """The live rows, some centers, and each pair of a row and a center that lie within the radius.
 
@@ -40,7 +45,7 @@ class Cover:
     """
 
     def __init__(self, space: Space, radius: float, min_size: float | None, power: float, seed: int) -> None:
-        self._space, self._radius, self._least, self._power, self._seed = (
+        self._space, self.radius, self._least, self._power, self._seed = (
             space,
             radius,
             min_size or 0.0,
@@ -59,7 +64,7 @@ class Cover:
 
     def add(self, parts: Iterable[Rows], count: int) -> None:
         """`count` rows that are younger than all others."""
-        added = []
+        added: list[Rows] = []
         for part in filter(len, parts):
             if not added and self._used + count > len(self._store):
                 store = np.empty((2 * (len(self.rows) + count), *part.points.shape[1:]), part.points.dtype)
@@ -96,7 +101,7 @@ class Cover:
 
     def owners(self) -> tuple[Ints, Floats]:
         """Each row's nearest center and its distance, or NO_OWNER and the radius."""
-        owners, distances = np.full(len(self.rows), NO_OWNER), np.full(len(self.rows), self._radius)
+        owners, distances = np.full(len(self.rows), NO_OWNER), np.full(len(self.rows), self.radius)
         _nearest(*self._pairs, owners, distances)
         return owners, distances
 
@@ -124,13 +129,13 @@ class Cover:
         self.is_open[places] = False
         self._unlink(places)
 
-    def settle(self, due: Flags, fixed: Flags, is_new: Flags) -> None:
+    def settle(self, due: Flags, fixed: Flags, is_old_stray: Flags) -> None:
         """Make every change that is called for.
 
-        Only the centers that are `due` may move, and none that is `fixed` moves or closes. No cluster could
-        be opened among the rows that are not new and have no center.
+        Only the centers that are `due` may move, and none that is `fixed` moves or closes. The old strays
+        are rows with no center, among which alone no cluster can open.
         """
-        due, is_old_stray = due & ~fixed, ~is_new & (self.owners()[0] == NO_OWNER)
+        due = due & ~fixed
         # This ends, since each opening and closing raises the covered weight less half the least size per center.
         for turn in itertools.count():
             due = (
@@ -161,7 +166,7 @@ class Cover:
         for part in self._parts(np.flatnonzero(is_stray & may_join)):
             nearest, gaps = self._space.nearest(self.row(part).points, self.centers.points[held])
             owners[part] = np.where(
-                self._space.as_metric(gaps) <= 2 * self._space.as_metric(np.array(self._radius)),
+                self._space.as_metric(gaps) <= 2 * self._space.as_metric(np.array(self.radius)),
                 held[nearest],
                 NO_OWNER,
             )
@@ -170,7 +175,7 @@ class Cover:
         homes, weights = owners[clients], self.rows.weights[clients]
         sizes = np.bincount(homes, minlength=len(due))
         fine = _FINE if self._least else _FINE_WITHOUT_SIZE
-        paid = np.where(is_stray[clients], fine, powered(distances[clients] / self._radius, power))
+        paid = np.where(is_stray[clients], fine, powered(distances[clients] / self.radius, power))
         best = np.where(lost, np.inf, (1 - _LEAST_SAVING) * self.sums(homes, weights * paid))
 
         is_center = np.isin(self.rows.ids[clients], self.centers.ids[held])
@@ -187,7 +192,7 @@ class Cover:
                 self._store, self._store, slots[candidates[homes[asking]]], slots[clients[asking]]
             )
             paid = np.where(
-                gaps > self._radius, fine, powered(np.minimum(gaps, self._radius) / self._radius, power)
+                gaps > self.radius, fine, powered(np.minimum(gaps, self.radius) / self.radius, power)
             )
             costs = self.sums(homes[asking], weights[asking] * paid)
             is_better = (candidates >= 0) & (costs < best)
@@ -231,9 +236,10 @@ class Cover:
             if self._least and share < 1:  # what a sample promises may not hold
                 chosen = chosen[self._weights_near(chosen, strays) >= self._least]
             if self.is_open.sum() + len(chosen) > limits.MAX_CLUSTERS:
-                raise InputError(
-                    f"The radius {self._radius:g} needs over {limits.MAX_CLUSTERS:,} clusters, which is the limit."
-                    " Nothing is lost: raise it with `ckm alter --radius`, or give a --min-size."
+                raise TooManyClustersError(
+                    f"The radius {self.radius:g} needs over {limits.MAX_CLUSTERS:,} clusters, which is the limit."
+                    f" Nothing is lost: go on with {call('alter', radius=...)} and a larger one,"
+                    f" or with {option('min_size')}."
                 )
             self.append(self.row(chosen))
             if share == 1 or (is_thorough and not len(chosen)):
@@ -249,7 +255,7 @@ class Cover:
         for _ in range(2 * bool(reached.any())):
             inner = self.row(strays[reached]).points
             gaps = [self._space.nearest(self.row(part).points, inner)[1] for part in self._parts(strays)]
-            reached = np.concatenate(gaps) <= self._radius
+            reached = np.concatenate(gaps) <= self.radius
         return strays[reached]
 
     def _sample(self, strays: Ints, is_thorough: bool) -> Ints:
@@ -259,7 +265,7 @@ class Cover:
             return strays
         shuffled = strays[self._draws(strays).argsort(kind="stable")]
         probed = self.row(shuffled[:_PROBED]).points
-        found = len(self._space.within(probed, probed, self._radius)[0]) - _PROBED
+        found = len(self._space.within(probed, probed, self.radius)[0]) - _PROBED
         neighbours = 1 + found * count / _PROBED**2
         fitting = math.sqrt(max(_FEWEST_PAIRS, _PAIRS_PER_ROW * count) * count / neighbours)
         if not (is_thorough or self._space.is_indexed(probed)) and neighbours > 4:
@@ -268,9 +274,9 @@ class Cover:
 
     def _chosen(self, sample: Ints, least_weight: float, least_share: float) -> Ints:
         rows = self.row(sample)
-        ours, theirs, distances = self._space.within(rows.points, rows.points, self._radius)
+        ours, theirs, distances = self._space.within(rows.points, rows.points, self.radius)
         starts, weights = ours.searchsorted(np.arange(len(rows) + 1, dtype=np.int32)), rows.weights
-        distances /= -self._radius
+        distances /= -self.radius
         distances *= _CENTRALITY
         distances += 1
         weights = weights.copy() if self._least else np.ones(len(rows))
@@ -281,7 +287,7 @@ class Cover:
         weights, points = np.zeros(len(chosen)), self.row(chosen).points
         for part in self._parts(strays) if len(chosen) else ():
             nearest, gaps = self._space.nearest(self.row(part).points, points)
-            np.add.at(weights, nearest, self.rows.weights[part] * (gaps <= self._radius))
+            np.add.at(weights, nearest, self.rows.weights[part] * (gaps <= self.radius))
         return weights
 
     def _draws(self, places: Ints) -> Floats:
@@ -296,7 +302,7 @@ class Cover:
             parts, points = [self._pairs], self.centers.points[centers]
             for part in self._parts(rows):
                 ours, theirs, gaps = self._space.within(
-                    self._store[self.rows.points[part]], points, self._radius
+                    self._store[self.rows.points[part]], points, self.radius
                 )
                 parts.append((part[ours].astype(np.int32), centers[theirs].astype(np.int32), gaps))
             self._pairs = joined(parts)
@@ -310,7 +316,7 @@ class Cover:
 
 @deferred(lambda rows, *_: len(rows) * 1e-6)
 @compiled_loop
-def _nearest(rows: Ints, centers: Ints, gaps: Floats, owners: Ints, distances: Floats) -> None:
+def _nearest(rows: Places, centers: Places, gaps: Floats, owners: Ints, distances: Floats) -> None:
     for pair in range(len(rows)):
         row, center, gap = rows[pair], centers[pair], gaps[pair]
         if owners[row] < 0 or gap < distances[row] or (gap == distances[row] and center < owners[row]):
@@ -320,7 +326,7 @@ def _nearest(rows: Ints, centers: Ints, gaps: Floats, owners: Ints, distances: F
 @deferred(lambda starts, near, *_: len(near) * 3e-6)
 @compiled
 def _greedy(
-    starts: Ints, near: Ints, worth: Floats, weights: Floats, least_weight: float, least_share: float
+    starts: Ints, near: Places, worth: Floats, weights: Floats, least_weight: float, least_share: float
 ) -> Ints:
     """Again and again the row that gains most, down to a share of the first one's gain. It spends `weights`."""
     chosen, count, least_gain = np.empty(len(weights), np.int64), 0, 0.0

@@ -17,6 +17,7 @@ from ckm_store.algorithm.events import EpochEnded, EpochStarted, Event, Interven
 from ckm_store.algorithm.policies import for_first_removal, new_proposer
 from ckm_store.algorithm.policy import EpochReport, NewPhase
 from ckm_store.algorithm.publisher import Publisher, Revision
+from ckm_store.algorithm.radius import RadiusReviewer
 from ckm_store.algorithm.reviewer import Reviewer, SlackReviewer
 from ckm_store.algorithm.rows import NO_LIMIT, NOBODY, LiveRows, Roster, Rows, Table, Updates
 from ckm_store.algorithm.settings import Settings
@@ -336,6 +337,8 @@ class Engine:
         slots = np.sort(self.sketch.slots(proposed))
         self.settings = self.publisher.settings = settings
         kind = DepotReviewer if settings.is_for_depots else settings.publish and SlackReviewer
-        if type(self.reviewer) is not kind:
+        if settings.radius:
+            self.reviewer = RadiusReviewer.after(self.reviewer, self.publisher, self.sketch)
+        elif type(self.reviewer) is not kind:
             self.reviewer = kind(self.publisher, self.sketch) if kind else None
         self._proposer = new_proposer(settings, self.sketch, self.sketch.ids[slots].tolist())

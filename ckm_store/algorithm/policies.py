@@ -17,7 +17,7 @@ from ckm_store.algorithm.settings import ENGINE_REVISION, PUBLISHING, Settings
 from ckm_store.algorithm.sketch import Sketch
 from ckm_store.algorithm.window import read_window
 from ckm_store.errors import AlgorithmError, InputError, counted, shown
-from ckm_store.limits import MAX_CAPACITY_K, MAX_CAPACITY_ROWS, MAX_K, MAX_POWER
+from ckm_store.limits import MAX_CAPACITY_K, MAX_CAPACITY_ROWS, MAX_K, MAX_POWER, MAX_WEIGHT
 from ckm_store.remedies import option
 
 # By name and revision, each policy's class. They are imported when needed, since some load SciPy.
@@ -30,6 +30,7 @@ _POLICIES = {
 }
 _PROPOSERS = {2: "proposer.PolicyProposer", 1: "superseded.proposer.InsertOnlyProposer"}
 POLICY_NAMES = tuple(_POLICIES)
+RADIUS = "radius"  # stored in place of a policy
 
 _ENGINE_PARAMETERS = {
     "epoch_length": Parameter(50_000, 1, 10**9, whole=True),
@@ -48,6 +49,8 @@ def policy_class(name: str, revision: int | None = None) -> type[Policy]:
 
 def new_proposer(settings: Settings, sketch: Sketch, center_ids: list[int]) -> Proposer:
     """Where a reviewer spends the slack, the proposer has none, unless it is the policy's theorem that counts."""
+    if settings.radius:
+        return cast(Proposer, _imported("radius.NoProposer")(settings, sketch))
     kind = policy_class(settings.policy, settings.revision)
     slack = 0.0 if settings.publish and not kind.is_binding else settings.slack
     settings = replace(settings, slack=slack, publish=None, margin=None, max_drift=None)
@@ -64,7 +67,7 @@ def known_parameters(policy: type[Policy], k: int) -> dict[str, Parameter]:
 
 
 def resolve_settings(
-    k: int,
+    k: int | None = None,
     *,
     metric: str = "euclidean",
     policy: str = "local-search",
@@ -81,14 +84,33 @@ def resolve_settings(
     metric_options: Mapping[str, Any] | None = None,
     publish: str | None = None,
     margin: float = 0.0,
-    max_drift: float = math.inf,
     sites: Mapping[str, Any] | None = None,
     capacity: float | str = math.inf,
+    max_drift: float | None = None,
+    radius: float | None = None,
+    min_size: float | None = None,
 ) -> Settings:
     """Check the settings and fill in the defaults. The metric and its scales are the space's to check."""
-    k = int(_checked("k", k, Parameter(1, 1, MAX_K, whole=True)))
-    chosen = policy_class(policy)
-    known = known_parameters(chosen, k)
+    if radius is None:
+        if min_size is not None:
+            raise InputError(
+                f"{option('min_size')} goes with {option('radius')}. Give that too, or leave it out."
+            )
+        k, chosen = int(_checked("k", k, Parameter(1, 1, MAX_K, whole=True))), policy_class(policy)
+        known, revision = known_parameters(chosen, k), chosen.revision
+        slack = chosen.default_slack if slack is None else slack
+    else:
+        other_policy, too_often = (
+            None if policy in (POLICY_NAMES[0], RADIUS) else policy,
+            publish == "update" or None,
+        )
+        _refuse_beside_radius(
+            k=k, policy=other_policy, slack=slack, outlier_distance=outlier_distance, publish=too_often
+        )
+        k, policy, revision, slack, publish = 0, RADIUS, 1, 0.0, publish or "commit"
+        known = {"epoch_length": _ENGINE_PARAMETERS["epoch_length"]}
+        radius = outlier_distance = _length("The radius", radius)
+        max_drift = radius if max_drift is None else max_drift
     given = dict(parameters or {})
     if unknown := [name for name in given if name not in known]:
         raise InputError(
@@ -101,13 +123,13 @@ def resolve_settings(
         k=k,
         metric=metric,
         policy=policy,
-        slack=_checked("slack", chosen.default_slack if slack is None else slack, Parameter(0, 0, 1000)),
+        slack=_checked("slack", slack, Parameter(0, 0, 1000)),
         power=_checked("power", power, Parameter(1, 1, MAX_POWER)),
         seed=int(_checked("seed", seed, Parameter(0, 0, 2**53, whole=True))),
         parameters={
             name: _checked(name, given.get(name, it.default), it) for name, it in sorted(known.items())
         },
-        revision=chosen.revision,
+        revision=revision,
         scales=None if scales is None else _floats(scales),
         graph=graph,
         window_rows=window_rows,
@@ -115,13 +137,19 @@ def resolve_settings(
         warmup=None
         if warmup is None
         else int(_checked("warmup", warmup, Parameter(1, 1, 2**53, whole=True))),
-        outlier_distance=None if outlier_distance is None else _outlier_distance(outlier_distance),
+        outlier_distance=None
+        if outlier_distance is None
+        else _length("The outlier distance", outlier_distance),
         pins=_pins(pins, k),
         metric_options=metric_options,
         engine_revision=ENGINE_REVISION,
         publish=_publish(("commit" if limit else "update") if publish is None else publish),
         margin=_checked("margin", margin, Parameter(0, 0, 100)) or None,
-        max_drift=_max_drift(max_drift),
+        max_drift=None if max_drift is None else _max_drift(max_drift),
+        radius=radius,
+        min_size=None
+        if min_size is None
+        else _checked("min_size", min_size, Parameter(0, 0, MAX_WEIGHT)) or None,
         sites=sites,
         capacity=limit,
     )
@@ -173,6 +201,24 @@ def check_capacity_rows(count: int) -> None:
         )
 
 
+_NOT_BESIDE_RADIUS = {
+    "k": "the radius decides how many clusters there are",
+    "policy": "the policies choose k centers",
+    "slack": "a slack compares k centers with the best k",
+    "outlier_distance": "the radius is the outlier distance",
+    "publish": "centers are revised when a commit ends or on request, and not after each update",
+}
+
+
+def _refuse_beside_radius(**given: object) -> None:
+    for name, value in given.items():
+        if value is not None:
+            raise InputError(
+                f"{option(name, value)} does not go with {option('radius')}, since {_NOT_BESIDE_RADIUS[name]}. Leave"
+                " it out, or create a clustering with no radius."
+            )
+
+
 def _publish(when: object) -> str | None:
     if when not in ("update", "commit", "manual"):
         raise InputError(f"{option('publish')} is {shown(when)}. Give update, commit or manual.")
@@ -188,11 +234,9 @@ def _max_drift(distance: object) -> float | None:
     return None if number == math.inf else number
 
 
-def _outlier_distance(distance: object) -> float:
+def _length(name: str, distance: object) -> float:
     if not 1e-30 <= (number := _number(distance)) <= 1e300:
-        raise InputError(
-            f"The outlier distance is {shown(distance)}. Give a positive number, in the metric's own unit."
-        )
+        raise InputError(f"{name} is {shown(distance)}. Give a positive number, in the metric's own unit.")
     return number
 
 
@@ -212,7 +256,7 @@ def _refs(refs: Iterable[object] | None) -> tuple[str, ...]:
 
 
 def _pins(refs: Iterable[object] | None, k: int) -> tuple[str, ...]:
-    if len(pins := _refs(refs)) > k:
+    if len(pins := _refs(refs)) > k > 0:
         raise InputError(f"There are {len(pins)} pins, but k is {k}. Pins count toward k, so raise it.")
     return pins
 
@@ -252,6 +296,8 @@ class Alteration:
     max_drift: float | None = None
     sites: Mapping[str, Any] | None = None
     capacity: float | str | None = None
+    radius: float | None = None
+    min_size: float | None = None
     pins: Iterable[object] | None = None  # to add
     unpin: Iterable[object] | None = None
     window: int | str | timedelta | None = None  # "none" removes this or the next
@@ -276,6 +322,8 @@ class Alteration:
             for name in PUBLISHING
             if (value := getattr(it, name)) is not None
         }
+        if "radius" in publishing:
+            return self._under_radius(stored, publishing)
         asked = resolve_settings(
             k, policy=policy, slack=self.slack, parameters=self.parameters, pins=stored.pins, **publishing
         )
@@ -297,6 +345,18 @@ class Alteration:
         }
         return replace(changed, parameters={**asked.parameters, **chosen, **given})
 
+    def _under_radius(self, stored: Settings, publishing: dict[str, Any]) -> Settings:
+        """A limit on drift that was the radius stays the radius."""
+        if self.max_drift is None and stored.radius:
+            publishing["max_drift"] = (
+                None if stored.max_drift == stored.radius else stored.max_drift or math.inf
+            )
+        _refuse_beside_radius(outlier_distance=self.outlier_distance)
+        parameters = {"epoch_length": stored.parameters["epoch_length"], **self.parameters}
+        policy = self.policy or RADIUS
+        asked = resolve_settings(self.k, policy=policy, slack=self.slack, parameters=parameters, **publishing)
+        return replace(stored, **{name: getattr(asked, name) for name in (*ALTERABLE, "outlier_distance")})
+
     def _on_the_rows(self, stored: Settings) -> Settings:
         stored = replace(stored, pins=_refs({*stored.pins, *_refs(self.pins)} - set(_refs(self.unpin))))
         if self.window is not None:
@@ -304,7 +364,8 @@ class Alteration:
             stored = replace(stored, window_rows=rows, window_seconds=seconds)
         if (distance := self.outlier_distance) is not None:
             stored = replace(
-                stored, outlier_distance=None if _is_none(distance) else _outlier_distance(distance)
+                stored,
+                outlier_distance=None if _is_none(distance) else _length("The outlier distance", distance),
             )
         return stored
 

@@ -156,7 +156,9 @@ class Publisher:
         )  # fmt: skip
 
     def intervene(self, request: Intervention, old: Settings, table: Table) -> None:
-        if self.settings.margin and not old.margin and self.centers and table.count:
+        if self.settings.radius:
+            self.mean_distance = self.settings.radius
+        elif self.settings.margin and not old.margin and self.centers and table.count:
             sums = np.zeros((1, 2))
             for rows in table.rows():
                 distances = _capped(self.space.nearest(rows.points, self.points)[1], self.settings)

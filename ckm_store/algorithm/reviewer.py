@@ -17,6 +17,7 @@ from ckm_store.algorithm.repair import Seating, best_member
 from ckm_store.algorithm.rows import NOBODY, Rows, Table, Updates
 from ckm_store.algorithm.sampler import Closest
 from ckm_store.algorithm.sketch import Sketch
+from ckm_store.errors import InputError
 from ckm_store.spaces.base import Floats, Ints, Points
 
 _PROBES = 4
@@ -43,6 +44,9 @@ class Standing:
 
 class Reviewer(ABC):
     """Sees every update, and says at a commit's end what is to be published."""
+
+    warning = ""  # for people, until someone shows it and clears it
+    trouble: InputError | None = None  # why the last review left undone what it should have done
 
     def __init__(self, publisher: Publisher, sketch: Sketch) -> None:
         self.publisher, self.sketch = publisher, sketch

@@ -19,17 +19,19 @@ _OPTIONAL = (
     "max_drift",
     "sites",
     "capacity",
+    "radius",
+    "min_size",
 )
 
 ENGINE_REVISION = 2
-PUBLISHING = ("publish", "margin", "max_drift", "sites", "capacity")  # of which no policy knows
+PUBLISHING = ("publish", "margin", "max_drift", "sites", "capacity", "radius", "min_size")  # no policy's
 
 
 @dataclass(frozen=True)
 class Settings:
     """Made by `policies.resolve_settings`, stored whole, and never filled in from a later release."""
 
-    k: int
+    k: int  # 0 under a radius, and then stored as null
     metric: str
     policy: str
     slack: float
@@ -51,6 +53,8 @@ class Settings:
     max_drift: float | None = None
     sites: Mapping[str, Any] | None = None  # their digest, count and width, their ids, and how they were read
     capacity: float | str | None = None  # a weight, or a share of the mean such as "110%"
+    radius: float | None = None  # it is the outlier distance too
+    min_size: float | None = None
 
     @property
     def is_sticky(self) -> bool:
@@ -84,6 +88,7 @@ class Settings:
     def to_json(self) -> dict[str, Any]:
         plain = {field.name: getattr(self, field.name) for field in fields(self)}
         plain |= {
+            "k": self.k or None,
             "parameters": dict(self.parameters),
             "scales": self.scales and list(self.scales),
             "pins": list(self.pins),
@@ -93,6 +98,7 @@ class Settings:
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Settings":
         tuples = {
+            "k": stored["k"] or 0,
             "scales": stored["scales"] and tuple(stored["scales"]),
             "pins": tuple(stored.get("pins", ())),
         }

@@ -319,7 +319,7 @@ def _has_gap(places: Floats, in_first: NDArray[np.bool_], weights: Floats, densi
 
 
 _STEPS_PER_DOUBLING = 6
-_PAUSE = 0.4  # of the pace at which groups join, both at smaller radii and at larger ones
+_PAUSE = 0.6  # of the pace at which groups join, both at smaller radii and at larger ones
 _FEWEST_JOINED = 15  # candidates, in a step whose pace is more than chance
 _MOST_CUSTOM_ROWS = 700  # the user's own function may be slow
 
@@ -339,7 +339,6 @@ def pausing_radius(table: Table) -> float | None:
     paces = -np.diff(np.log((1 / reached).mean(axis=0))) / np.diff(np.log(radii))
     sure = paces * ((np.diff(reached) > 0).sum(axis=0) >= min(_FEWEST_JOINED, len(ranked) / 4))
     around = np.minimum(np.maximum.accumulate(sure), np.maximum.accumulate(sure[::-1])[::-1])
-    print(np.c_[radii[1:], paces, sure][:7].round(3).T) if radii[0] == 1 else 0
     depths = np.divide(paces, around, out=np.ones(len(paces)), where=around > 0)
     if depths.min(initial=1) > _PAUSE:
         return None
@@ -355,7 +354,7 @@ def clusters_within(objective: Objective, sample: Rows, rows: int, radius: float
         ]
     size, cover = len(sample), Cover(objective.space, radius, None, objective.power, objective.seed)
     cover.add([Rows.of(sample.ids, sample.points, sample.weights, 1 + np.arange(size))], size)
-    cover.settle(cover.is_open, cover.is_open, np.ones(size, np.bool_))
+    cover.settle(cover.is_open, cover.is_open, np.zeros(size, np.bool_))
     sizes = np.bincount(cover.owners()[0])
     lone, twos = int((sizes == 1).sum()), int((sizes == 2).sum())
     missed = lone * lone / (2 * twos + lone * size / (rows - size)) if lone and size < rows else 0

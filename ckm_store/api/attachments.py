@@ -83,7 +83,7 @@ def attach(
     if follow and inserts_only:
         raise InputError(f"Give only one of {option('follow')} and {option('inserts_only')}.")
     how, settings = read_options(options), given(options, keywords.Setup)
-    categories, creating = how.categories or (), "k" in settings
+    categories, creating = how.categories or (), bool(settings.keys() & {"k", "radius"})
     stray = [
         key for key, it in settings.items() if key not in keywords.DEFAULTS or it != keywords.DEFAULTS[key]
     ]

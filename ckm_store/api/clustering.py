@@ -56,7 +56,7 @@ class Rejection(NamedTuple):
 class Altered:
     clustering: str
     changed: bool  # false if it already had these settings
-    k: int
+    k: int | None  # None under a radius
     slack: float
     policy: str
     revision: int
@@ -489,7 +489,7 @@ def _alter(context: Context, records: Sequence[Record], settings: Mapping[str, A
         Altered(
             it.name,
             did,
-            it.settings.k,
+            it.settings.k or None,
             it.settings.slack,
             it.settings.policy,
             it.settings.revision,

@@ -312,7 +312,7 @@ def _assigner(context: Context, plan: "Plan", is_family: bool, group: str) -> "A
 def _suggest_warm_up(context: Context, clustering: Clustering, plan: "Plan", staged: "Staged") -> None:
     """Where centers that nobody had seen were kept steady, at a price."""
     version, warmed_up = clustering.version(), plan.settings.warmup or plan.warms_up_on_all
-    if warmed_up or not (clustering.is_new and version and version.total_changes >= plan.settings.k):
+    if warmed_up or not (clustering.is_new and version and version.total_changes >= plan.settings.k > 0):
         return
     with context.database.read() as connection:
         if Earlier.of(connection, plan, staged).is_cheap:

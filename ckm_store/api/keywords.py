@@ -115,6 +115,14 @@ class Alterable(TypedDict, total=False):
     """The settings that `alter` and `fork` take too."""
 
     k: Annotated[int | None, Flag("K", "How many centers. `ckm suggest-k` helps to choose.", "--k", "-k")]
+    radius: Annotated[
+        float | None,
+        Flag("R", "In place of --k: as many clusters as it takes to have a center within R of each row."),
+    ]
+    min_size: Annotated[
+        float | None,
+        Flag("W", "With --radius: a cluster opens once it would hold this weight. Other rows are outliers."),
+    ]
     slack: Annotated[
         float | None, Flag("X", "Keep centers that cost at most 1+X times the policy's proposal.")
     ]
@@ -341,9 +349,10 @@ def plan_for(listener: Listener, name: str, stream: str, keywords: Mapping[str, 
     from ckm_store.service.creation import Plan
 
     settings = given(keywords, Setup)
-    if "k" not in settings:
+    if not settings.keys() & {"k", "radius"}:
         raise InputError(
-            f"A new clustering needs {option('k')}, its number of centers. {call('suggest-k')} helps to choose."
+            f"A new clustering needs {option('k')}, its number of centers, or a {option('radius')}."
+            f" {call('suggest-k')} helps to choose."
         )
     edges, _ = settings.pop("edges", None), settings.pop("sites", None)  # `sites.sited` reads those
     graph = read_edges(os.fspath(edges)) if isinstance(edges, str | os.PathLike) else to_edges(edges)

@@ -125,7 +125,7 @@ def _inherited(
         kept |= {
             "scales": stored.scales,
             "ranges": (stored.metric_options or {}).get("ranges"),
-            "outlier_distance": stored.outlier_distance,
+            "outlier_distance": None if stored.radius else stored.outlier_distance,
         }
     return kept | {"edges": catalog.read_edges(connection, record)} | given
 

@@ -144,6 +144,7 @@ def drain(worker: "Worker", listener: Listener) -> Taken:
 
         def on_step(result: "StepResult") -> None:
             observer(result)
+            _pass_on_warning(result, listener.warn)
             taken.rows += _rows(result)
             taken.rejected += result.after.rejected - result.before.rejected
             show(taken.rows)
@@ -168,6 +169,12 @@ def _observe(
         log_step(result)
 
 
+def _pass_on_warning(result: "StepResult", warn: Callable[[str], None]) -> None:
+    if (reviewer := result.live.engine.reviewer) and reviewer.warning:
+        warn(f"Clustering {shown(result.name)}: {reviewer.warning}")
+        reviewer.warning = ""
+
+
 def _rows(result: "StepResult") -> int:
     return result.after.position - result.before.position
 
@@ -175,6 +182,7 @@ def _rows(result: "StepResult") -> int:
 def _log_step(rejections: str, result: "StepResult") -> None:
     name, before, after = result.name, result.before, result.after
     facts = {"clustering": name, "version": after.version, "points_seen": after.points_seen}
+    _pass_on_warning(result, log.warning)
     if after.version > before.version:
         seen = counted(after.points_seen, "point")
         log.info("%s: version %d, after %s.", name, after.version, seen, extra={"facts": facts})

@@ -141,7 +141,7 @@ class Branch:
     version: int
     total_changes: int
     cost: float | None  # None during a warm-up
-    k: int
+    k: int | None  # None under a radius
 
 
 @dataclass(frozen=True)
@@ -321,7 +321,7 @@ def _compare(
         if record.settings.is_sticky and record.progress.position == behind.progress.position:
             costs[side] = stored_cost(database, record)
     original, forked = (
-        Branch(record.name, it.policy, it.slack, version, changes, cost if version else None, it.k)
+        Branch(record.name, it.policy, it.slack, version, changes, cost if version else None, it.k or None)
         for (record, (version, changes)), cost in zip(sides, costs, strict=True)
         for it in [record.settings]
     )

@@ -269,12 +269,11 @@ class StreamPurge:
         with self.database.read() as connection:
             now = catalog.find(connection, record.name)
             progress, first = now.progress, partial(update_log.members_after, self.database, connection, now)
-            rows = first(
-                progress.seq, (-(2**62), 0), min(progress.horizon, self._edges[record.id]), now.settings.k + 1
-            ).tolist()
             centers = {
                 center.point_id for center in history_reader.centers(connection, now, progress.version)
             }
+            edge = min(progress.horizon, self._edges[record.id])
+            rows = first(progress.seq, (-(2**62), 0), edge, len(centers) + 1).tolist()
         return any(row[2] not in centers for row in rows)
 
     def _first_seqs(self, which: sa.ColumnElement[bool]) -> dict[int, int]:

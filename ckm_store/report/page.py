@@ -135,7 +135,9 @@ def _basemap(picture: dict[str, Any] | None) -> dict[str, str] | None:
 
 
 def _lives(connection: sa.Connection, record: Record, summaries: Sequence[Summary]) -> dict[str, Any]:
-    lives, count = center_history.lives(connection, record, record.settings.k + _MAX_CLOSED_LIVES)
+    lives, count = center_history.lives(
+        connection, record, (record.settings.k or _MAX_CLOSED_LIVES) + _MAX_CLOSED_LIVES
+    )
     every = sum(life.moves for life in lives) // _MAX_MOVES + 1
     shown, sizes = {life.cluster_id for life in lives}, {it.cluster_id: it.size for it in summaries}
     return {

@@ -96,7 +96,7 @@ def _frames(source: Source, runs: Sequence[Record], version_seqs: Sequence[int])
     connection, last_seq = source.connection, runs[0].progress.seq
     newest = {version.seq for run in runs if (version := _version_at(connection, run, last_seq))}
     starts = sorted(newest | {seq for seq in version_seqs if runs[0].progress.floor_seq < seq <= last_seq})
-    limit = min(MAX_FRAMES, _MAX_CENTER_ROWS // runs[0].settings.k)
+    limit = min(MAX_FRAMES, _MAX_CENTER_ROWS // (runs[0].settings.k or 1))
     while True:
         frames = [_frame(connection, runs, seq) for seq in _choose(starts, last_seq, limit)]
         center_rows = sum(len(frame["views"][0]["centers"]) for frame in frames)  # k may have been larger

@@ -89,7 +89,7 @@ def mismatches(
 
 
 def _defaults(settings: Settings, name: str) -> Iterator[float]:
-    for revision in range(1, settings.revision + 1):
+    for revision in range(1, settings.revision + 1) if settings.k else ():
         policy = policy_class(settings.policy, revision)
         if name == "slack":
             yield policy.default_slack
@@ -98,7 +98,9 @@ def _defaults(settings: Settings, name: str) -> Iterator[float]:
 
 
 def _flat(settings: Settings) -> dict[str, Any]:
-    flat = vars(settings) | dict(settings.parameters)
+    flat = (
+        {"radius": settings.radius} | vars(settings) | dict(settings.parameters)
+    )  # which others follow from
     seconds = settings.window_seconds
     flat["window"] = f"{seconds:.16g}s" if seconds else settings.window_rows
     flat["pins"] = settings.pins or None
@@ -136,7 +138,7 @@ class Plan:
         cls,
         name: str,
         stream: str,
-        k: int,
+        k: int | None = None,
         edges: Sequence[Edge] | None = None,
         ranges: object = None,
         column_weights: object = None,
@@ -182,6 +184,10 @@ class Plan:
         """The command that would give a clustering these settings, if there is one."""
         options: dict[str, Any] = {} if self.name == catalog.DEFAULT else {"name": self.name}
         for each in self._mismatches(record):
+            if record.settings.radius and not self.settings.radius:
+                return None
+            if self.settings.radius and each.setting in ("k", "slack", "policy", "outlier_distance"):
+                continue
             if each.setting in ("k", "slack"):
                 options[each.setting] = each.wanted
             elif each.setting in ("window", "outlier_distance"):
@@ -191,7 +197,7 @@ class Plan:
                     return None
                 options["sites"] = self.sites.name
             elif each.setting in PUBLISHING:
-                options[each.setting] = each.wanted or (0 if each.setting == "margin" else math.inf)
+                options[each.setting] = each.wanted or (0 if each.setting in ("margin", "min_size") else math.inf)
             elif each.setting in self.settings.parameters:
                 options.setdefault("parameters", {})[each.setting] = each.wanted
             else:

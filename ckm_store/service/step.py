@@ -175,7 +175,8 @@ class Step:
                 live = Live.load(self.database, connection, record)
             self.checkpoint("restored")
             position, length = record.progress.position, order.length(connection, record.stream)
-            pending = next(iter(interventions.pending(connection, record.id)), None)
+            requests = interventions.pending(connection, record.id)
+            pending = next(iter(requests), None)
             end, size = pending.position if pending else length, min(self.batch_size, live.batch_rows)
             ends = []
             if record.settings.publish:
@@ -209,6 +210,9 @@ class Step:
             elif pending and not is_behind:
                 self._intervene(turn, live, pending.request, writes)
                 writes.done_intervention = pending.number
+            reviewer, may_be_mended = live.engine.reviewer, len(requests) > bool(writes.done_intervention)
+            if reviewer and reviewer.trouble and not may_be_mended:
+                raise reviewer.trouble
             progress = writes.progress
             live.most_live *= progress.position < length
             is_idle = is_behind or progress.position >= length
@@ -394,7 +398,7 @@ class Step:
         writes.restamped = (record, engine.epoch - 1) if restamps else None
         self._record(live, chain.NO_LINKS, events, writes)
         new, old = writes.settings, writes.record.settings
-        is_unsettling = new.margin != old.margin or new.capacity != old.capacity
+        is_unsettling = new.margin != old.margin or new.capacity != old.capacity or (new.margin and new.radius != old.radius)
         if writes.progress.version and (
             is_unsettling
             or (new.capacity and (new != old or writes.progress.version > record.progress.version))

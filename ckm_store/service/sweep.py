@@ -39,6 +39,9 @@ class Sweep:
     centers: Centers
     old_ids: list[int]  # the clusters whose centers have stood since `assigned_version`
     safe: dict[int, float]
+    near: (
+        list[int] | None
+    )  # under a radius, in place of that: the old clusters that a new center may take from
 
     @classmethod
     def at(cls, turn: Turn, record: Record, engine: Engine, limit: int) -> "Sweep":
@@ -52,12 +55,16 @@ class Sweep:
         since = progress.assigned_version
         old_ids = [center.cluster_id for center in engine.centers if center.since_version <= since]
         centers = Centers.of(engine.publisher)
+        safe, near = safe_distances(engine, since), None
+        if (radius := engine.settings.radius) and safe:
+            safe, near = {}, [cluster_id for cluster_id, distance in safe.items() if distance <= radius]
         return cls(
             replace(record, progress=progress),
             limit,
             replace(centers, margin=centers.margin * engine.publisher.margin_share),
             old_ids,
-            safe_distances(engine, since),
+            safe,
+            near,
         )
 
     @property
@@ -71,7 +78,7 @@ class Sweep:
         reach = min(progress.sweep_end, progress.sweep_seq + _SCANNED_PER_ROW * limit)
         with read() as connection:
             stored = assignments.doubtful(
-                database, connection, self.record, (progress.sweep_seq, reach), self.safe, limit
+                database, connection, self.record, (progress.sweep_seq, reach), self.safe, limit, self.near
             )
             rows = point_rows.read_batch(database, connection, stored[:, 1].tolist())
         seqs, _, before = stored[: len(rows)].T
@@ -198,11 +205,14 @@ def safe_distances(engine: Engine, assigned_version: int) -> dict[int, float]:
     space, points = engine.space, engine.publisher.points
     is_old = np.array([center.since_version <= assigned_version for center in engine.centers], bool)
     old_ids = [center.cluster_id for center, old in zip(engine.centers, is_old, strict=True) if old]
-    if is_old.all() and not engine.settings.is_sticky:
+    is_sticky = (
+        engine.settings.is_sticky and not engine.settings.radius
+    )  # there the margin is the same in every version
+    if is_old.all() and not is_sticky:
         return dict.fromkeys(old_ids, 1e300)
     if not (old_ids and space.maps_to_metric and len(points) > 1):
         return {}
-    if engine.settings.is_sticky:
+    if is_sticky:
         apart = np.array(
             [np.delete(space.distances(points[[it]], points)[0], it).min() for it in np.flatnonzero(is_old)]
         )

@@ -16,7 +16,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Points = NDArray[Any]  # one point per entry of axis 0; only its space knows what is inside
-Pairs = tuple[NDArray[np.integer[Any]], NDArray[np.integer[Any]], Floats]  # two places, and the distance
+Places = NDArray[np.integer[Any]]
+Pairs = tuple[Places, Places, Floats]  # of points, with their distances
 
 NO_PAIRS: Pairs = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)
 

@@ -13,5 +13,7 @@ SELECT name, stream,
        coalesce(CAST(<FIELD settings margin> AS DOUBLE PRECISION), 0) AS margin,
        margin AS margin_distance,
        CAST(<FIELD settings max_drift> AS DOUBLE PRECISION) AS max_drift,
-       changes_from
+       changes_from,
+       CAST(<FIELD settings radius> AS DOUBLE PRECISION) AS radius,
+       CAST(<FIELD settings min_size> AS DOUBLE PRECISION) AS min_size
 FROM ckm_clusterings;

@@ -148,7 +148,7 @@ def _status(row: sa.Row[Any], record: catalog.Record | DamageError, unordered: i
     return Status(
         name=row.name,
         stream=row.stream,
-        k=settings.k if settings else None,
+        k=settings.k or None if settings else None,
         metric=settings.metric if settings else None,
         policy=settings.policy if settings else None,
         slack=settings.slack if settings else None,

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from ckm_store.spaces.base import Floats, Ints
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.record.catalog import Record
-from ckm_store.store.tables import assignments, points, removals
+from ckm_store.store.tables import assignments, changes, points, removals
 
 _C = assignments.c
 
@@ -80,14 +80,23 @@ def doubtful(
     span: tuple[int, int],
     safe: Mapping[int, float],
     limit: int,
+    near: Sequence[int] | None = None,
 ) -> Ints:
     """(seq, point_id, cluster_id) of the first live rows after one seq and up to another.
 
-    Rows are left out if they are nearer to their center than the `safe` distance of their cluster.
+    Rows are left out if they are nearer to their center than the `safe` distance of their cluster. Under a
+    radius there are too many clusters to list those. Then rows within it are left out, unless their cluster
+    has changed or is `near` a change.
     """
     query = sa.select(_C.seq, _C.point_id, _C.cluster_id)
     query = query.where(_in_span(record, *span)).order_by(_C.seq).limit(limit)
-    if safe:
+    if near is not None:
+        changed = sa.select(changes.c.cluster_id).where(
+            changes.c.clustering_id == record.id, changes.c.version > record.progress.assigned_version
+        )
+        is_near = database.among(_C.cluster_id, [0, *near]) | _C.cluster_id.in_(changed)
+        query = query.where(is_near | (_C.distance > record.settings.radius))
+    elif safe:
         steps = dict.fromkeys((cluster_id + 1 for cluster_id in safe), 0.0) | dict(safe)
         query = query.where(_C.distance >= sa.literal_column(_lookup([(0, 0.0), *sorted(steps.items())])))
     return database.fetch_integers(connection, query)
