@@ -1,7 +1,6 @@
 """Centers that leave no row further than a radius: opening, moving and closing them, with all rows in memory."""
 
 import heapq
-import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import replace
@@ -22,6 +21,7 @@ NO_OWNER = -1
 # Histories depend on these.
 _LEAST_SAVING = 0.1  # the share of a cluster's cost for which its center moves
 _MOVING_TURNS = 3
+_MOST_TURNS = 1000  # against a user's distance that is not symmetric
 _CLOSING_SHARE = 0.5  # of the least size: a cluster that holds less closes
 _MERGING_SHARE = 0.25  # and so does one with less that no other center reaches
 _CENTRALITY = 0.25  # in choosing a row to open, one at its rim counts this much less than one at its middle
@@ -137,7 +137,7 @@ class Cover:
         """
         due = due & ~fixed
         # This ends, since each opening and closing raises the covered weight less half the least size per center.
-        for turn in itertools.count():
+        for turn in range(_MOST_TURNS):
             due = (
                 np.append(due, np.ones(len(self.centers) - len(due), np.bool_))
                 & self.is_open
@@ -338,7 +338,7 @@ def _greedy(
         gain = weight = 0.0
         for pair in range(starts[row], starts[row + 1]):
             gain, weight = gain + weights[near[pair]] * worth[pair], weight + weights[near[pair]]
-        if weight < least_weight or gain < least_gain:
+        if gain == 0 or weight < least_weight or gain < least_gain:
             continue
         if gain < -bound:
             heapq.heappush(heap, (-gain, row))

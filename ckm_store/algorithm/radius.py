@@ -96,7 +96,7 @@ class RadiusReviewer(Reviewer):
         if self._cover:
             self._came.append(updates.arrivals)
             self._went.append(gone.ids)
-        if len(gone) and publisher.centers:
+        if len(gone) and len(publisher.points):
             places = publisher.space.nearest(gone.points, publisher.points)[0]
             for place, weight in zip(places.tolist(), gone.weights.tolist(), strict=True):
                 cluster_id = publisher.centers[place].cluster_id
@@ -108,19 +108,17 @@ class RadiusReviewer(Reviewer):
         if proposer.is_warming:
             return None
         publisher, settings, cover = self.publisher, self.publisher.settings, self._current(table)
-        known, points = (
-            publisher.former()
-            if not publisher.centers
-            else ([it.cluster_id for it in publisher.centers], publisher.points)
+        known, points = publisher.former()
+        ids = np.array(
+            [*(center.point_id for center in publisher.centers), *publisher.dormant.values()], np.int64
         )
         cluster_ids = np.array(known, np.int64)
-        ids = np.array(
-            [center.point_id for center in publisher.centers] or [*publisher.dormant.values()], np.int64
-        )
+        if publisher.is_blind:
+            ids, cluster_ids, self._wear = NOBODY.ids, NOBODY.ids, {}
         if asked:  # the settings may be others, or centers may have been replaced meanwhile
             self._reviewed = 0
         is_lost, renewed = ~np.isin(cluster_ids, standing.cluster_ids), ids.copy()
-        cover.arrange(Rows.of(ids, points, np.zeros(len(ids))))
+        cover.arrange(Rows.of(ids, points[: len(ids)], np.zeros(len(ids))))
         renewed[~is_lost] = standing.centers.ids
         cover.centers.ids[:] = renewed
 
@@ -137,12 +135,22 @@ class RadiusReviewer(Reviewer):
         stays = np.flatnonzero(cover.is_open)
         heirs = np.append(cluster_ids, np.full(len(cover.is_open) - len(cluster_ids), FRESH))[stays]
         heirs = _kept_by_place(heirs, cover.centers.ids[stays], cluster_ids, renewed)
+        if publisher.is_blind:  # each id goes with its center's row
+            rows, owners = cover.rows.ids.argsort(), cover.owners()[0]
+            for cluster_id, row in reversed(standing.lost.items()):
+                for place in rows[
+                    cover.rows.ids.searchsorted(row.ids[row.stamps >= table.horizon], sorter=rows)
+                ]:
+                    if owners[place] != NO_OWNER:
+                        heirs[stays.searchsorted(owners[place])] = cluster_id
         self._wear = {key: self._wear[key] for key in self._wear.keys() & set(heirs.tolist())}
         reason = reasons.RELOADED if is_same else standing.reason if standing.lost else reasons.ROWS_CHANGED
         if not (table.count and publisher.centers):
             reason = (
                 reasons.EMPTIED if not table.count else reason if publisher.version else reasons.FIRST_CENTERS
             )
+        elif publisher.is_blind:
+            reason = reasons.NEW_DIMENSION
         elif holders.keys() < self._holders.keys():
             reason = reasons.PIN_ARRIVED
         return Revision(

@@ -219,7 +219,7 @@ class Step:
             # A sweep reads what is stored, so it waits for the rows of this step that it must see.
             must_wait = (
                 record.progress.unsettled or progress.unsettled or progress.stale_seq > record.progress.seq
-            )
+            ) or (writes.settings.radius and progress.version > record.progress.version)
             if (
                 progress.assigned_version < progress.version
                 and not must_wait

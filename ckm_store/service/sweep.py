@@ -56,7 +56,7 @@ class Sweep:
         old_ids = [center.cluster_id for center in engine.centers if center.since_version <= since]
         centers = Centers.of(engine.publisher)
         safe, near = safe_distances(engine, since), None
-        if (radius := engine.settings.radius) and safe:
+        if (radius := record.settings.radius) and safe:
             safe, near = {}, [cluster_id for cluster_id, distance in safe.items() if distance <= radius]
         return cls(
             replace(record, progress=progress),

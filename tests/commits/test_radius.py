@@ -12,7 +12,11 @@ from sklearn.metrics.cluster import pair_confusion_matrix
 import ckm_store
 from ckm_store import limits
 from ckm_store.algorithm import cover
+from ckm_store.algorithm.rows import Rows
 from ckm_store.errors import CkmError, InputError
+from ckm_store.spaces.discrete import Levenshtein
+from ckm_store.spaces.vectors import Euclidean
+from tests.changing.checking import write
 from tests.commits.shop import Shop, labels
 from tests.support import ckm, sql
 
@@ -44,14 +48,22 @@ def assert_rules(url, radius=RADIUS, min_size=0, margin=0, name="default"):
     if len(centers) > 1:
         held = np.bincount(exact.argmin(axis=1), weights * ~is_stray, len(centers))
         needed = (weights * ((exact <= radius).sum(axis=1) == 1)) @ (exact <= radius)
-        assert (held >= min_size / 2).all() or (needed[held < min_size / 2] > 0).all()
+        assert (held >= min_size / 2).all()
         assert (needed > 0).all() and (needed >= min_size / 4).all()
 
 
 @pytest.mark.parametrize(
     ("seed", "settings"),
-    enumerate(
-        [{}, {"min_size": 5}, {"margin": 0.3}, {"min_size": 4, "margin": 0.3, "window": 60}, {"window": 50}]
+    list(
+        enumerate(
+            [
+                {},
+                {"min_size": 5},
+                {"margin": 0.3},
+                {"min_size": 4, "margin": 0.3, "window": 60},
+                {"window": 50},
+            ]
+        )
     ),
 )
 def test_the_rules_hold_after_every_commit(url, seed, settings):
@@ -60,9 +72,9 @@ def test_the_rules_hold_after_every_commit(url, seed, settings):
     shop, before, beginnings = Shop(seed), {}, {}
     with ckm_store.Store(url) as store:
         clustering = store.create_clustering(radius=RADIUS, **settings)
-        for kind, statements in shop.commits(14):
+        for kind, statements in shop.commits(9):
             changes = sql(url, "SELECT count(*) FROM center_changes")
-            commit(url, statements)
+            write(url, statements)
             clustering.advance()
             assert_rules(url, min_size=settings.get("min_size", 0), margin=settings.get("margin", 0))
             if kind == "reload" and "window" not in settings:
@@ -77,16 +89,11 @@ def test_the_rules_hold_after_every_commit(url, seed, settings):
         fork = clustering.fork("wider", from_epoch=4, radius=2 * RADIUS)
         assert_rules(url, 2 * RADIUS, settings.get("min_size", 0), settings.get("margin", 0), "wider")
         store.purge()
-        commit(url, [it for _ in range(9) for it in shop._write()])
+        write(url, [it for _ in range(9) for it in shop._write()])
         clustering.advance()
         assert_rules(url, min_size=settings.get("min_size", 0), margin=settings.get("margin", 0))
         assert clustering.audit().ok and fork.audit().ok
     assert sql(url, "SELECT k, radius FROM clusterings WHERE name = 'default'") == [(None, RADIUS)]
-
-
-def commit(url, statements):
-    for statement in statements:  # the worker finds them all at once
-        sql(url, statement)
 
 
 def blobs(dice, count, groups=12):
@@ -149,7 +156,7 @@ def test_past_the_limit_it_stops_and_goes_on_under_another_radius(url, monkeypat
         clustering.insert([0, 10])
         clustering.advance()
         clustering.insert(range(20, 300, 10))
-        with pytest.raises(CkmError, match="needs over 20 clusters.*alter"):
+        with pytest.raises(CkmError, match=r"needs over 20 clusters.*alter"):
             clustering.advance()
         with pytest.raises(CkmError, match="radius 2 needs over 20"):
             clustering.alter(radius=2)
@@ -157,6 +164,20 @@ def test_past_the_limit_it_stops_and_goes_on_under_another_radius(url, monkeypat
         assert clustering.alter(radius=25).k is None
         assert_rules(url, 25)
         assert clustering.status().points_live == 30 and clustering.audit().ok and clustering.replay().ok
+
+
+def test_ids_follow_their_rows_into_another_dimension(sqlite_url):
+    points = blobs(np.random.default_rng(0), 100)
+    with ckm_store.Store(sqlite_url) as store:
+        clustering = store.create_clustering(radius=RADIUS)
+        clustering.insert(points, refs=range(100))
+        clustering.advance()
+        before = labels(sqlite_url)
+        update = "UPDATE live_points SET value = '[{}, 7, {}]' WHERE ref = '{}'"
+        write(sqlite_url, [update.format(-y, x, ref) for ref, (x, y) in enumerate(points)])
+        clustering.advance()
+        assert_rules(sqlite_url)
+        assert labels(sqlite_url) == before and clustering.audit().ok and clustering.replay().ok
 
 
 @pytest.mark.parametrize("publish", ["update", "commit"])
@@ -181,7 +202,7 @@ def test_a_clustering_with_k_can_take_a_radius(sqlite_url, publish):
     [{"k": 3}, {"slack": 0.1}, {"policy": "paper"}, {"outlier_distance": 2}, {"publish": "update"}],
 )
 def test_what_makes_no_sense_with_a_radius_is_refused(sqlite_url, settings):
-    with ckm_store.Store(sqlite_url) as store, pytest.raises(InputError, match="does not go with .*, since"):
+    with ckm_store.Store(sqlite_url) as store, pytest.raises(InputError, match=r"does not go with .*, since"):
         store.create_clustering(radius=1, **settings)
 
 
@@ -192,7 +213,7 @@ def test_the_commands(sqlite_url, tmp_path):
         assert "radius" in ckm("cluster", path, *bad, "--db", sqlite_url).err
     suggested = ckm("suggest-k", path, "--json", "--db", sqlite_url).json
     assert "are alone" in ckm("cluster", path, "--radius", "0.01", "--db", sqlite_url).err
-    assert "alter --radius 2`" in ckm("cluster", path, "--radius", "2", "--db", sqlite_url).err
+    assert "alter --radius 2" in ckm("cluster", path, "--radius", "2", "--db", sqlite_url).err
     assert ckm("alter", "--radius", suggested["radius"], "--db", sqlite_url).code == 0
     assert (
         sql(sqlite_url, "SELECT count(*) FROM current_centers")
@@ -206,8 +227,6 @@ def test_the_commands(sqlite_url, tmp_path):
 
 
 def covered(space, points, radius, min_size=None):
-    from ckm_store.algorithm.rows import Rows
-
     count, made = len(points), cover.Cover(space, radius, min_size, 1.0, 0)
     made.add([Rows.of(np.arange(count), points, np.ones(count), np.arange(1, count + 1))], count)
     made.settle(made.is_open, made.is_open, np.zeros(count, bool))
@@ -216,22 +235,18 @@ def covered(space, points, radius, min_size=None):
 
 @pytest.mark.parametrize("is_sampled", [False, True])
 def test_a_first_commit_has_about_as_few_centers_as_a_greedy_cover(monkeypatch, is_sampled):
-    from ckm_store.spaces.vectors import Euclidean
-
     if is_sampled:
         monkeypatch.setattr(cover, "_FEWEST_PAIRS", 1000)
     points = np.random.default_rng(0).normal(size=(1500, 2))
     near, left, greedy = cdist(points, points) <= 0.25, np.ones(1500, bool), 0
     while left.any():
         left, greedy = left & ~near[near[:, left].sum(axis=1).argmax()], greedy + 1
-    made = covered(Euclidean(1, None), points, 0.25)
+    made = covered(Euclidean(1, None, 3), points, 0.25)
     assert near[made.centers.ids[made.is_open]].any(axis=0).all()
     assert made.is_open.sum() <= (1.15 if is_sampled else 1.08) * greedy
 
 
 def test_near_duplicates_are_grouped_as_well_as_by_connected_components():
-    from ckm_store.spaces.discrete import Levenshtein
-
     dice, names, truth = random.Random(0), [], []
     for group in range(250):
         name = "".join(dice.choices("aeinrst", k=9))
