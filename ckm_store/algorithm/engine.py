@@ -337,8 +337,7 @@ class Engine:
         slots = np.sort(self.sketch.slots(proposed))
         self.settings = self.publisher.settings = settings
         kind = DepotReviewer if settings.is_for_depots else settings.publish and SlackReviewer
-        if settings.radius:
-            self.reviewer = RadiusReviewer.after(self.reviewer, self.publisher, self.sketch)
-        elif type(self.reviewer) is not kind:
+        kind = RadiusReviewer if settings.radius else kind
+        if type(self.reviewer) is not kind:
             self.reviewer = kind(self.publisher, self.sketch) if kind else None
         self._proposer = new_proposer(settings, self.sketch, self.sketch.ids[slots].tolist())

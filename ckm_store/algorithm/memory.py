@@ -1,6 +1,7 @@
 """An engine whose rows are kept in memory, and not in a database."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import Event, Intervention
 from ckm_store.algorithm.rows import NO_LIMIT, NOBODY, Roster, Rows
 from ckm_store.algorithm.stretch import Entries
-from ckm_store.spaces.base import Ints
+from ckm_store.spaces.base import Ints, Points
 
 _CHUNK_ROWS = 16_384
 
@@ -16,12 +17,17 @@ _CHUNK_ROWS = 16_384
 class MemoryRoster(Roster):
     """Arrays are never changed in place, so a shallow copy is a checkpoint."""
 
+    points_of: Callable[[Ints], Points] | None = (
+        None  # by id. If this is set, the roster holds no points itself
+    )
+
     def __init__(self, *, deletable: bool) -> None:
         self._parts: tuple[Rows, ...] = ()
         self._in_order, self._horizon = True, -NO_LIMIT
         self._expired: tuple[Rows, ...] | None = () if deletable else None  # they may come back
 
     def record(self, arrivals: Rows, deleted_ids: Ints, horizon: int) -> None:
+        arrivals = replace(arrivals, points=arrivals.ids) if self.points_of else arrivals
         self._parts, self._in_order = (*self._parts, arrivals), False
         self._from(horizon)
         self._horizon = horizon
@@ -39,7 +45,7 @@ class MemoryRoster(Roster):
         rows = self._from(horizon)
         live = rows[np.flatnonzero(np.isin(rows.ids, ids) & (rows.stamps >= horizon))]
         known = np.concatenate([rows.ids[rows.stamps < horizon], *(it.ids for it in self._expired or ())])
-        return live, ids[np.isin(ids, known)]
+        return self._whole(live), ids[np.isin(ids, known)]
 
     def newest(self, count: int) -> list[tuple[int, int]]:
         rows = Rows.joined([self._all(), *(self._expired or ())]).by_stamp()[-count:]
@@ -48,8 +54,15 @@ class MemoryRoster(Roster):
     def stamped(self, low: int, high: int) -> Iterator[Rows]:
         rows = self._from(low)
         first, end = rows.stamps.searchsorted([low, high]).tolist()
-        for start in range(first, end, _CHUNK_ROWS):
-            yield rows[start : min(start + _CHUNK_ROWS, end)]
+        step = _CHUNK_ROWS // (8 if self.points_of else 1)
+        for start in range(first, end, step):
+            yield self._whole(rows[start : min(start + step, end)])
+
+    def ids(self) -> Ints:
+        return self._from(-NO_LIMIT).ids
+
+    def _whole(self, rows: Rows) -> Rows:
+        return replace(rows, points=self.points_of(rows.ids)) if self.points_of and len(rows) else rows
 
     def _from(self, horizon: int) -> Rows:
         """The rows that have not expired, once the edge has fallen to here."""

@@ -91,6 +91,7 @@ def resolve_settings(
     min_size: float | None = None,
 ) -> Settings:
     """Check the settings and fill in the defaults. The metric and its scales are the space's to check."""
+    limit = _capacity(capacity)
     if radius is None:
         if min_size is not None:
             raise InputError(
@@ -100,13 +101,11 @@ def resolve_settings(
         known, revision = known_parameters(chosen, k), chosen.revision
         slack = chosen.default_slack if slack is None else slack
     else:
-        other_policy, too_often = (
-            None if policy in (POLICY_NAMES[0], RADIUS) else policy,
-            publish == "update" or None,
-        )
         _refuse_beside_radius(
-            k=k, policy=other_policy, slack=slack, outlier_distance=outlier_distance, publish=too_often
+            k=k, slack=slack, outlier_distance=outlier_distance, sites=sites, capacity=limit
         )
+        _refuse_beside_radius(policy=None if policy in (POLICY_NAMES[0], RADIUS) else policy)
+        _refuse_beside_radius(publish=publish if publish == "update" else None)
         k, policy, revision, slack, publish = 0, RADIUS, 1, 0.0, publish or "commit"
         known = {"epoch_length": _ENGINE_PARAMETERS["epoch_length"]}
         radius = outlier_distance = _length("The radius", radius)
@@ -117,7 +116,6 @@ def resolve_settings(
             f"Policy {policy} has no parameter {shown(unknown[0])}. It has {', '.join(sorted(known))}."
         )
     window_rows, window_seconds = read_window(window)
-    limit = _capacity(capacity)
     _check_depots(k, policy, publish, sites, limit)
     return Settings(
         k=k,
@@ -206,6 +204,8 @@ _NOT_BESIDE_RADIUS = {
     "policy": "the policies choose k centers",
     "slack": "a slack compares k centers with the best k",
     "outlier_distance": "the radius is the outlier distance",
+    "sites": "a row may have no site within the radius",
+    "capacity": "a cluster takes all rows within the radius",
     "publish": "centers are revised when a commit ends or on request, and not after each update",
 }
 
@@ -214,7 +214,7 @@ def _refuse_beside_radius(**given: object) -> None:
     for name, value in given.items():
         if value is not None:
             raise InputError(
-                f"{option(name, value)} does not go with {option('radius')}, since {_NOT_BESIDE_RADIUS[name]}. Leave"
+                f"{option(name, value if name in ('policy', 'publish') else None)} does not go with {option('radius')}, since {_NOT_BESIDE_RADIUS[name]}. Leave"
                 " it out, or create a clustering with no radius."
             )
 

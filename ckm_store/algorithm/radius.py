@@ -58,10 +58,8 @@ class NoProposer(Proposer):
 class RadiusReviewer(Reviewer):
     """Its state says what has yet to be looked at. The cover is no part of that: a pass over the rows restores it."""
 
-    def __init__(self, publisher: Publisher, sketch: Sketch, before: Reviewer | None) -> None:
+    def __init__(self, publisher: Publisher, sketch: Sketch) -> None:
         super().__init__(publisher, sketch)
-        if before:
-            Reviewer.restore(self, before.state())
         self._reviewed = 0  # the seq of the youngest row that the centers were settled for. 0 leaves none out
         self._wear: dict[
             int, float

@@ -27,6 +27,7 @@ from ckm_store.spaces.custom import CustomSpace
 from ckm_store.store.record.catalog import DEFAULT
 
 _PASSED_ON = ("policy", "slack", "power", "parameters", "window", "warmup", "outlier_distance")
+_USUAL_K = 8
 _KINDS = {metrics.Matrix: "matrix", metrics.Function: "objects", metrics.Borrowed: "vector"}
 
 
@@ -35,7 +36,8 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
 
     The parameters are those of `Store.create_clustering`, with `n_clusters` for k and `random_state`
     for the seed. The same rows in the same order give the service's centers, however they are batched.
-    Under `publish="commit"` each call is a commit, so there the batches do count.
+    A `radius` takes the place of `n_clusters`. With it, or under `publish="commit"`,
+    each call is a commit, so there the batches do count.
     `metric` may also be "precomputed", a function of two rows, or one of scikit-learn's names, with its
     keywords in `metric_params`. `pins` are row numbers. For the best centers of one data set, rather
     than steady ones, give `warmup="all"`.
@@ -52,7 +54,7 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
 
     def __init__(
         self,
-        n_clusters: int = 8,
+        n_clusters: int | None = _USUAL_K,
         *,
         metric: str | Callable[..., float] = "euclidean",
         policy: str = "local-search",
@@ -72,6 +74,8 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         publish: str = "update",
         margin: float = 0.0,
         max_drift: float | None = None,
+        radius: float | None = None,
+        min_size: float | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.metric = metric
@@ -91,6 +95,8 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         self.publish = publish
         self.margin = margin
         self.max_drift = max_drift
+        self.radius = radius
+        self.min_size = min_size
         self.column_weights = column_weights
 
     def fit(self, X: Any, y: object = None, sample_weight: Any = None, *, times: Any = None) -> Self:
@@ -131,6 +137,9 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         self.outliers_ = distances > (run.settings.outlier_distance or np.inf)
         self.n_changes_ = run.engine.publisher.total_changes
         self._n_features_out = len(run.slots)
+        if (reviewer := run.engine.reviewer) and (text := reviewer.warning):
+            reviewer.warning = ""
+            warnings.warn(text, stacklevel=3)
         return self
 
     def predict(self, X: Any) -> Ints:
@@ -210,12 +219,18 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
         options: dict[str, Any] = {name: getattr(self, name) for name in _PASSED_ON}
         options |= {"seed": seed, "pins": pins, "column_weights": self.column_weights}
         options |= {name: getattr(self, name) for name in PUBLISHING if getattr(self, name) is not None}
+        k = self.n_clusters
+        if self.radius is not None:  # these two can't be left out
+            k, options["publish"] = (
+                None if k == _USUAL_K else k,
+                None if self.publish == "update" else self.publish,
+            )
         if isinstance(metric, str):
             options |= {"metric": metric, "scales": self.scales, "ranges": self.ranges}
-            return Plan.of(DEFAULT, DEFAULT, self.n_clusters, to_edges(self.edges), **options), None
+            return Plan.of(DEFAULT, DEFAULT, k, to_edges(self.edges), **options), None
         if any(given is not None for given in (self.scales, self.ranges, self.edges)):
             raise InputError(f"Metric {shown(self.metric)} takes no scales, ranges or edges. Leave them out.")
-        plan = Plan.of(DEFAULT, DEFAULT, self.n_clusters, **options)
+        plan = Plan.of(DEFAULT, DEFAULT, k, **options)
         return replace(plan, settings=replace(plan.settings, metric="custom")), metric(plan.settings.power)
 
     def _values(self, X: Any, first_row: int | None, *, reset: bool = False) -> Values:

@@ -197,7 +197,9 @@ class Plan:
                     return None
                 options["sites"] = self.sites.name
             elif each.setting in PUBLISHING:
-                options[each.setting] = each.wanted or (0 if each.setting in ("margin", "min_size") else math.inf)
+                options[each.setting] = each.wanted or (
+                    0 if each.setting in ("margin", "min_size") else math.inf
+                )
             elif each.setting in self.settings.parameters:
                 options.setdefault("parameters", {})[each.setting] = each.wanted
             else:

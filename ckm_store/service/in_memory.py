@@ -73,7 +73,7 @@ class InMemory:
 
     def values_of(self, ids: Ints) -> Points:
         """Of points in the sketch."""
-        return self.kept[self._kept_ids.searchsorted(ids)]
+        return _dense(self.kept[self._kept_ids.searchsorted(ids)])
 
     def feed(self, values: Values, weights: Floats, times: Ints | None) -> tuple[Ints, Floats] | None:
         """Take all rows or none, as one commit. A row of weight 0 is passed over.
@@ -85,6 +85,10 @@ class InMemory:
         engine, slots, parsed = self.engine, self.slots, []
         run, like = MemoryRun(engine, copy(self._roster)), engine.like
         self._live, events = None, []
+        if self.settings.radius and values.ndim == 2:  # the reviewer has all points, and they may be large
+            run.roster.points_of = lambda ids: _points(
+                engine.space, _dense(self._among(values, ids)), None, 0
+            )
         # Where centers change between rows that then stick to them: each version, after how many rows it came.
         eras, first_seq = [(0, Centers.of(engine.publisher))], engine.seq
 
@@ -111,14 +115,11 @@ class InMemory:
                 run.roster.record(kept, NOBODY.ids, -NO_LIMIT)
         for changes in events + _changes(run.commit()):
             slots = _after(slots, changes)
-        snapshot = engine.snapshot()
-        self._keep(
-            values,
-            [
-                np.array(snapshot.point_ids, np.int64),
-                *(it.ids for it in run.roster.stamped(-NO_LIMIT, NO_LIMIT)),
-            ],
-        )
+        if engine.reviewer and engine.reviewer.trouble:
+            raise engine.reviewer.trouble
+        snapshot, run.roster.points_of = engine.snapshot(), None
+        ids = np.union1d(np.array(snapshot.point_ids, np.int64), run.roster.ids())
+        self._kept_ids, self.kept = ids, self._among(values, ids)
         self._snapshot, self._roster, self.slots, self._live = snapshot, run.roster, slots, engine
         self.rows += len(weights)
         if not slots:
@@ -171,17 +172,22 @@ class InMemory:
         settings = self.settings
         is_warming = engine.seq < (settings.warmup or 0)
         return (
-            settings.has_window or is_warming or policy_class(settings.policy, settings.revision).reads_rows
+            settings.has_window
+            or is_warming
+            or not settings.k
+            or policy_class(settings.policy, settings.revision).reads_rows
         )
 
-    def _keep(self, values: Values, wanted: Sequence[Ints]) -> None:
-        ids = np.sort(np.concatenate(wanted))
-        ids = ids[np.diff(ids, prepend=-1) > 0]
-        older = int(ids.searchsorted(self.rows))
-        kept = _dense(values[ids[older:] - self.rows])
-        if older:
-            kept = np.concatenate([self.values_of(ids[:older]), kept])
-        self._kept_ids, self.kept = ids, kept
+    def _among(self, values: Values, ids: Ints) -> Points:
+        """The values of some rows, which were kept or are among the new `values`."""
+        is_new = ids >= self.rows
+        found = values[ids[is_new] - self.rows]
+        found = found.toarray() if hasattr(found, "toarray") else found
+        if not is_new.all():
+            found = np.concatenate([self.kept[self._kept_ids.searchsorted(ids[~is_new])], found])
+            if (np.diff(ids) < 0).any():
+                found = found[is_new.argsort(kind="stable").argsort()]
+        return np.asarray(found)
 
 
 def _dense(values: Values) -> Points:

@@ -398,7 +398,11 @@ class Step:
         writes.restamped = (record, engine.epoch - 1) if restamps else None
         self._record(live, chain.NO_LINKS, events, writes)
         new, old = writes.settings, writes.record.settings
-        is_unsettling = new.margin != old.margin or new.capacity != old.capacity or (new.margin and new.radius != old.radius)
+        is_unsettling = (
+            new.margin != old.margin
+            or new.capacity != old.capacity
+            or (new.margin and new.radius != old.radius)
+        )
         if writes.progress.version and (
             is_unsettling
             or (new.capacity and (new != old or writes.progress.version > record.progress.version))

@@ -1,6 +1,7 @@
 """A radius in place of k, against brute force."""
 
 import json
+import pickle
 import random
 
 import numpy as np
@@ -14,6 +15,7 @@ from ckm_store import limits
 from ckm_store.algorithm import cover
 from ckm_store.algorithm.rows import Rows
 from ckm_store.errors import CkmError, InputError
+from ckm_store.estimator import ConsistentKMedoids
 from ckm_store.spaces.discrete import Levenshtein
 from ckm_store.spaces.vectors import Euclidean
 from tests.changing.checking import write
@@ -199,7 +201,14 @@ def test_a_clustering_with_k_can_take_a_radius(sqlite_url, publish):
 
 @pytest.mark.parametrize(
     "settings",
-    [{"k": 3}, {"slack": 0.1}, {"policy": "paper"}, {"outlier_distance": 2}, {"publish": "update"}],
+    [
+        {"k": 3},
+        {"slack": 0.1},
+        {"policy": "paper"},
+        {"outlier_distance": 2},
+        {"publish": "update"},
+        {"capacity": 5},
+    ],
 )
 def test_what_makes_no_sense_with_a_radius_is_refused(sqlite_url, settings):
     with ckm_store.Store(sqlite_url) as store, pytest.raises(InputError, match=r"does not go with .*, since"):
@@ -214,7 +223,8 @@ def test_the_commands(sqlite_url, tmp_path):
     suggested = ckm("suggest-k", path, "--json", "--db", sqlite_url).json
     assert "are alone" in ckm("cluster", path, "--radius", "0.01", "--db", sqlite_url).err
     assert "alter --radius 2" in ckm("cluster", path, "--radius", "2", "--db", sqlite_url).err
-    assert ckm("alter", "--radius", suggested["radius"], "--db", sqlite_url).code == 0
+    assert ckm("alter", "--radius", "3", "--db", sqlite_url).code == 0
+    assert ckm("cluster", path, "--radius", suggested["radius"], "--start-over", "--db", sqlite_url).code == 0
     assert (
         sql(sqlite_url, "SELECT count(*) FROM current_centers")
         == [(suggested["radius_clusters"],)]
@@ -224,6 +234,29 @@ def test_the_commands(sqlite_url, tmp_path):
     for command in (["status"], ["centers"], ["history"], ["audit", "--certify"], ["replay"], report):
         result = ckm(*command, "--db", sqlite_url)
         assert result.code == 0 and "None" not in result.out, (command, result)
+
+
+@pytest.mark.parametrize("window", [None, 150])
+def test_the_estimator_gives_the_services_centers(sqlite_url, window):
+    dice, settings = np.random.default_rng(0), {"radius": 4, "min_size": 3, "window": window}
+    model = ConsistentKMedoids(**settings)
+    with ckm_store.Store(sqlite_url) as store:
+        clustering = store.create_clustering(**settings)
+        for _ in range(4):
+            points = blobs(dice, 100)
+            clustering.insert(points)
+            clustering.advance()
+            model = pickle.loads(pickle.dumps(model.partial_fit(points)))
+            found = sorted(zip(model.cluster_ids_, model.medoid_indices_ + 1, strict=True))
+            assert found == [(center.cluster_id, center.point_id) for center in clustering.centers()]
+            exact = cdist(points, model.cluster_centers_)
+            assert (model.labels_ == exact.argmin(axis=1)).all() and (
+                model.outliers_ == (exact.min(axis=1) > 4)
+            ).all()
+    with pytest.warns(UserWarning, match="are alone"):
+        ConsistentKMedoids(radius=1e-6).fit(points)
+    with pytest.raises(InputError, match="does not go with"):
+        ConsistentKMedoids(3, radius=1).fit(points)
 
 
 def covered(space, points, radius, min_size=None):
