@@ -9,6 +9,7 @@ SECTIONS = (
     "reassignments",
     "reloads",
     "estimator",
+    "radius",
     "frontier",
     "turnover",
     "warmup",

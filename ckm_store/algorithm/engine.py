@@ -336,7 +336,7 @@ class Engine:
     def _configure(self, settings: Settings, proposed: Sequence[int]) -> None:
         slots = np.sort(self.sketch.slots(proposed))
         self.settings = self.publisher.settings = settings
-        kind = DepotReviewer if settings.is_for_depots else settings.publish and SlackReviewer
+        kind: Any = DepotReviewer if settings.is_for_depots else settings.publish and SlackReviewer
         kind = RadiusReviewer if settings.radius else kind
         if type(self.reviewer) is not kind:
             self.reviewer = kind(self.publisher, self.sketch) if kind else None

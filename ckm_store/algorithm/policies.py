@@ -213,8 +213,9 @@ _NOT_BESIDE_RADIUS = {
 def _refuse_beside_radius(**given: object) -> None:
     for name, value in given.items():
         if value is not None:
+            setting = option(name, value) if name in ("policy", "publish") else option(name)
             raise InputError(
-                f"{option(name, value if name in ('policy', 'publish') else None)} does not go with {option('radius')}, since {_NOT_BESIDE_RADIUS[name]}. Leave"
+                f"{setting} does not go with {option('radius')}, since {_NOT_BESIDE_RADIUS[name]}. Leave"
                 " it out, or create a clustering with no radius."
             )
 

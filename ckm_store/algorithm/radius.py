@@ -15,8 +15,8 @@ from ckm_store.algorithm.publisher import FRESH, Publisher, Revision
 from ckm_store.algorithm.reviewer import Reviewer, Standing
 from ckm_store.algorithm.rows import NOBODY, UNPINNED, LiveRows, Rows, Table, Updates
 from ckm_store.algorithm.settings import Settings
-from ckm_store.algorithm.sketch import Sketch, SketchRows
-from ckm_store.algorithm.state import Snapshot
+from ckm_store.algorithm.sketch import Sketch
+from ckm_store.algorithm.state import SketchRows, Snapshot
 from ckm_store.remedies import call, option
 from ckm_store.spaces.base import Flags, Ints
 

@@ -218,7 +218,7 @@ class ConsistentKMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Clus
             raise InputError(f"The pins are {shown(self.pins)}. Give row numbers, counted from 0.")
         options: dict[str, Any] = {name: getattr(self, name) for name in _PASSED_ON}
         options |= {"seed": seed, "pins": pins, "column_weights": self.column_weights}
-        options |= {name: getattr(self, name) for name in PUBLISHING if getattr(self, name) is not None}
+        options |= {name: getattr(self, name) for name in PUBLISHING if getattr(self, name, None) is not None}
         k = self.n_clusters
         if self.radius is not None:  # these two can't be left out
             k, options["publish"] = (

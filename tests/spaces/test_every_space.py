@@ -124,3 +124,20 @@ def test_any_text_is_read_alike_together_and_one_by_one(metric, values):
     if alone and metric != "custom":
         assert together.points.tolist() == np.concatenate(alone).tolist()
         assert np.isfinite(space.distances(together.points, together.points)).all()
+
+
+@pytest.mark.parametrize("is_large", [False, True])
+def test_indexes_find_just_what_the_matrix_has(metric, is_large, monkeypatch):
+    for name in ("_FEWEST_IN_TREE", "_FEWEST_ASKING", "_FEWEST_PAIRS") if is_large else ():
+        monkeypatch.setattr(f"ckm_store.spaces.vectors.{name}", 1)
+    space, values = space_and_values(metric)
+    points = points_of(space, values)
+    a, b = points[:100], points[np.r_[60:150, 70:80]]
+    matrix = space.distances(a, b)
+    for widest in (0, 99):  # by single precision, and by a tree
+        monkeypatch.setattr("ckm_store.spaces.vectors._WIDEST_IN_TREE", widest)
+        assert_array_equal(space.nearest(a, b), (matrix.argmin(axis=1), matrix.min(axis=1)))
+        for radius in [*np.sort(matrix[matrix > 0])[::997].tolist(), matrix.max(), 1e-30, 1e300]:
+            assert_array_equal(
+                space.within(a, b, radius), (*np.nonzero(matrix <= radius), matrix[matrix <= radius])
+            )
