@@ -14,6 +14,7 @@ from ckm_store import Clustering, Family, Store
 from ckm_store.api import DEFAULT
 from ckm_store.api.keywords import Flag
 from ckm_store.errors import InputError, shown
+from ckm_store.remedies import option
 
 from .terminal import Terminal
 
@@ -28,6 +29,7 @@ NameOrFamily = Annotated[
         "--name", metavar="NAME", help="The clustering or the family. Default: `default`, or the only one."
     ),
 ]
+Only = Annotated[str | None, Option("--name", metavar="NAME", help="Only for this clustering. Default: all.")]
 GroupBy = Annotated[
     str | None,
     Option(metavar="COLUMN", help="One clustering for each value of this column, named NAME/VALUE."),
@@ -115,9 +117,11 @@ def _option(keyword: str, annotation: Any) -> inspect.Parameter:
     typed = next(
         (it for it in (int, float, bool) if kind in (it, it | None)), list[str] if flag.repeated else str
     )
-    option = Option(*flag.names, metavar=flag.metavar, help=flag.help + " May be repeated." * flag.repeated)
+    described = Option(
+        *flag.names, metavar=flag.metavar, help=flag.help + " May be repeated." * flag.repeated
+    )
     return inspect.Parameter(
-        keyword, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[typed | None, option]
+        keyword, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[typed | None, described]
     )
 
 
@@ -126,7 +130,6 @@ def _read(keyword: str, annotation: Any, typed: Any) -> object:
     try:
         return flag.read(typed)
     except ValueError as error:
-        name = flag.names[0] if flag.names else f"--{keyword.replace('_', '-')}"
         raise InputError(
-            f"{name} {shown(' '.join(typed) if flag.repeated else typed)} can't be read. {error}"
+            f"{option(keyword)} {shown(' '.join(typed) if flag.repeated else typed)} can't be read. {error}"
         ) from None

@@ -12,13 +12,14 @@ from ckm_store.api.sources import differences
 from ckm_store.api.suggestions import UP_TO
 from ckm_store.errors import counted, shown
 
-from .options import OUT_FORMATS, File, GroupBy, Json, Name, Prefix, Stream, Sync, Where, Yes, command
+from .options import OUT_FORMATS, File, GroupBy, Json, Name, Only, Prefix, Stream, Sync, Where, Yes, command
 from .results import show_clusters, show_family
 from .terminal import print_json, print_table, say, tell
 
 app = Typer()
 
 NewName = Annotated[str, Option("--name", metavar="NAME", help="The new clustering's name.")]
+Standardize = Annotated[bool, Option("--standardize", help="Scale each column by its standard deviation.")]
 NewStream = Annotated[str, Option("--stream", metavar="S", help="The stream to cluster.")]
 
 
@@ -30,9 +31,7 @@ def cluster(
     reading: Reading,
     name: NewName = DEFAULT,
     stream: NewStream = DEFAULT,
-    standardize: Annotated[
-        bool, Option("--standardize", help="Scale each column by its standard deviation in FILE.")
-    ] = False,
+    standardize: Standardize = False,
     start_over: Annotated[
         bool,
         Option("--start-over", help="First remove the clustering of this name, and the stream's other rows."),
@@ -95,9 +94,7 @@ def suggest_k(
     up_to: Annotated[int, Option(metavar="K", help="The largest k to try.")] = UP_TO,
     name: Name = None,
     stream: Stream = None,
-    standardize: Annotated[
-        bool, Option("--standardize", help="Scale each column by its standard deviation.")
-    ] = False,
+    standardize: Standardize = False,
     as_json: Json = False,
 ) -> None:
     """Show the cost and the medoid silhouette for each k, and suggest one. Nothing is stored.
@@ -201,9 +198,7 @@ def attach(
     ] = False,
     inserts_only: Annotated[bool, Option("--inserts-only", help="Ignore updates and deletes.")] = False,
     prefix: Prefix = None,
-    standardize: Annotated[
-        bool, Option("--standardize", help="Scale each column by its standard deviation in the table.")
-    ] = False,
+    standardize: Standardize = False,
     condition: Annotated[
         str | None, Option("--where", metavar="SQL", help="Only the rows that meet this condition.")
     ] = None,
@@ -260,9 +255,7 @@ def detach(
     table: Table,
     where: Where,
     stream: Annotated[str | None, Option(metavar="S", help="Only this stream. Default: all.")] = None,
-    name: Annotated[
-        str | None, Option("--name", metavar="NAME", help="Only this clustering's stream.")
-    ] = None,
+    name: Only = None,
     as_json: Json = False,
 ) -> None:
     """Stop following a table, and leave it as it was. The points that it gave stay.

@@ -16,7 +16,7 @@ from ckm_store.api import DEFAULT_BATCH_SIZE, DEFAULT_INTERVAL, DEFAULT_MAX_SILE
 from ckm_store.api.workers import LOOPBACK
 from ckm_store.errors import InputError, OutageError, counted, plain, shown
 
-from .options import Json, Where, command
+from .options import Json, Only, Where, command
 from .terminal import (
     LogFormat,
     cell,
@@ -35,9 +35,7 @@ app = Typer()
 @command(app)
 def run(
     where: Where,
-    name: Annotated[
-        str | None, Option("--name", metavar="NAME", help="Only this clustering. Default: all.")
-    ] = None,
+    name: Only = None,
     once: Annotated[bool, Option("--once", help="Take what is there, and exit.")] = False,
     interval: Annotated[float, Option(metavar="S", help="Seconds between polls.")] = DEFAULT_INTERVAL,
     batch_size: Annotated[int, Option(metavar="N", help="Most rows per transaction.")] = DEFAULT_BATCH_SIZE,
@@ -80,9 +78,7 @@ _NO_CLUSTERING = "This database has no clustering yet. Create one with `ckm init
 @command(app)
 def status(
     where: Where,
-    name: Annotated[
-        str | None, Option("--name", metavar="NAME", help="Only this clustering or family. Default: all.")
-    ] = None,
+    name: Only = None,
     watch: Annotated[bool, Option("--watch", help="Refresh every 2 seconds, until Ctrl-C.")] = False,
     check: Annotated[
         bool, Option("--check", help="Exit 1 on an error, a missing worker, a lost trigger or missed rows.")
@@ -95,7 +91,7 @@ def status(
     ] = DEFAULT_MAX_SILENCE,
     as_json: Json = False,
 ) -> None:
-    """Show how each clustering and worker is doing.
+    """Show how each clustering and worker is doing. --name may be a family's.
 
     Example: ckm status --json
     """

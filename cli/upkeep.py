@@ -10,7 +10,7 @@ from ckm_store.api import DEFAULT_TIME_LIMIT
 from ckm_store.api.keywords import Changes, Spread
 from ckm_store.errors import InputError, counted, shown
 
-from .options import Json, Name, NameOrFamily, Prefix, Stream, Where, Yes, command
+from .options import Json, Name, NameOrFamily, Only, Prefix, Stream, Where, Yes, command
 from .terminal import brief, cell, print_json, print_table, say, tell, warn
 
 if TYPE_CHECKING:
@@ -214,10 +214,7 @@ def purge(
         bool, Option("--expired", help="Also the rows that no window holds any more.")
     ] = False,
     stream: Stream = None,
-    name: Annotated[
-        str | None,
-        Option("--name", metavar="NAME", help="Only this clustering's stream. Default: every stream."),
-    ] = None,
+    name: Only = None,
     no_vacuum: Annotated[
         bool, Option("--no-vacuum", help="Skip the vacuum, which on SQLite rewrites the whole file.")
     ] = False,
