@@ -8,6 +8,7 @@ SECTIONS = (
     "machine",
     "reassignments",
     "reloads",
+    "depots",
     "estimator",
     "radius",
     "frontier",

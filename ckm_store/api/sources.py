@@ -55,7 +55,7 @@ class Expected:
             ranges and [not isinstance(width, float) for width in ranges],
             (settings.metric_options or {}).get("reading", 1),
         )
-        return cls(target, center, bool(settings.publish))
+        return cls(target, center, bool(settings.publish) and not settings.is_for_depots)
 
     def replacing_all(self) -> "Expected":
         """Of rows that take the place of every row, and so may have another dimension."""
