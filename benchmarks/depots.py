@@ -30,7 +30,16 @@ _CASES = (
 def run(bench: Bench) -> str:
     days = [_follow(bench, *case) for case in bench.size(_CASES, _CASES[:1])]
     sizes = [row for rows in bench.size((10_000, 100_000), (500,)) for row in _scale(bench, rows)]
-    steady = ("Cities", "k", "Weights", "Arrivals", "Mean cost ÷ peer's", "Worst", "Reassigned", "By the peer")
+    steady = (
+        "Cities",
+        "k",
+        "Weights",
+        "Arrivals",
+        "Mean cost ÷ peer's",
+        "Worst",
+        "Reassigned",
+        "By the peer",
+    )
     speed = ("Rows", "Method", "First solve, s", "Next day, s", "Peak MB", "Cost ÷ ckm's")
     return paragraphs(table(steady, days), table(speed, sizes))
 
@@ -50,7 +59,9 @@ def _days(cities: Floats, count: int, spreads: bool) -> Iterator[Ints]:
     later = later[cities[later, 1].argsort()] if spreads else later
     for day in range(count + 1):
         yield live
-        live = np.append(np.delete(live, random.choice(len(live), step // 2, False)), later[day * step :][:step])
+        live = np.append(
+            np.delete(live, random.choice(len(live), step // 2, False)), later[day * step :][:step]
+        )
 
 
 def _follow(bench: Bench, name: str, k: int, is_weighted: bool, spreads: bool) -> tuple[object, ...]:
@@ -61,7 +72,9 @@ def _follow(bench: Bench, name: str, k: int, is_weighted: bool, spreads: bool) -
     with Store(bench.database()) as store:
         for live in _days(cities, bench.size(40, 2), spreads):
             if not len(known):
-                clustering = store.create_clustering(k=k, metric="haversine", capacity="110%", warmup=len(live))
+                clustering = store.create_clustering(
+                    k=k, metric="haversine", capacity="110%", warmup=len(live)
+                )
             new = np.setdiff1d(live, known)
             clustering.delete(np.setdiff1d(known, live).tolist())
             clustering.insert(places[new], weights=weights[new], refs=new.tolist())
@@ -85,7 +98,9 @@ def _follow(bench: Bench, name: str, k: int, is_weighted: bool, spreads: bool) -
     return name, k, *kinds, cost_ratio(np.mean(ratios[1:])), cost_ratio(max(ratios)), *moved.tolist()
 
 
-def _solve(between: Floats, weights: Floats, live: Ints, centers: Ints, limit: float) -> tuple[Ints, Ints, float]:
+def _solve(
+    between: Floats, weights: Floats, live: Ints, centers: Ints, limit: float
+) -> tuple[Ints, Ints, float]:
     """The cheapest assignment and then each cluster's medoid, in turn. It may split a row, which ckm may not."""
     from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
@@ -145,5 +160,7 @@ def _peer(k: int):
     while True:
         points = yield lambda: model.inertia_  # noqa: B023
         start = "k-means++" if model is None else model.cluster_centers_
-        model = KMeansConstrained(k, size_max=int(_SHARE * len(points) / k), init=start, n_init=1, random_state=0)
+        model = KMeansConstrained(
+            k, size_max=int(_SHARE * len(points) / k), init=start, n_init=1, random_state=0
+        )
         model.fit(points)

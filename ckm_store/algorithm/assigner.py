@@ -14,6 +14,7 @@ from ckm_store.algorithm.sketch import Mask, Sketch
 from ckm_store.spaces.base import Floats, Ints, Points, Space
 
 _TOLL = 20.0  # times the slack: what reassigning a row must save, in rows of mean cost
+_SHARE_OF_TOLL = 0.25
 
 
 def staying(own: Floats, least: Floats, margin: float) -> Mask:
@@ -96,32 +97,24 @@ def fitted(
 ) -> tuple[Ints, Floats]:
     """All live rows' cluster ids and distances under the capacity, given those that they `had` at version `since`.
 
-    `distances` is from each row to each center. Reassigning a row costs a toll, unless it would have happened
-    with no capacity too: the row or its center has moved, or it goes to a center that has.
+    `distances` is from each row to each center. Reassigning a row costs a toll. That is lower where the row or
+    either center has just moved, and nothing there if the limit is no bar to giving every row its nearest center.
     """
-    settings, cluster_ids, everyone = (
-        publisher.settings,
-        Centers.of(publisher).cluster_ids,
-        np.arange(len(weights)),
-    )
+    settings, cluster_ids, count = publisher.settings, Centers.of(publisher).cluster_ids, len(weights)
+    weight = total(weights, np.ones(count))
+    demand = transport.Demand.of(weights, settings.limit(weight), len(cluster_ids))
     housed = np.flatnonzero(np.isin(had[0], cluster_ids))
     homes = cluster_ids.searchsorted(had[0][housed])
     own, costs = distances[housed, homes], sketch.priced(distances.copy())
-    mean_cost, tolls = total(weights, costs.min(axis=1)) / len(weights), np.zeros(len(weights))
-    floor = (
-        1e-6 * total(weights, np.ones(len(weights))) / len(weights)
-    )  # lest a toll for each unit dwarf all costs
-    tolls[housed] = (
-        (own == had[1][housed]) * _TOLL * settings.slack * mean_cost / np.maximum(weights[housed], floor)
-    )
+    nearest = transport.loads(costs.argmin(axis=1), demand.amounts, len(cluster_ids))
+    share = _SHARE_OF_TOLL if nearest.max() > demand.limits.min() else 0.0
+    toll, tolls = _TOLL * settings.slack * total(weights, costs.min(axis=1)) / count, np.zeros(count)
+    tolls[housed] = toll / np.maximum(weights[housed], 1e-6 * weight / count)  # for each unit, within reason
+    lower = share * tolls
+    tolls[housed] *= np.where(own == had[1][housed], 1.0, share)
     for place, center in enumerate(publisher.centers):
-        costs[:, place] += tolls * (center.since_version <= since)
+        costs[:, place] += tolls if center.since_version <= since else lower
     margin = publisher.margin * (publisher.margin_share if since < publisher.version else 1.0)
     costs[housed, homes] = sketch.priced(np.maximum(own - margin, 0.0))
-    limit = settings.limit(total(weights, np.ones(len(weights))))
-    places = transport.assign(
-        costs,
-        transport.Demand.of(weights, limit, len(cluster_ids)),
-        homes if len(housed) == len(weights) else None,
-    )
-    return cluster_ids[places], distances[everyone, places]
+    places = transport.assign(costs, demand, homes if len(housed) == count else None)
+    return cluster_ids[places], distances[np.arange(count), places]

@@ -141,7 +141,7 @@ class _SitedSeating(Seating):
         if fixed:  # a juror pays no more than its nearest pinned center costs it
             costs = np.minimum(costs, costs[:fixed].min(axis=0))
         found = []
-        for start in starts:
+        for start in filter(None, starts):
             free = np.setdiff1d(self._places(start), np.arange(fixed))[: self._k - fixed]
             if len(free := fill_greedily(costs, weights, free, self._k - fixed)):
                 centers, cost = swap_search(costs, weights, free, 1e-6)
@@ -182,12 +182,11 @@ class _CapacitatedSeating(_SitedSeating):
     def search(self, starts: list[Rows], is_thorough: bool) -> None:
         best, centers, _ = starts
         if is_thorough:
-            super().search(starts, is_thorough=False)
+            super().search(starts[2:], is_thorough=False)
         # A center that has left the pool is made up for from the published ones, and then from the policy's.
         siting, rest = self._siting, Rows.joined(starts[1:])
-        choices = [
-            siting.judge(self._filled(it, rest)) for it in (best, centers, self.draft)[: 2 + is_thorough]
-        ]
+        known = [it for it in (best, centers, self.draft) if it] or [rest]
+        choices = [siting.judge(self._filled(it, rest)) for it in known]
         choice = siting.descend(min(choices, key=lambda it: it.cost))
         places = siting.best(choice, self._publisher.settings.seed) if is_thorough else choice.centers
         self.draft = self._pool[np.sort(places)]

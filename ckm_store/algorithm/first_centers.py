@@ -187,14 +187,16 @@ def _blocks(groups: Ints) -> Iterator[tuple[int, Ints]]:
 _MEDOID_STEPS = 3
 
 
-def solve_for_all(summary: Summary, damper: LiveDamper, seed: int, seq: int, live_rows: LiveRows) -> None:
-    """Publish the best centers that can be found for the live rows, and sketch those rows."""
+def solve_for_all(
+    summary: Summary, damper: LiveDamper, seed: int, seq: int, live_rows: LiveRows, is_hint: bool
+) -> None:
+    """Publish the best centers that can be found for the live rows, and sketch those rows. A hint may be rough."""
     sketch = summary.sketch
     summary.rebuild(damper.pinned, damper.pinned, seq, live_rows, True)
     damper.publish(damper.completed(np.empty(0, np.int64)))
     pinned = damper.pinned
     free = np.setdiff1d(damper.slots, pinned)
-    if not len(free):
+    if not len(free) or is_hint:
         return
     costs = sketch.all_costs()
     if len(pinned):  # a client pays no more than its nearest pinned row costs it

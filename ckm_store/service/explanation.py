@@ -127,7 +127,7 @@ def _why_not_nearest(
     if gain <= (margin := record.progress.margin):
         return f"A row keeps its cluster until that is more than the margin, which is now {margin:.4g}."
     if loads:
-        return "It was full when the row was placed, and the saving is too small to reassign the row now."
+        return "It has room now, but under a capacity a row is reassigned only for a larger saving."
     return _lagging()
 
 

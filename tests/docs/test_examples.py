@@ -39,6 +39,13 @@ def _workshop(tmp_path_factory):
     assert ckm("demo", "--db", db).code == 0
     rows = "".join(f"place {n},{x / 2:.3f},{y}\n" for n, (x, y) in enumerate(growing_blobs(200)))
     (folder / "places.csv").write_text(f"name,latitude,longitude\n{rows}")
+    orders = "".join(
+        f"order {n},{x / 2:.3f},{y},{1 + n % 3}\n" for n, (x, y) in enumerate(growing_blobs(200))
+    )
+    (folder / "orders.csv").write_text(f"name,latitude,longitude,pallets\n{orders}")
+    yards = "".join(f"yard {n},{5 + n % 5 * 10},{10 + n // 5 * 25}\n" for n in range(20))
+    for name in ("yards.csv", "sites.csv"):
+        (folder / name).write_text(f"name,latitude,longitude\n{yards}")
     for target in (db, str(folder / "app.db")):
         sql(target, "CREATE TABLE shops (id INTEGER PRIMARY KEY, latitude REAL, longitude REAL)")
         sql(target, "INSERT INTO shops VALUES (7, 48.85, 2.35)")
