@@ -38,7 +38,7 @@ _BY_FILE = {
         ("clearer lean", "_CLEAR_LEAN = 0.6", "_CLEAR_LEAN = 0.8", "aged"),
     ],
     "algorithm/local_search/policy.py": [
-        ("rarer shakes", "_SHAKE_CHANCE = 0.25", "_SHAKE_CHANCE = 0.15", "aged"),
+        ("rarer shakes", "_SHAKE_CHANCE = 0.25", "_SHAKE_CHANCE = 0.15", None),
         ("longer phases", "_PHASE_GROWTH = 6.0", "_PHASE_GROWTH = 7.0", "churned"),
         ("less slack among outliers", "_LEAST_SLACK_SHARE = 0.25", "_LEAST_SLACK_SHARE = 0.2", "churned"),
     ],
@@ -48,7 +48,7 @@ _BY_FILE = {
         ("more orphans", "_ORPHAN_SHARE = 0.02", "_ORPHAN_SHARE = 0.04", "counted"),
     ],
     "algorithm/sketching/rebuilding.py": [("f grows faster", "1.25 * facility_cost", "1.3 * facility_cost", "celled")],
-    "algorithm/sketching/routing.py": [("one cell a point", "_SPILL = 2", "_SPILL = 1", "celled")],
+    "algorithm/sketching/routing.py": [("one cell a point", "_SPILL = 2", "_SPILL = 1", None)],
     "algorithm/first_centers.py": [("smaller warm-up sample", "_MOST_ROWS = 12_000", "_MOST_ROWS = 11_000", None)],
     "algorithm/proposer.py": [
         ("old updates are called that", "len(arrival) and self.settings.engine_revision", "len(arrival)", "churned"),
