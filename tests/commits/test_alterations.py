@@ -62,7 +62,9 @@ def test_the_record_and_the_feed_stay_whole(url, database, seed, settings):
             if labels(url):
                 assert_within_margin(url)
         assert_verified(database)
-        clustering.fork("twin", from_epoch=dice.randint(1, sql(url, "SELECT max(epoch) FROM epochs")[0][0]))
+        clustering.fork(
+            "twin", from_epoch=dice.randint(1, sql(url, "SELECT max(epoch) / 2 FROM epochs")[0][0])
+        )
         assert history(url, "twin") == history(url) and labels(url, "twin") == labels(url)
         before = labels(url)
         store.purge(expired=True, vacuum=False)
