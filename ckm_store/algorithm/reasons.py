@@ -52,6 +52,19 @@ ROWS_LEFT = "a row has left"
 NOT_COVERED = "there are pins, or the distance is no metric"
 
 _WORDING = {
+    FIRST_POINT: "the first row arrived",
+    ROWS_CHANGED: "the rows had changed so much that other centers served them better",
+    SKETCH_FULL: "ckm summarized the rows afresh, since its summary was full",
+    SUMMARY_FULL: "ckm summarized the rows afresh, since its summary was full",
+    COST_GREW: "the rows had spread, and cost six times as much",
+    COST_FELL: "the rows had come to cost a sixth as much",
+    NEW_PHASE: "the rows had changed so much that the centers were chosen afresh",
+    SOLVED_FOR_INSERTION: "the centers were chosen afresh for a new row",
+    SOLVED_FOR_LOSS: "the centers were chosen afresh, since rows had left",
+    MADE_ROOM: "centers that saved little were closed, to make room for new rows",
+    OPENED_INSERTION: "a new row became a center for the time being",
+    SWAPPED: "centers were swapped for better ones",
+    SOLVED_AFTER_LEAP: "the cost leapt, so the centers were chosen afresh",
     POLICY_STARTED: "the rows came to need more than k centers",
     FEW_POINTS: "there were so few distinct rows that each became a center",
     WARMED_UP: "the warm-up ended, and the first centers were chosen",
@@ -69,4 +82,7 @@ _WORDING = {
 
 def worded(code: str) -> str:
     """A clause for people. A code that says enough by itself is returned as it is."""
-    return _WORDING.get(code, code)
+    starts = (
+        words for key, words in _WORDING.items() if "{" in key and code.startswith(key.partition("{")[0])
+    )
+    return _WORDING.get(code) or next(starts, code)

@@ -9,6 +9,7 @@ from datetime import datetime
 from functools import cache
 from itertools import chain, groupby, islice, repeat
 from operator import itemgetter
+from pathlib import PurePath
 from typing import IO, TYPE_CHECKING, Any
 
 import orjson
@@ -332,4 +333,11 @@ def _finish(
     database: Database, connection: sa.Connection, stream: str, staged: Staged, names: Sequence[str] | None
 ) -> None:
     point_rows.note_load(database, connection, stream, staged.digest)
-    point_rows.remember(database, connection, stream, names)
+    origin = {}
+    if source := staged.source:
+        table, weight = source.table, source.choice.weight
+        origin = {
+            "source": PurePath(table.source.name).name,
+            "weight": "" if weight is None else table.names[weight],
+        }
+    point_rows.remember(database, connection, stream, names, **origin)

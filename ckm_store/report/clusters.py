@@ -1,13 +1,13 @@
 """What the clusters are: their totals and nearest members, a picture of the live rows, and a profile."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 import numpy as np
 
 from ckm_store.report import profile, sampling
 from ckm_store.report.picture import column_titles, flatten, from_distances
-from ckm_store.report.sampling import REF_CHARS, Census, Source, label
+from ckm_store.report.sampling import REF_CHARS, Census, Counted, Source, label
 from ckm_store.service import engines
 from ckm_store.spaces.mixed import Cell, category_name
 from ckm_store.spaces.registry import cells_of
@@ -20,29 +20,37 @@ _SHOWN_COLUMNS = 30
 MAX_CELLS = 20_000  # in the profile's table, which at a large k has room for fewer columns
 
 
-def describe(source: Source, summaries: Sequence[Summary]) -> dict[str, Any]:
-    counted = sampling.census(source, len(summaries))
-    examples = [row.point_id for it in summaries for row in it.examples]
-    gone = source.deleted([it.point_id for it in summaries] + examples)
+def describe(source: Source, summaries: Sequence[Summary], counted: Census) -> dict[str, Any]:
+    kept = source.labels([row.point_id for it in summaries for row in (it, *it.examples)])
     largest_first = sorted(summaries, key=lambda it: -it.weight)
+    furthest = zip(counted.furthest, source.read(counted.furthest["id"].tolist()), strict=True)
     return {
         "rows": counted.rows,
         "weighted": counted.weighted,
-        "shown": [_cluster(source, it, gone) for it in largest_first],
-        "furthest": _furthest(source, counted) if summaries else [],
+        "heaviest": len(counted.heaviest),
+        "shown": [_cluster(source, it, kept) for it in largest_first],
+        "furthest": [
+            {
+                "cluster_id": int(it["cluster"]),
+                "distance": float(it["distance"]),
+                **_row(source, row[1], row[3]),
+            }
+            for it, row in furthest
+        ],
+        "listed": _listed(source, counted),
         **_picture(source, counted, largest_first),
         **(_profile(source, counted) if summaries else {}),
     }
 
 
-def _cluster(source: Source, summary: Summary, gone: set[int]) -> dict[str, Any]:
+def _cluster(source: Source, summary: Summary, kept: Container[int]) -> dict[str, Any]:
     center = _row(source, summary.value, summary.ref)
-    kept = (_row(source, it.value, it.ref) for it in summary.examples if it.point_id not in gone)
-    distinct = {(it["value"], it["ref"]): it for it in kept if it != center}
+    rows = (_row(source, it.value, it.ref) for it in summary.examples if it.point_id in kept)
+    distinct = {(it["value"], it["ref"]): it for it in rows if it != center}
     totals = ("cluster_id", "size", "weight", "share", "mean_distance", "radius", "outliers")
     return {
         **{name: getattr(summary, name) for name in totals},
-        "center": None if summary.point_id in gone else center,
+        "center": center if summary.point_id in kept else None,
         "pinned": summary.ref in source.record.settings.pins,
         "examples": list(distinct.values())[:EXAMPLES],
     }
@@ -74,39 +82,41 @@ def _cell_text(cell: Cell) -> str:
     return f"{cell:.7g}" if isinstance(cell, float) and abs(cell) < 1e6 else label(category_name(cell), 30)
 
 
-def _furthest(source: Source, counted: Census) -> list[dict[str, Any]]:
-    rows = source.read([point_id for point_id, _, _ in counted.furthest])
-    return [
-        {"cluster_id": cluster_id, "distance": distance, **_row(source, row[1], row[3])}
-        for (_, cluster_id, distance), row in zip(counted.furthest, rows, strict=True)
-    ]
+def _listed(source: Source, counted: Census) -> dict[str, Any]:
+    """A row goes by its ref, or else by its value."""
+    texts = source.texts(counted.listed["id"].tolist())
+    names = [ref or value for ref, value in zip(texts["ref"], texts["value"], strict=True)]
+    return {"name": names, "hasRefs": any(texts["ref"]), **_facts(source, counted, counted.listed)}
+
+
+def _facts(source: Source, counted: Census, rows: Counted) -> dict[str, Any]:
+    """As stored, since a row need not be in the nearest cluster."""
+    return {
+        "cluster": rows["cluster"].tolist(),
+        "distance": [float(f"{it:.4g}") for it in rows["distance"].tolist()],
+        "outliers": np.flatnonzero(
+            rows["distance"] > (source.record.settings.outlier_distance or np.inf)
+        ).tolist(),
+        "weight": [float(f"{it:.9g}") for it in rows["weight"].tolist()] if counted.weighted else None,
+    }
 
 
 def _picture(source: Source, counted: Census, summaries: Sequence[Summary]) -> dict[str, Any]:
     """Strings, sets and the like get none: two dimensions would say nothing of them."""
     space, settings = source.space, source.record.settings
     center_rows = [(it.point_id, it.value, 1.0) for it in summaries]
-    probe = center_rows[:1] or source.read(counted.drawn[:1].tolist())
+    probe = center_rows[:1] or source.read(counted.drawn["id"][:1].tolist())
     if not counted.rows or cells_of(settings.metric, probe[0][1]) is None:
         return {"picture": None}
     centers = engines.accepted_before(space, center_rows).points
-    sample = sampling.measure(source, counted.drawn.tolist(), centers, [range(len(centers))])
+    sample = sampling.measure(source, counted.drawn["id"].tolist(), centers, [])
     points = sampling.joined(sample, centers)
     if (coordinates := space.coordinates(points)) is None:
         picture = from_distances(space, points, len(sample))
     else:
         picture = flatten(coordinates, settings, len(sample), source.names)
-    return {
-        "picture": picture,
-        "points": {
-            "value": sample.values,
-            "ref": sample.refs,
-            "nearest": sample.nearest[0].tolist(),
-            "distance": [float(f"{it:.4g}") for it in sample.distances[0].tolist()],
-            "outliers": np.flatnonzero(sample.distances[0] > (settings.outlier_distance or np.inf)).tolist(),
-            "weight": sample.weights.tolist() if counted.weighted else None,
-        },
-    }
+    drawn = counted.drawn[: len(sample)]
+    return {"picture": picture, "points": source.texts(drawn["id"].tolist()) | _facts(source, counted, drawn)}
 
 
 def _profile(source: Source, counted: Census) -> dict[str, Any]:

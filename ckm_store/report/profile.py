@@ -72,7 +72,7 @@ def profiles(source: Source) -> list[Profile]:
 
 
 def measure(source: Source, counted: Census) -> Measured:
-    settings, ids = source.record.settings, counted.profiled.tolist()
+    settings, ids = source.record.settings, counted.profiled["id"].tolist()
     if not ids:
         return Measured(0, [], None)
     metric = settings.metric
@@ -83,7 +83,7 @@ def measure(source: Source, counted: Census) -> Measured:
     for rows in within_budget(source, ids):
         cells += [cells_of(metric, row[1]) or [None] * width for row in rows] if width else []
         terms += [_items(row[1]) if metric == "jaccard" else _words(row[3] or "") for row in rows]
-    clusters, weights = counted.profiled_clusters[: len(terms)], counted.stands_for[: len(terms)]
+    clusters, weights = counted.profiled["cluster"][: len(terms)], counted.stands_for[: len(terms)]
     members = {int(cluster): np.flatnonzero(clusters == cluster) for cluster in np.unique(clusters)}
     ranges = (settings.metric_options or {}).get("ranges") or [1] * width
     columns = []

@@ -26,13 +26,16 @@ _BUDGET_CHARS = 50_000_000
 _FIRST_BLOCK, _LARGEST_BLOCK = 8, 512
 MAX_DRAWN = 4_000
 MAX_PROFILED = 20_000  # over all clusters
+MAX_LISTED = 50_000  # for the search and the lists of members
 MAX_FURTHEST = 12
 _FEWEST_PROFILED = 30  # of each cluster
 _DRAWN_OUTLIERS = 200
 
 _ROW = np.dtype(
-    [("id", np.int64), ("cluster", np.int64), ("distance", float), ("weight", float), ("luck", float)]
+    {"names": ["seq", "id", "cluster", "distance", "weight", "luck"], "formats": ["i8"] * 3 + ["f8"] * 3}
 )
+
+Counted = np.ndarray[Any, Any]
 
 
 @dataclass(frozen=True)
@@ -53,8 +56,18 @@ class Source:
     def read(self, ids: Sequence[int]) -> list[PointRow]:
         return point_rows.read_points(self.database, self.connection, ids)
 
-    def deleted(self, ids: Sequence[int]) -> set[int]:
-        return live_rows.deleted(self.database, self.connection, ids)
+    def labels(self, ids: Sequence[int]) -> dict[int, tuple[str, str]]:
+        """Values and refs. A page gets passed around, so it does not quote a row that was deleted."""
+        found = point_rows.labels(self.database, self.connection, ids, REF_CHARS + 1)
+        return {key: (label(value), label(ref, REF_CHARS)) for key, (value, ref) in found.items()}
+
+    def texts(self, ids: Sequence[int]) -> dict[str, list[str | None]]:
+        """The same by column, with None for a deleted row."""
+        found = self.labels(ids)
+        return {
+            name: [found.get(it, (None, None))[place] for it in ids]
+            for place, name in enumerate(("value", "ref"))
+        }
 
 
 def spread(count: int, limit: int) -> list[int]:
@@ -101,20 +114,17 @@ def within_budget(source: Source, ids: Sequence[int]) -> Iterator[list[PointRow]
 class Sample:
     """Points, each measured against every center set."""
 
-    values: list[str]
-    refs: list[str]
     points: Points
     weights: Floats
     nearest: Ints  # a row for each center set, and a column for each point; -1 if the set is empty
     distances: Floats  # likewise, with 0
 
     def __len__(self) -> int:
-        return len(self.values)
+        return len(self.weights)
 
     def by(self, order: Ints) -> "Sample":
-        values, refs = ([texts[index] for index in order] for texts in (self.values, self.refs))
         measured = self.nearest[:, order], self.distances[:, order]
-        return Sample(values, refs, self.points[order], self.weights[order], *measured)
+        return Sample(self.points[order], self.weights[order], *measured)
 
 
 def measure(
@@ -122,13 +132,15 @@ def measure(
 ) -> Sample:
     """The first of `ids` that are within the budgets. A center set indexes `centers`."""
     space = source.space
-    values: list[str] = []
-    refs: list[str] = []
     points, weights = [], [np.empty(0)]
     nearest, distances = [np.empty((len(center_sets), 0), np.int64)], [np.empty((len(center_sets), 0))]
     for rows in within_budget(source, ids):
         batch = engines.accepted_before(space, rows, centers)
-        block = space.distances(centers, batch.points) if len(centers) else np.empty((0, len(rows)))
+        block = (
+            space.distances(centers, batch.points)
+            if len(centers) and center_sets
+            else np.empty((0, len(rows)))
+        )
         nearest.append(np.full((len(center_sets), len(rows)), -1))
         distances.append(np.zeros((len(center_sets), len(rows))))
         for number, each in enumerate(center_sets):
@@ -136,10 +148,8 @@ def measure(
                 nearest[-1][number], distances[-1][number] = part.argmin(axis=0), part.min(axis=0)
         points.append(batch.points)
         weights.append(batch.weights)
-        values += [label(row[1]) for row in rows]
-        refs += [label(row[3], REF_CHARS) for row in rows]
     joined = np.concatenate(points or [centers[:0]]), np.concatenate(weights)
-    return Sample(values, refs, *joined, np.hstack(nearest), np.hstack(distances))
+    return Sample(*joined, np.hstack(nearest), np.hstack(distances))
 
 
 def joined(sample: Sample, centers: Points) -> Points:
@@ -149,13 +159,16 @@ def joined(sample: Sample, centers: Points) -> Points:
 
 @dataclass(frozen=True)
 class Census:
+    """Some of the live rows, as arrays of `_ROW`."""
+
     rows: int
     weighted: bool  # whether any weight is not 1
-    drawn: Ints  # point ids in random order, as are the profiled
-    profiled: Ints
-    profiled_clusters: Ints
+    heaviest: Counted
+    drawn: Counted  # those, and then others in random order
+    listed: Counted  # the first of each cluster, by falling weight and then by distance
+    profiled: Counted  # in random order
     stands_for: Floats  # the weight that each profiled row represents
-    furthest: list[tuple[int, int, float]]  # point id, cluster id and distance
+    furthest: Counted
 
 
 def census(source: Source, clusters: int) -> Census:
@@ -164,37 +177,48 @@ def census(source: Source, clusters: int) -> Census:
     Each cluster gets a priority sample (Duffield, Lund and Thorup): its rows of highest weight ÷ luck.
     """
     random = np.random.default_rng(0)
-    each = max(_FEWEST_PROFILED, MAX_PROFILED // max(1, clusters))
-    members = heavy = any_rows = far = np.empty(0, _ROW)
+    each, listed_each = max(_FEWEST_PROFILED, MAX_PROFILED // max(1, clusters)), MAX_LISTED
+    members = listed = heaviest = any_rows = far = np.empty(0, _ROW)
     count, weighted = 0, False
     for chunk in live_rows.assigned(source.database, source.connection, source.record):
-        rows = np.empty(len(chunk), _ROW)
-        _, rows["id"], rows["cluster"], rows["distance"], rows["weight"] = zip(*chunk, strict=True)
+        rows = np.array([(*row, 0.0) for row in chunk], _ROW)
         rows["luck"] = 1 - random.random(len(rows))
         count, weighted = count + len(rows), weighted or bool((rows["weight"] != 1).any())
-        members = np.append(members, rows)
-        members = members[_places(members) <= each]  # and one more, whose priority is the threshold
-        heavy, any_rows, far = (np.append(kept, rows) for kept in (heavy, any_rows, far))
-        heavy = heavy[(heavy["luck"] / heavy["weight"]).argsort()[: MAX_DRAWN // 2]]
+        members, listed, heaviest, any_rows, far = (
+            np.append(kept, rows) for kept in (members, listed, heaviest, any_rows, far)
+        )
+        members = members[_by_priority(members) <= each]  # and one more, whose priority is the threshold
+        places = _places(listed, listed["distance"], -listed["weight"])
+        listed_each = min([listed_each, *np.sort(places)[MAX_LISTED : MAX_LISTED + 1].tolist()])
+        listed = listed[places < listed_each]
+        heaviest = heaviest[np.lexsort((heaviest["luck"], -heaviest["weight"]))[: MAX_DRAWN // 2]]
         any_rows = any_rows[any_rows["luck"].argsort()[:MAX_DRAWN]]
         far = far[(-far["distance"]).argsort(kind="stable")[:_DRAWN_OUTLIERS]]
 
-    places = _places(members)
+    places, heaviest = _by_priority(members), heaviest[: len(heaviest) * weighted]
     thresholds = {row["cluster"]: row["weight"] / row["luck"] for row in members[places == each]}
     outliers = far[far["distance"] > (source.record.settings.outlier_distance or np.inf)]
     # So that a small cluster shows too, and a light region beside the heavy ones.
-    wanted = np.concatenate([members[places < 3], outliers, heavy, any_rows])["id"]
-    drawn = np.array(list(dict.fromkeys(wanted.tolist()))[:MAX_DRAWN], np.int64)
+    wanted = np.concatenate([heaviest, outliers, members[places < 3], any_rows])
+    drawn = wanted[np.sort(np.unique(wanted["id"], return_index=True)[1])[:MAX_DRAWN]]
+    drawn = np.append(heaviest, random.permutation(drawn[len(heaviest) :]))
+    listed = listed[np.lexsort((listed["distance"], -listed["weight"]))]
     members = random.permutation(members[places < each])
-    floors = [thresholds.get(cluster, 0.0) for cluster in members["cluster"].tolist()]
-    furthest = far[far["distance"] > 0][:MAX_FURTHEST][["id", "cluster", "distance"]].tolist()
-    profiled = members["id"], members["cluster"], np.maximum(members["weight"], floors)
-    return Census(count, weighted, random.permutation(drawn), *profiled, furthest)
+    stands_for = np.maximum(
+        members["weight"], [thresholds.get(it, 0.0) for it in members["cluster"].tolist()]
+    )
+    return Census(
+        count, weighted, heaviest, drawn, listed, members, stands_for, far[far["distance"] > 0][:MAX_FURTHEST]
+    )
 
 
-def _places(rows: np.ndarray[Any, Any]) -> Ints:
-    """Each row's place in its cluster, from 0, by falling priority."""
-    order = np.lexsort((rows["luck"] / rows["weight"], rows["cluster"]))
+def _by_priority(rows: Counted) -> Ints:
+    return _places(rows, rows["luck"] / rows["weight"])
+
+
+def _places(rows: Counted, *keys: Floats) -> Ints:
+    """Each row's place in its cluster, from 0, by the last key and then by the others."""
+    order = np.lexsort((*keys, rows["cluster"]))
     clusters, places = rows["cluster"][order], np.empty(len(rows), np.int64)
     places[order] = np.arange(len(rows)) - clusters.searchsorted(clusters)
     return places

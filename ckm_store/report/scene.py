@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from ckm_store.algorithm.cost import powered
+from ckm_store.algorithm.reasons import worded
 from ckm_store.algorithm.window import Window
 from ckm_store.errors import DamageError, shown
 from ckm_store.remedies import call
@@ -32,8 +33,13 @@ Frame = dict[str, Any]
 _MOST_TIMES = 4  # the sample grows by up to this factor when only some of the rows are live at once
 
 
-def scene(source: Source, runs: Sequence[Record], version_seqs: Sequence[int]) -> dict[str, Any]:
-    """`runs` are a clustering and perhaps its parent, each with a version. Frames start at `version_seqs`."""
+def scene(
+    source: Source, runs: Sequence[Record], version_seqs: Sequence[int], heaviest: Sequence[int]
+) -> dict[str, Any]:
+    """`runs` are a clustering and perhaps its parent, each with a version.
+
+    Frames start at `version_seqs`, and the rows with the seqs `heaviest` are drawn besides the sample.
+    """
     settings, space = source.record.settings, source.space
     frames, erased = _frames(source, runs, version_seqs)
     views = [view for frame in frames for view in frame["views"]]
@@ -41,30 +47,29 @@ def scene(source: Source, runs: Sequence[Record], version_seqs: Sequence[int]) -
     index_of = {point_id: index for index, point_id in enumerate(center_ids)}
     for view in views:
         view["centers"] = [index_of[point_id] for point_id in view["centers"]]
-    center_rows = source.read(center_ids)
-    centers = engines.accepted_before(space, center_rows).points
+    centers = engines.accepted_before(space, source.read(center_ids)).points
 
-    drawn = _draw(source, MAX_POINTS)
+    drawn = _draw(source, MAX_POINTS, heaviest)
     sample = sampling.measure(source, drawn.ids.tolist(), centers, [it["centers"] for it in views])
     order = drawn.arrived[: len(sample)].argsort()
     sample, rows = sample.by(order), drawn.by(order)
     capped = np.minimum(sample.distances, settings.outlier_distance or np.inf)
     costs = powered(capped, settings.power) * sample.weights
     stops = sampling.spread(source.record.progress.seq, _COST_STOPS)
-    for view, (frame, run), nearest, cost in zip(
-        views, product(frames, runs), sample.nearest, costs, strict=True
+    for view, (frame, run), nearest, distances, cost in zip(
+        views, product(frames, runs), sample.nearest, sample.distances, costs, strict=True
     ):
         first, last = frame["seq"], min(frame["until"], run.progress.seq)
-        view["nearest"] = nearest[rows.live_at(frame["until"])].tolist()
+        live = rows.live_at(frame["until"])
+        view["nearest"] = nearest[live].tolist()
+        view["outliers"] = np.flatnonzero(
+            live & (distances > (run.settings.outlier_distance or np.inf))
+        ).tolist()
         within = sorted(stop for stop in {first, last, *stops} if first <= stop <= last and view["centers"])
         view["meanCost"] = rows.means(cost, within)
 
     points = sampling.joined(sample, centers)
     coordinates = space.coordinates(points) if len(points) else None
-    gone = source.deleted([*rows.ids.tolist(), *center_ids])
-    center_labels = (
-        (sampling.label(row[1]), sampling.label(row[3], sampling.REF_CHARS)) for row in center_rows
-    )
     counted_at = {stop for view in views for stop, _ in view["meanCost"]} | set(version_seqs)
     return {
         "frames": frames,
@@ -77,18 +82,10 @@ def scene(source: Source, runs: Sequence[Record], version_seqs: Sequence[int]) -
             "left": rows.left.tolist(),
             "standsFor": rows.stands_for.tolist(),
             "weight": sample.weights.tolist() if (sample.weights != 1).any() else None,
-            **_labels(rows.ids.tolist(), list(zip(sample.values, sample.refs, strict=True)), gone),
+            **source.texts(rows.ids.tolist()),
         },
-        "centers": _labels(center_ids, list(center_labels), gone),
+        "centers": source.texts(center_ids),
     }
-
-
-def _labels(
-    ids: Sequence[int], texts: Sequence[tuple[str, str]], gone: set[int]
-) -> dict[str, list[str | None]]:
-    """A page gets passed around, so it does not quote a row that was deleted."""
-    kept = [(None, None) if point_id in gone else it for point_id, it in zip(ids, texts, strict=True)]
-    return {"value": [value for value, _ in kept], "ref": [ref for _, ref in kept]}
 
 
 def _frames(source: Source, runs: Sequence[Record], version_seqs: Sequence[int]) -> tuple[list[Frame], int]:
@@ -142,12 +139,19 @@ def _frame(connection: sa.Connection, runs: Sequence[Record], seq: int) -> Frame
             until = min(until, later.seq - 1)
         centers = history_reader.centers(connection, run, number) if number else []
         clusters, ids = [it.cluster_id for it in centers], [it.point_id for it in centers]
-        views.append({"version": number, "clusters": clusters, "centers": ids})
+        views.append(
+            {
+                "version": number,
+                "clusters": clusters,
+                "centers": ids,
+                "since": [it.since_version for it in centers],
+            }
+        )
     published = next(filter(None, versions))
     return {
         "seq": seq,
         "until": until,
-        "reason": published.reason,
+        "reason": worded(published.reason),
         "time": published.created_at.isoformat(),
         "views": views,
     }
@@ -174,13 +178,14 @@ class Presence:
         return [(seq, float(count @ costs / count.sum())) for seq, count in counts if count.any()]
 
 
-def _draw(source: Source, size: int) -> Presence:
-    """In random order, so that any first part is a sample too."""
+def _draw(source: Source, size: int, extra: Sequence[int]) -> Presence:
+    """In random order, so that any first part is a sample too. The `extra` seqs come first, and stand for no others."""
     database, connection, record = source.database, source.connection, source.record
     before = max(center_history.first_arrival(connection, record) - 1, record.progress.floor_seq)
     span = record.progress.seq - before
     times = min(_MOST_TIMES, span / max(1, record.progress.points_live))
     widths = {before + seq: it for seq, it in sampling.draw_seqs(span, int(size * max(1, times))).items()}
+    widths = {seq: 0 for seq in extra if seq not in widths} | widths
     stays = center_history.stays(database, connection, record, list(widths))
     ids, arrived, stamps, left = (
         np.array([getattr(stay, name) or 0 for stay in stays], np.int64)

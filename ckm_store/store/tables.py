@@ -148,7 +148,12 @@ commits = sa.Table(
 
 # What the parts of a stream's values were called in the file or table that they came from.
 columns = sa.Table(
-    "ckm_columns", metadata, Column("stream", Text, primary_key=True), *_required(Text, "names")
+    "ckm_columns",
+    metadata,
+    Column("stream", Text, primary_key=True),
+    *_required(Text, "names"),
+    Column("source", Text),  # the newest file's name
+    Column("weight", Text),  # its column of weights
 )
 
 # See `names`.

@@ -1,8 +1,10 @@
 import os
+from datetime import date, timedelta
 from importlib.util import find_spec
 
 import pytest
 
+from ckm_store.report import sampling, scene
 from tests.report import stories
 from tests.report.browsing import BROWSER, chromium
 from tests.report.pages import CUSTOMERS, clustered, forked, write_report
@@ -18,6 +20,22 @@ TOOLBARS = """() => [...document.querySelectorAll(".js-plotly-plot")].map((chart
     chart.querySelector(".modebar").getBoundingClientRect().bottom,
     Math.min(...[...chart.querySelectorAll(".annotation-text, .nsewdrag")]
         .map((it) => it.getBoundingClientRect().top))])"""
+CROSSES = """() => ["#overview", ".picture"].map((it) => document.querySelector(it).data.flatMap(
+    (trace) => trace.marker.symbol === "x-thin" ? trace.x : []).length)"""
+LIT = """() => document.querySelector("#overview").data.flatMap(
+    (trace) => trace.marker.opacity > 0.5 ? trace.customdata : [])"""
+BROKEN_NUMBERS = r"""() => {
+    const [texts, range, broken] = [document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), new Range(), []];
+    while (texts.nextNode()) {
+        const text = texts.currentNode;
+        for (const found of text.parentNode.closest("script, svg") ? [] : text.data.matchAll(/\d[\d,.]*\d/g)) {
+            range.setStart(text, found.index);
+            range.setEnd(text, found.index + found[0].length);
+            if (new Set([...range.getClientRects()].map((it) => it.top)).size > 1) broken.push(found[0]);
+        }
+    }
+    return broken;
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -170,3 +188,92 @@ def test_the_profile_names_columns_and_writes_dates(url, visit, tmp_path):
 def test_a_page_without_centers(url, visit, story, words):
     story(url)
     assert words in visit().inner_text("body")
+
+
+def towns(url, folder, *options):
+    """Town n came on day 7n, and a few lie far out."""
+    rows = [
+        f"{'Łódź é' if n == 77 else 'town'} {n},{x / 3 + 25 * (n % 150 == 9):.3f},{y / 3:.3f},"
+        f"{1000 + n * 7919 % 600 * 1000},{date(2000, 1, 1) + timedelta(7 * n)}\n"
+        for n, (x, y) in enumerate(growing_blobs(600))
+    ]
+    (file := folder / "towns.csv").write_text("name,latitude,longitude,people,day\n" + "".join(rows), "utf-8")
+    columns = "--metric haversine --ref-column name --weight-column people --time-column day"
+    done = ckm("cluster", file, "--db", url, "--k", 6, *columns.split(), *options)
+    assert done.code == 0, done.err
+
+
+def cells(page, table, column=0):
+    return page.locator(f"{table} tbody td:nth-child({column + 1})").all_inner_texts()
+
+
+def test_rings_searches_and_members_agree_with_the_database(url, visit, tmp_path):
+    towns(url, tmp_path, "--outlier-distance", 1500, "--margin", 0.5)
+    centers = sql(url, "SELECT cluster_id, ref FROM current_centers")
+    assert ckm("rename", centers[0][0], MARKUP, "--db", url).code == 0
+    page = visit()
+    assert "from towns.csv · weighted by people" in page.inner_text("#settings")
+    for picture in ("#overview", ".picture"):
+        rings = page.locator(f"{picture} .scatterlayer .trace").last
+        for cluster_id, ref in centers:
+            rings.get_by_text(str(cluster_id), exact=True).hover(force=True)
+            lines = page.locator(f"{picture} .hovertext", has_text=f"center of cluster {cluster_id}").locator(
+                ".line"
+            )
+            assert lines.nth(1).text_content() == ref
+    ((outliers,),) = sql(url, "SELECT count(*) FROM assignments WHERE outlier")
+    assert page.evaluate(CROSSES) == [outliers, outliers] != [0, 0]
+    assert "mean distance, by people, outliers included" in page.inner_text("#figures")
+
+    page.fill("#search", "ŁODZ E")
+    ((cluster_id,),) = sql(url, "SELECT cluster_id FROM assignments WHERE ref = 'Łódź é 77'")
+    assert (cells(page, "#found"), cells(page, "#found", 1)[0].split()[0]) == (["Łódź é 77"], str(cluster_id))
+    page.fill("#search", "town 5")
+    assert cells(page, "#found")[0] == "town 5" and page.inner_text("#search-note") == "Found 111 rows."
+
+    page.locator("#cluster-table tbody tr", has_text=MARKUP).click()
+    query = "SELECT a.ref FROM assignments a JOIN points p ON p.id = point_id WHERE cluster_id = ?"
+    members = [ref for (ref,) in sql(url, f"{query} ORDER BY weight DESC", centers[0][0])]
+    while page.locator("#members .more").count():
+        page.click("#members .more")
+    assert cells(page, "#members") == members and MARKUP in page.inner_text("#members-title")
+    assert page.evaluate(LIT) == [centers[0][0]] * len(members)
+
+    page.set_viewport_size({"width": 340, "height": 700})
+    assert page.evaluate(BROKEN_NUMBERS) == []
+
+
+def test_a_large_clustering_keeps_its_heaviest_rows_and_says_what_it_left_out(
+    url, visit, tmp_path, monkeypatch
+):
+    for module, limit in ((sampling, "MAX_LISTED"), (sampling, "MAX_DRAWN"), (scene, "MAX_POINTS")):
+        monkeypatch.setattr(module, limit, 100)
+    towns(url, tmp_path, "--warmup", 500)
+    page = visit()
+    heaviest = {ref for (ref,) in sql(url, "SELECT ref FROM points ORDER BY weight DESC LIMIT 50")}
+    for part in ("clusters", "scene"):
+        assert heaviest <= set(page.evaluate(f"content.{part}.points.ref"))
+    assert "left out" in (note := page.inner_text("#search-note")) and "ckm explain" in note
+    page.locator("#cluster-table tbody tr").first.click()
+    query = "SELECT a.ref FROM assignments a JOIN points p ON p.id = point_id WHERE cluster_id = ? ORDER BY weight DESC"
+    members = [ref for (ref,) in sql(url, query, int(cells(page, "#cluster-table")[0]))]
+    assert 15 < len(shown := cells(page, "#members")) < len(members) and shown == members[: len(shown)]
+
+
+def test_history_goes_by_the_rows_dates_and_tells_of_each_move(url, visit, tmp_path):
+    towns(url, tmp_path, "--window", "5y")
+    page = visit()
+    assert "the last 5 years" in page.inner_text("#settings")
+    assert page.locator("#changes .xtitle").text_content() == "the rows' dates"
+    changes = sql(
+        url,
+        "SELECT version, date(n.inserted_at), cluster_id, kind, o.ref, rows_reassigned FROM center_changes"
+        " JOIN consistency v USING (version) JOIN points n ON n.id = v.seq LEFT JOIN points o ON o.id = old_point_id"
+        " ORDER BY version DESC, cluster_id DESC LIMIT 100",
+    )
+    shown = list(zip(*(cells(page, "#moves", column) for column in (0, 1, 2, 3, 4, 6)), strict=True))
+    assert shown == [tuple("" if it is None else str(it) for it in row) for row in changes]
+    assert "better centers would have saved more than the slack allows" in cells(page, "#moves", 7)
+    version, day, _, _, old, _ = next(row for row in changes if row[3] == "moved")
+    page.locator("#slider").fill(str(version - 1))
+    assert f"Version {version}, at {day}: moved from {old} to" in page.inner_text(".view")

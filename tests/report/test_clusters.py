@@ -66,9 +66,9 @@ def test_a_clusters_sample_stands_for_its_weight(database, url, monkeypatch):
     clustered(database, url, [int(n % 100 == 1) for n in range(9000)], 2, weights.tolist())
     with database.read() as connection:
         counted = sampling.census(sampling.Source(database, connection, catalog.find(connection, None)), 2)
-    assert np.bincount(counted.profiled_clusters).tolist() == [0, 400, 90]
+    assert np.bincount(counted.profiled["cluster"]).tolist() == [0, 400, 90]
     small = weights[1::100].sum()
-    totals = np.bincount(counted.profiled_clusters, counted.stands_for)[1:].tolist()
+    totals = np.bincount(counted.profiled["cluster"], counted.stands_for)[1:].tolist()
     assert totals == [pytest.approx(weights.sum() - small, rel=0.1), pytest.approx(small)]
 
 

@@ -39,7 +39,7 @@ def test_every_version_matches_brute_force(database, url, tmp_path):
     events = sql(url, "SELECT cluster_id, kind, seq FROM center_changes JOIN center_versions USING (version)")
     drawn = [(life["cluster_id"], "opened", life["first_seq"]) for life in lives]
     drawn += [(life["cluster_id"], "closed", life["closed_seq"]) for life in lives if life["closed_seq"]]
-    drawn += [(cluster_id, "moved", seq) for cluster_id, seq in content["lives"]["moves"]]
+    drawn += [(it["cluster_id"], "moved", it["seq"]) for it in content["changes"] if it["kind"] == "moved"]
     assert sorted(drawn) == sorted(events)
     sizes = Counter(cluster_id for (cluster_id,) in sql(url, "SELECT cluster_id FROM assignments"))
     assert {life["cluster_id"]: life["size"] for life in lives if life["size"]} == sizes

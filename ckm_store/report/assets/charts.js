@@ -9,18 +9,25 @@ const PHASE_LABEL_GAP = 0.035; // of the axis
 let sliderSeq = own.seq;
 const lastSeq = Math.max(...content.runs.map((run) => run.seq));
 const isLogarithmic = () => byId("logarithmic").checked;
-const alongAxis = (seq) => (isLogarithmic() ? Math.log10(seq) : seq);
-const shareOfAxis = (from, to) => (alongAxis(to) - alongAxis(from)) / alongAxis(Math.max(2, lastSeq));
+// The axis goes by the rows' own dates if they have any, unless it is logarithmic.
+const isDated = () => Boolean(content.dates) && !isLogarithmic();
+const onAxis = (seq) => (isDated() ? new Date(momentAt(seq)).toISOString() : seq);
+const alongAxis = (seq) => (isDated() ? momentAt(seq) : isLogarithmic() ? Math.log10(seq) : seq);
+const axisLength = () => alongAxis(Math.max(2, lastSeq)) - (isDated() ? momentAt(1) : 0);
+const shareOfAxis = (from, to) => (alongAxis(to) - alongAxis(from)) / axisLength();
+const labelAt = (place) => (isDated() ? new Date(place).toISOString() : place);
 
 function seqAxis(more) {
-  const range = [isLogarithmic() ? -0.05 : -0.01 * lastSeq, 1.01 * alongAxis(Math.max(2, lastSeq))];
+  const ticks = { showgrid: false, ticks: "outside", tickcolor: GREY, ...more };
+  const [end, margin] = [alongAxis(Math.max(2, lastSeq)), 0.01 * axisLength()];
+  if (isDated()) return axis("the rows' dates", { type: "date", range: [momentAt(1) - margin, end + margin].map(labelAt), ...ticks });
   const scale = isLogarithmic() ? { type: "log", dtick: 1 } : { type: "linear", ...wholeTicks(lastSeq) };
-  return axis(STEPS_SEEN, { range, exponentformat: "B", showgrid: false, ticks: "outside", tickcolor: GREY, ...scale, ...more });
+  return axis(STEPS_SEEN, { range: [isLogarithmic() ? -0.05 : -margin, end + margin], exponentformat: "B", ...scale, ...ticks });
 }
 
 const wholeTicks = (largest) => (largest < 8 ? { dtick: 1 } : {});
 
-const upright = (seq, line) => ({ type: "line", x0: seq, x1: seq, yref: "paper", y0: 0, y1: 1, line });
+const upright = (seq, line) => ({ type: "line", x0: onAxis(seq), x1: onAxis(seq), yref: "paper", y0: 0, y1: 1, line });
 
 // Every other phase is shaded, and those with room are numbered. Lines show the fork and the slider.
 function marks() {
@@ -28,23 +35,23 @@ function marks() {
   const [shapes, annotations] = [[], []];
   shown.forEach(([phase, first, reason], n) => {
     const next = shown[n + 1]?.[1] ?? own.seq;
-    const band = { type: "rect", x0: first, x1: next, yref: "paper", y0: 0, y1: 1, layer: "below" };
+    const band = { type: "rect", x0: onAxis(first), x1: onAxis(next), yref: "paper", y0: 0, y1: 1, layer: "below" };
     if (n % 2) shapes.push({ ...band, fillcolor: "rgba(93,104,120,0.09)", line: { width: 0 } });
     const share = shareOfAxis(first, next);
     if (share < PHASE_LABEL_GAP) return;
     annotations.push({
-      x: (alongAxis(first) + alongAxis(next)) / 2,
+      x: labelAt((alongAxis(first) + alongAxis(next)) / 2),
       yref: "paper",
       y: 1,
       yanchor: "bottom",
       showarrow: false,
       text: share > 4 * PHASE_LABEL_GAP ? `phase ${phase}` : String(phase),
-      hovertext: `Phase ${phase}, from ${STEP} ${whole(first)}: ${inert(reason)}`,
+      hovertext: `Phase ${phase}, from ${when(first)}: ${inert(reason)}`,
     });
   });
   if (content.fork?.seq) {
     shapes.push(upright(content.fork.seq, { color: INK, width: 1, dash: "dash" }));
-    const place = { x: alongAxis(content.fork.seq), yref: "paper", y: 0, xanchor: "left", yanchor: "bottom" };
+    const place = { x: labelAt(alongAxis(content.fork.seq)), yref: "paper", y: 0, xanchor: "left", yanchor: "bottom" };
     annotations.push({ ...place, showarrow: false, text: "fork" });
   }
   if (sliderSeq < own.seq) shapes.push(upright(sliderSeq, { color: "#d99100", width: 2 }));
@@ -68,9 +75,9 @@ function drawWithPhases(id, traces, yaxis) {
 function drawChanges() {
   const traces = content.runs.map(({ series: { seq, version, total_changes: totals }, seq: last }, side) => ({
     name: runName(side),
-    x: [...seq, last],
+    x: [...seq, last].map(onAxis),
     y: [...totals, totals.at(-1)],
-    hovertext: totals.map((sum, n) => `version ${whole(version[n])}, ${STEP} ${whole(seq[n])}<br>${counted(sum, "change")}`),
+    hovertext: totals.map((sum, n) => `version ${whole(version[n])}, ${when(seq[n])}<br>${counted(sum, "change")}`),
     hoverinfo: "text",
     mode: "lines",
     line: { shape: "hv", color: runColour(side), width: 2 },
@@ -87,9 +94,9 @@ function drawCost() {
     const known = entries.filter((entry) => Number.isFinite(entry[perPoint ? 2 : 1]));
     const both = (total, mean) => [Number.isFinite(total) && figure(total), Number.isFinite(mean) && `${figure(mean)} per point`];
     return {
-      x: known.map(([seq]) => seq),
+      x: known.map(([seq]) => onAxis(seq)),
       y: known.map(([, total, mean]) => (perPoint ? mean : total)),
-      hovertext: known.map(([seq, ...costs]) => `${STEP} ${whole(seq)}, ${words}<br>${both(...costs).filter(Boolean).join(", or ")}`),
+      hovertext: known.map(([seq, ...costs]) => `${when(seq)}, ${words}<br>${both(...costs).filter(Boolean).join(", or ")}`),
       hoverinfo: "text",
     };
   };
@@ -124,11 +131,11 @@ function chooseLives() {
 function drawLives() {
   const shown = chooseLives();
   const rowOf = new Map(shown.map((life, row) => [life.cluster_id, row]));
-  const moves = content.lives.moves.filter(([id]) => rowOf.has(id));
+  const moves = content.changes.filter((it) => it.kind === "moved" && rowOf.has(it.cluster_id));
   const labelled = shown.length <= LABELLED_LIVES;
   const story = (life) =>
-    `<b>cluster ${life.cluster_id}</b><br>opened at ${STEP} ${whole(life.first_seq)}, moved ${counted(life.moves, "time")}<br>` +
-    (life.closed_seq === null ? `${counted(life.size, "row")} now` : `closed at ${STEP} ${whole(life.closed_seq)}`);
+    `<b>${inert(clusterWords(life.cluster_id))}</b><br>opened at ${when(life.first_seq)}, moved ${counted(life.moves, "time")}<br>` +
+    (life.closed_seq === null ? `${counted(life.size, "row")} now` : `closed at ${when(life.closed_seq)}`);
   const bars = {
     type: "bar",
     orientation: "h",
@@ -137,10 +144,11 @@ function drawLives() {
     hoverinfo: "text",
     marker: { color: shown.map((life) => colourOf(life.cluster_id)), line: { width: 0 } },
   };
+  const reach = (seq) => (isDated() ? momentAt(seq) : seq);
   const lines = {
     ...bars,
-    base: shown.map((life) => life.first_seq),
-    x: shown.map((life) => (life.closed_seq ?? own.seq) - life.first_seq),
+    base: shown.map((life) => onAxis(life.first_seq)),
+    x: shown.map((life) => reach(life.closed_seq ?? own.seq) - reach(life.first_seq)),
     width: labelled ? 0.4 : 0.8,
     opacity: 0.7,
   };
@@ -155,9 +163,9 @@ function drawLives() {
     width: labelled ? 0.65 : 0.8,
   };
   const ticks = {
-    x: moves.map(([, seq]) => seq),
-    y: moves.map(([id]) => rowOf.get(id)),
-    hovertext: moves.map(([id, seq]) => `cluster ${id} moved at ${STEP} ${whole(seq)}`),
+    x: moves.map((it) => onAxis(it.seq)),
+    y: moves.map((it) => rowOf.get(it.cluster_id)),
+    hovertext: moves.map((it) => hoverText(clusterWords(it.cluster_id), ...storyOf(it))),
     hoverinfo: "text",
     mode: "markers",
     marker: { symbol: "line-ns", size: labelled ? 9 : 2, line: { width: 1.2, color: INK } },
@@ -169,14 +177,48 @@ function drawLives() {
   plot(byId("lives"), [lines, sizes, ticks], {
     barmode: "overlay",
     xaxis: seqAxis({ domain: [0, 0.76], showgrid: true }),
-    xaxis2: axis("rows now", { domain: [0.79, 1], range: [0, 1.35 * largest], exponentformat: "B", ...wholeTicks(largest) }),
+    xaxis2: axis("rows now", { type: "linear", domain: [0.79, 1], range: [0, 1.35 * largest], exponentformat: "B", ...wholeTicks(largest) }),
     yaxis: axis("cluster", {
       range: [shown.length - 0.5, -0.5],
+      type: "linear",
       showgrid: false,
       tickvals: named.map((life) => rowOf.get(life.cluster_id)),
-      ticktext: named.map((life) => String(life.cluster_id)),
+      ticktext: named.map(({ cluster_id: id }) => inert(sentences(String(id), content.names[id]?.slice(0, 16)))),
     }),
   });
+}
+
+const centerWords = (center) => (center ? center[1] || center[0] : DELETED);
+
+function reassignedBy(version) {
+  const count = content.reassigned[version];
+  return Number.isFinite(count) ? `It reassigned ${counted(count, "row")}.` : "";
+}
+
+function storyOf({ version, seq, kind, old, new: next, reason }) {
+  const from = kind === "opened" ? "" : ` ${kind === "moved" ? "from" : "at"} ${centerWords(old)}`;
+  const to = kind === "closed" ? "" : ` ${kind === "moved" ? "to" : "at"} ${centerWords(next)}`;
+  return [`Version ${whole(version)}, at ${when(seq)}: ${kind}${from}${to}.`, `Why: ${reason}.`, reassignedBy(version)];
+}
+
+function showMoves(isComplete) {
+  const center = (row, isAbsent) => (isAbsent ? "" : element(row ? "bdi" : "i", "", centerWords(row)));
+  const columns = [
+    ["version", "number", (it) => whole(it.version)],
+    content.dates ? ["date", "id", (it) => dateAt(it.seq)] : ["published", "id", (it) => clock(it.time)],
+    ["cluster", "id", (it) => clusterName(it.cluster_id)],
+    ["change", "id", (it) => it.kind],
+    ["old center", "", (it) => center(it.old, it.kind === "opened")],
+    ["new center", "", (it) => center(it.new, it.kind === "closed")],
+    ["rows reassigned", "number", (it) => content.reassigned[it.version]?.toLocaleString("en-US") ?? "–"],
+    ["why", "", (it) => it.reason],
+  ];
+  const cellsOf = (it) => columns.map(([, , cell]) => cell(it));
+  pagedTable(byId("moves"), columns.map(([name]) => name), content.changes, cellsOf, columns.map(([, kind]) => kind));
+  byId("moves-note").textContent = sentences(
+    isComplete ? "The newest comes first." : `These are the newest ${whole(content.changes.length)}, and “ckm history” lists them all.`,
+    "The rows reassigned are those of the whole version. Where versions came in one go, as in a load, they count for the last.",
+  );
 }
 
 function drawCharts() {
@@ -194,7 +236,9 @@ function markMoment(seq) {
 function startCharts() {
   const { lives, phases } = content;
   const { power, outlier_distance: fence } = own.settings;
+  const isComplete = content.changes.at(-1)?.version === 1;
   byId("history").hidden = false;
+  showMoves(isComplete);
   byId("axis-name").textContent = STEPS_SEEN;
   byId("changes-note").textContent = sentences(
     "A change is a center that opens or moves; a flat line means that the centers stayed put.",
@@ -203,12 +247,13 @@ function startCharts() {
     own.series.seq.length < own.version && `The lines pass through ${whole(own.series.seq.length)} of the versions.`,
   );
   byId("cost-note").textContent =
-    `The sum of weight × distance${power === 1 ? "" : `^${power}`} to the nearest center then in force${fence ? `, with distances capped at ${length(fence)}` : ""}.` +
+    `The sum of ${WEIGHT} × distance${power === 1 ? "" : `^${power}`} to the nearest center then in force${fence ? `. An outlier counts as if it were at ${length(fence)}` : ""}.` +
     " A dot is a version's cost on the sketch, the weighted summary of the points that ckm decides by." +
     (content.purged ? " Before the last purge, only the cost per point of the rows that remain is known." : "");
   byId("lives-note").textContent = sentences(
     "A line runs from a cluster's opening to its close, or to now. A tick is a move of its center. Live clusters come first.",
-    lives.movesEvery > 1 && `One move in ${whole(lives.movesEvery)} is drawn.`,
+    !isComplete && `Only the newest ${whole(content.changes.length)} changes are marked.`,
+    fence && "Sizes count the outliers.",
     lives.shown.length < lives.count && `Of ${whole(lives.count)} clusters, the live and the longest-lived are shown.`,
     content.assignmentsLag && "Sizes are still catching up with the newest version.",
   );

@@ -28,10 +28,10 @@ function shareCell(share, id) {
 
 function showClusterTable() {
   const columns = [
-    ["cluster", "id", (it) => [...clusterName(it.cluster_id), element("span", "muted detail", it.pinned ? " pinned" : "")]],
-    [now.weighted ? "share of weight" : "share", "number share", (it) => shareCell(it.share, it.cluster_id)],
+    ["cluster", "id", (it) => [element("button", "open", ...clusterName(it.cluster_id)), element("span", "muted detail", it.pinned ? " pinned" : "")]],
+    [now.weighted ? `share of ${WEIGHT}` : "share", "number share", (it) => shareCell(it.share, it.cluster_id)],
     ["rows", "number", (it) => whole(it.size)],
-    now.weighted && ["weight", "number", (it) => figure(it.weight)],
+    now.weighted && [WEIGHT, "number", (it) => figure(it.weight)],
     ["mean distance", "number", (it) => length(it.size ? it.mean_distance : null)],
     ["radius", "number", (it) => length(it.size ? it.radius : null)],
     own.settings.outlier_distance && ["outliers", "number", (it) => whole(it.outliers)],
@@ -40,44 +40,56 @@ function showClusterTable() {
   ].filter(Boolean);
   const rows = now.shown.map((it) => columns.map(([, , cell]) => cell(it)));
   byId("cluster-table").append(table(columns.map(([name]) => name), rows, columns.map(([, kind]) => kind)));
+  now.shown.forEach((it, n) => (clusterRows()[n].onclick = () => openCluster(it.cluster_id)));
   byId("cluster-note").textContent = sentences(
-    "The largest comes first. A center is one of the rows, and the radius is the distance to the furthest member.",
-    now.weighted && "Shares and mean distances are by weight.",
+    "The largest comes first. Click one to list its members.",
+    `A center is one of the ${own.settings.sites ? "sites" : "rows"}, and the radius is the distance to the furthest member.`,
+    own.settings.outlier_distance && "Every figure counts the outliers, at their full distance.",
+    now.weighted && `Shares and mean distances are by ${WEIGHT}.`,
     now.shown.some((it) => it.center?.gaps) &&
       "A dash is a gap. A row with gaps is compared on fewer columns, so it is often a center; the next table shows what is typical.",
     now.terms && "The tinted terms are far more common in their cluster than elsewhere.",
   );
 }
 
+const clusterRows = () => byId("cluster-table").querySelector("tbody").rows;
+
 function telling(id) {
   const terms = now.terms?.[id] ?? [];
   return terms.length ? [element("span", "terms", ...terms.map((term) => element("bdi", "term", term)))] : [];
 }
 
-function showOverview() {
+function drawOverview(lit) {
   const { picture, points } = now;
-  const target = byId("overview");
   const shown = points.value.map((_, i) => i);
   const outliers = new Set(points.outliers);
-  const clusterOf = (i) => now.shown[points.nearest[i]]?.cluster_id;
+  const clusterOf = (i) => points.cluster[i];
   const facts = (i) => [
-    points.weight && `weight ${figure(points.weight[i])}`,
-    clusterOf(i) && `cluster ${clusterOf(i)}, at a distance of ${length(points.distance[i])}`,
+    points.weight && `${WEIGHT} ${figure(points.weight[i])}`,
+    clusterOf(i) && `${clusterWords(clusterOf(i))}, at a distance of ${length(points.distance[i])}`,
     outliers.has(i) && "outlier",
   ];
   const hover = (i) => hoverText(points.ref[i], points.value[i], ...facts(i));
-  const centers = now.shown.map((it, index) => ({ id: it.cluster_id, index, hover: hoverText(it.center?.ref, it.center?.value) }));
+  const centers = now.shown.map(({ cluster_id: id, center }, index) => ({ id, index, hover: center ? hoverText(center.ref, center.value) : DELETED }));
   const anyhow = { title: "", points: shown.map((i) => (i * 0.618034) % 1), range: [-0.1, 1.35], top: 1.18 };
+  const dots = { shown, clusterOf, hover, weights: points.weight, isOutlier: (i) => outliers.has(i) };
+  drawPicture(byId("overview"), picture, dots, centers, anyhow, lit);
+}
+
+function showOverview() {
+  const { picture, points } = now;
+  const [target, shown] = [byId("overview"), points.value.map((_, i) => i)];
   byId("overview-part").hidden = false;
   if (picture.axes.length === 1) target.style.height = "240px";
   // The texts say more about an embedding's clusters than two of its dimensions do.
   if (picture.projectedFrom && !now.profile) byId("clusters").append(byId("overview-part"));
   fitHeight(target, picture);
-  drawPicture(target, picture, { shown, clusterOf, hover, weights: points.weight, isOutlier: (i) => outliers.has(i) }, centers, anyhow);
+  drawOverview();
+  target.on("plotly_click", ({ points: [{ customdata: id }] }) => id && openCluster(id));
+  const heaviest = now.weighted ? `, among them the ${whole(Math.min(now.heaviest, shown.length))} heaviest` : "";
   byId("overview-note").textContent = sentences(
-    shown.length < now.rows && `${whole(shown.length)} of the ${whole(now.rows)} rows are drawn${now.weighted ? ", the heavy ones first" : ""}.`,
-    now.weighted && "A larger dot is a heavier row.",
-    outliers.size && "A cross is an outlier.",
+    shown.length < now.rows && `${whole(shown.length)} of the ${whole(now.rows)} rows are drawn${heaviest}.`,
+    markNotes(points.outliers.length),
     picture.axes.length === 1 && "Rows are spread out vertically so that they can be told apart.",
     pictureNotes(picture, shown),
   );
@@ -93,10 +105,10 @@ function showFurthest() {
   byId("furthest-note").textContent = !fence
     ? "If these are mistakes or noise, --outlier-distance keeps them from pulling at the centers."
     : sentences(
-        `${count === 1 ? "One row is" : `${count ? whole(count) : "No"} rows are`} further than ${length(fence)} from every center.`,
+        `${count === 1 ? "One row is" : `${count ? whole(count) : "No"} rows are`} further than ${length(fence)} from ${count === 1 ? "its" : "their"} center.`,
         shown.length < count && `These are the furthest. The column outlier of the view assignments marks them all.`,
       );
-  if (rows.length) byId("furthest-table").append(table(["nearest cluster", "distance", "row"], rows, ["id", "number", ""]));
+  if (rows.length) byId("furthest-table").append(table(["cluster", "distance", "row"], rows, ["id", "number", ""]));
 }
 
 const outlierCount = () => now.shown.reduce((sum, it) => sum + it.outliers, 0);
@@ -106,5 +118,6 @@ function startClusters() {
   if (now.shown.length) showClusterTable();
   else byId("clusters-title").textContent = "The rows so far";
   if (now.picture) showOverview();
+  if (now.shown.length) startSearch();
   if (now.shown.length && (now.furthest.length || own.settings.outlier_distance)) showFurthest();
 }

@@ -7,6 +7,7 @@ const [own, parentRun] = content.runs;
 const INK = "#1c2330";
 const GREY = "#8a94a3";
 const TOOLBAR_PIXELS = 30; // kept free above every chart
+const PAGE_ROWS = 100;
 const ACCENT = "#2f63c8";
 const PALETTE = [
   "#3b73d9", "#f08a24", "#2ca05a", "#de3d4b", "#8e5fd3", "#16a9bd", "#e36bb5", "#b5a510", "#8c5a3c", "#1f3f8f",
@@ -35,6 +36,18 @@ const length = (n) => figure(n) + (n !== null && own.settings.metric === "havers
 const STEP = content.runs.every((run) => run.seq === run.points) && own.live === own.points ? "point" : "update";
 const STEPS_SEEN = STEP === "point" ? "points seen" : "updates";
 
+const [SOURCE, WEIGHT_COLUMN] = content.origin;
+const WEIGHT = WEIGHT_COLUMN || "weight";
+const DELETED = "a row since deleted or changed";
+
+// How far the rows' own dates had got, in UTC. Those within a few days of each other need their times.
+const momentAt = (seq) => (content.dates.findLast(([at]) => at <= seq) ?? content.dates[0])[1];
+function dateAt(seq) {
+  const isBrief = content.dates.at(-1)[1] - content.dates[0][1] < 30 * 86400e3;
+  return new Date(momentAt(seq)).toISOString().slice(0, isBrief ? 16 : 10).replace("T", "\u00a0");
+}
+const when = (seq) => (content.dates ? dateAt(seq) : `${STEP} ${whole(seq)}`);
+
 // Plotly reads tags and entities in labels.
 const inert = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
@@ -45,9 +58,15 @@ const hoverText = (...lines) => lines.filter(Boolean).flatMap(wrapped).map(inert
 function element(tag, className, ...children) {
   const made = document.createElement(tag);
   if (className) made.className = className;
-  made.append(...children);
+  made.append(...children.flatMap((child) => (typeof child === "string" ? unbroken(child) : child)));
   return made;
 }
+
+// A long text may break anywhere, except inside a number or a date.
+const unbroken = (text) =>
+  text.split(/([-−]?\d[\d,.:e+%-]{1,24})/).map((part, n) =>
+    n % 2 ? Object.assign(document.createElement("span"), { className: "whole", textContent: part }) : part,
+  );
 
 // A cell is a text, a node, or a list of them. `kinds` are the columns' classes.
 function table(header, rows, kinds = []) {
@@ -59,6 +78,13 @@ function table(header, rows, kinds = []) {
   const row = (tag, cells) => element("tr", "", ...cells.map((parts, place) => cell(tag, parts, place)));
   const body = element("tbody", "", ...rows.map((cells) => row("td", cells)));
   return element("table", "", element("thead", "", row("th", header)), body);
+}
+
+// A table of some of the items, with a button for more. `cellsOf` gives an item's row.
+function pagedTable(target, header, items, cellsOf, kinds, count = PAGE_ROWS) {
+  const more = element("button", "more", `Show more of the ${whole(items.length)}`);
+  more.onclick = () => pagedTable(target, header, items, cellsOf, kinds, 3 * count);
+  target.replaceChildren(table(header, items.slice(0, count).map(cellsOf), kinds), count < items.length ? more : "");
 }
 
 // A cluster keeps one colour: the one least used beside it. The newest version chooses first.
@@ -81,8 +107,10 @@ const colourOf = assignColours();
 function clusterName(id) {
   const swatch = element("span", "swatch");
   swatch.style.background = colourOf(id);
-  return [swatch, String(id)];
+  return [swatch, String(id), ...(content.names[id] ? [" ", element("bdi", "name", content.names[id])] : [])];
 }
+
+const clusterWords = (id) => `cluster ${id}${content.names[id] ? ` (${content.names[id]})` : ""}`;
 
 const axis = (title, more) => ({
   title: { text: title, standoff: 8 },

@@ -4,6 +4,16 @@ const NUMBERED_CENTERS = 40;
 const AXIS_PIXELS = 50;
 const SEA = "#e3edf6";
 
+function groupedBy(items, keyOf) {
+  const groups = new Map();
+  for (const item of items) {
+    const key = keyOf(item);
+    if (!groups.has(key)) groups.set(key, []);
+    groups.get(key).push(item);
+  }
+  return groups;
+}
+
 function basemap() {
   const shape = (path, more) => ({ type: "path", path, layer: "below", ...more });
   return [
@@ -20,6 +30,8 @@ function dotSizes(count, weights) {
   return (i) => Math.max(0.7 * usual, 14 * Math.sqrt(Math.min(1, weights[i] / heavy)));
 }
 
+const markNotes = (hasOutliers) => sentences(now.weighted && `A larger dot has more ${WEIGHT}.`, hasOutliers && "A cross is an outlier.");
+
 const outOfView = (picture, shown) =>
   shown.filter((i) => picture.axes.some(({ points, range }) => points[i] < range[0] || points[i] > range[1])).length;
 
@@ -34,10 +46,11 @@ function pictureNotes(picture, shown) {
   );
 }
 
-// `dots` has the indexes `shown` into the axes' points, and `clusterOf`, `hover` and perhaps `isOutlier` for each.
+// `dots` has the indexes `shown` into the axes' points, and `clusterOf`, `hover` and `isOutlier` for each.
+// If one cluster is `lit`, the others fade.
 // Each of `centers` has a cluster `id`, an `index` into the axes' centers, and a `hover`.
 // With one coordinate, `spread` stands in for the other axis, and centers stand at its `top`.
-function drawPicture(target, picture, dots, centers, spread) {
+function drawPicture(target, picture, dots, centers, spread, lit) {
   const [x, y] = picture.axes;
   const vertical = y ?? spread;
   const sizeOf = dotSizes(dots.shown.length, dots.weights);
@@ -45,22 +58,24 @@ function drawPicture(target, picture, dots, centers, spread) {
     x: shown.map((i) => x.points[i]),
     y: shown.map((i) => vertical.points[i]),
     hovertext: shown.map(dots.hover),
+    customdata: shown.map(dots.clusterOf),
     hoverinfo: "text",
     mode: "markers",
     marker,
   });
-  // A trace for each colour draws far faster than a colour for each point.
-  const byColour = new Map();
-  for (const i of dots.shown) {
-    const colour = dots.isOutlier?.(i) ? INK : colourOf(dots.clusterOf(i));
-    if (!byColour.has(colour)) byColour.set(colour, []);
-    byColour.get(colour).push(i);
-  }
-  const traces = [...byColour].map(([color, shown]) =>
-    color === INK
-      ? trace(shown, { symbol: "x-thin", size: 6, line: { color, width: 1.2 } })
-      : trace(shown, { color, size: dots.weights ? shown.map(sizeOf) : sizeOf(), opacity: 0.55, line: { width: 0 } }),
+  // A trace for each colour draws far faster than a colour for each point. Faded ones lie underneath.
+  const isFaded = (id) => Boolean(lit) && id !== lit;
+  const groups = groupedBy(
+    dots.shown.toSorted((a, b) => isFaded(dots.clusterOf(b)) - isFaded(dots.clusterOf(a))),
+    (i) => `${dots.isOutlier(i) || colourOf(dots.clusterOf(i))} ${isFaded(dots.clusterOf(i))}`,
   );
+  const traces = [...groups.values()].map((shown) => {
+    const id = dots.clusterOf(shown[0]);
+    const opacity = (usual) => (isFaded(id) ? 0.07 : lit ? 0.9 : usual);
+    return dots.isOutlier(shown[0])
+      ? trace(shown, { symbol: "x-thin", size: 6, opacity: opacity(1), line: { color: INK, width: 1.2 } })
+      : trace(shown, { color: colourOf(id), size: dots.weights ? shown.map(sizeOf) : sizeOf(), opacity: opacity(0.55), line: { width: 0 } });
+  });
   const numbered = centers.length <= NUMBERED_CENTERS;
   const colours = centers.map(({ id }) => colourOf(id));
   const narrow = target.clientWidth < 500;
@@ -69,7 +84,8 @@ function drawPicture(target, picture, dots, centers, spread) {
     x: centers.map(({ index }) => x.centers[index]),
     y: centers.map(({ index }) => (y ? y.centers[index] : spread.top)),
     text: centers.map(({ id }) => String(id)),
-    hovertext: centers.map(({ id, hover }) => `<b>center of cluster ${id}</b><br>${hover}`),
+    hovertext: centers.map(({ id, hover }) => `<b>center of ${inert(clusterWords(id))}</b><br>${hover}`),
+    customdata: centers.map(({ id }) => id),
     hoverinfo: "text",
     mode: numbered ? "markers+text" : "markers",
     textfont: { color: INK, size: narrow ? 9 : 11, weight: 600 },
@@ -102,7 +118,22 @@ function drawPicture(target, picture, dots, centers, spread) {
     ...(onMap ? { shapes: basemap(), plot_bgcolor: SEA } : {}),
     ...(unlabelled ? { margin: { l: 0, r: 0, t: TOOLBAR_PIXELS, b: 0 } } : {}),
   };
+  const isNew = !target.data;
   plot(target, [...traces, rings], layout, showAll);
+  if (isNew) target.on("plotly_beforehover", (event) => !hoverRing(target, event));
+}
+
+// Plotly favours the smallest mark under the pointer, which would be a row that the ring hides.
+function hoverRing(target, { clientX, clientY }) {
+  const curveNumber = target.data.length - 1;
+  const { x, y, marker } = target.data[curveNumber];
+  const { xaxis, yaxis } = target._fullLayout;
+  const area = target.querySelector(".nsewdrag").getBoundingClientRect();
+  const gaps = x.map((_, n) => Math.hypot(area.left + xaxis.d2p(x[n]) - clientX, area.top + yaxis.d2p(y[n]) - clientY));
+  const least = Math.min(...gaps);
+  const isOver = least <= marker.size / 2 + marker.line.width;
+  if (isOver) Plotly.Fx.hover(target, [{ curveNumber, pointNumber: gaps.indexOf(least) }]);
+  return isOver;
 }
 
 // A map of the world is wide and low, and should not stand in a tall box of sea.

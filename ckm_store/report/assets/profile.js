@@ -49,7 +49,8 @@ function startProfile() {
     columns.some(({ all }) => all.quartiles) &&
       "A bold figure is the median, and the range under it holds the middle half of the rows. Orange is higher than usual, and blue is lower.",
     columns.some(({ all }) => all.categories) && "The two commonest categories are named. Green marks one that is more common than usual.",
-    now.weighted && "All is by weight.",
+    now.weighted && `All is by ${WEIGHT}.`,
+    own.settings.outlier_distance && "Outliers are counted.",
     columns.length < count && `Of ${whole(count)} columns, these ${columns.length} differ most between the clusters.`,
     now.profiled < now.rows && `The figures are estimated from ${whole(now.profiled)} of the ${whole(now.rows)} rows.`,
   );

@@ -6,7 +6,7 @@ const meanDistance = (run) => length(run.meanDistance);
 const justWarmedUp = own.settings.warmup && own.version === 1 && own.series.seq[0] === own.seq && !parentRun;
 
 function duration(seconds) {
-  const units = [["day", 86400], ["hour", 3600], ["minute", 60]];
+  const units = [["year", 365.25 * 86400], ["day", 86400], ["hour", 3600], ["minute", 60]];
   const [unit, size] = units.find(([, each]) => seconds % each === 0) ?? ["second", 1];
   return `${figure(seconds / size)} ${unit}${seconds === size ? "" : "s"}`;
 }
@@ -15,15 +15,19 @@ function showHeader() {
   const { k, metric, policy, slack, power, seed, window_rows, window_seconds, outlier_distance } = own.settings;
   const { backlog, error, fork } = content;
   const settings = [
+    SOURCE && `from ${SOURCE}`,
+    WEIGHT_COLUMN && `weighted by ${WEIGHT_COLUMN}`,
     `stream ${content.stream}`,
-    `k = ${k}`,
+    k ? `k = ${k}` : `radius ${length(own.settings.radius)}`,
+    own.settings.capacity && `capacity ${own.settings.capacity}`,
+    own.settings.margin && `margin ${own.settings.margin}`,
     metric,
     window_rows && `the last ${counted(window_rows, "row")}`,
     window_seconds && `the last ${duration(window_seconds)}`,
-    outlier_distance && `outliers beyond ${length(outlier_distance)}`,
+    k && outlier_distance && `outliers beyond ${length(outlier_distance)}`,
     own.pins && counted(own.pins, "pin"),
     `policy ${policy}`,
-    `slack ${slack}`,
+    slack !== null && `slack ${slack}`,
     power !== 1 && `power ${power}`,
     `seed ${seed}`,
     fork && `forked from ${fork.parent} at epoch ${fork.epoch}`,
@@ -41,10 +45,11 @@ function showHeader() {
   ];
   byId("notices").append(...notices.filter(Boolean).map((text) => element("p", "notice", text)));
 
+  const andOutliers = outlier_distance ? ", outliers included" : "";
   const figures = [
-    [own.live === own.points ? "rows" : `live rows, of ${whole(own.points)} seen`, whole(own.live)],
+    [(own.live === own.points ? "rows" : `live rows, of ${whole(own.points)} seen`) + andOutliers, whole(own.live)],
     ["clusters", whole(now.shown.length)],
-    [now.weighted ? "mean distance, by weight" : "mean distance", meanDistance(own)],
+    [(now.weighted ? `mean distance, by ${WEIGHT}` : "mean distance") + andOutliers, meanDistance(own)],
     outlier_distance && ["outliers", whole(outlierCount())],
     !justWarmedUp && ["center changes", whole(totalChanges(own))],
     ["rejected rows", whole(content.rejected.count)],
@@ -59,7 +64,7 @@ function showComparison() {
     (key) => key in parentRun.settings.parameters && own.settings.parameters[key] !== parentRun.settings.parameters[key],
   );
   const facts = [
-    ["k", (run) => run.settings.k],
+    ["k", (run) => run.settings.k ?? "–"],
     ["policy", (run) => run.settings.policy],
     ["slack", (run) => run.settings.slack],
     ...parameters.map((key) => [key, (run) => run.settings.parameters[key]]),

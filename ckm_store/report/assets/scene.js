@@ -2,7 +2,6 @@
 
 const EXAMPLES = 8;
 const PLAY_MILLISECONDS = 250;
-const DELETED = "a row since deleted or changed";
 
 const describe = ({ value, ref }, index) => (value[index] === null ? DELETED : hoverText(ref[index], value[index]));
 
@@ -14,11 +13,12 @@ function liveAt(seq) {
 function drawMoment(target, view, live, frame) {
   const { picture, points, centers } = content.scene;
   const clusterOf = new Map(live.map((i, place) => [i, view.clusters[view.nearest[place]]]));
-  const hover = (i) =>
-    `${describe(points, i)}<br>${STEP} ${whole(points.seq[i])}${clusterOf.get(i) ? `, cluster ${clusterOf.get(i)}` : ""}`;
+  const outliers = new Set(view.outliers);
+  const facts = (i) => [`${STEP} ${whole(points.seq[i])}`, clusterOf.get(i) && clusterWords(clusterOf.get(i)), outliers.has(i) && "outlier"];
+  const hover = (i) => `${describe(points, i)}<br>${hoverText(...facts(i))}`;
   const rings = view.centers.map((index, slot) => ({ id: view.clusters[slot], index, hover: describe(centers, index) }));
   const byArrival = { title: STEPS_SEEN, points: points.seq, range: [0, own.seq * 1.1 + 1], top: frame.until + own.seq * 0.04 };
-  drawPicture(target, picture, { shown: live, clusterOf: (i) => clusterOf.get(i), hover, weights: points.weight }, rings, byArrival);
+  drawPicture(target, picture, { shown: live, clusterOf: (i) => clusterOf.get(i), hover, weights: points.weight, isOutlier: (i) => outliers.has(i) }, rings, byArrival);
 }
 
 // The newest version's shares are known exactly. Others are estimated from the sample.
@@ -30,7 +30,8 @@ function sharesOf(view, members, isNewest) {
   return sums.map((sum, slot) => (isNewest ? percent(exact.get(view.clusters[slot])) : total ? percent(sum / total) : "–"));
 }
 
-function drawClusters(target, view, live, before, isNewest) {
+function drawClusters(target, view, live, before, isNewest, isOwn) {
+  const isChanged = (slot) => Boolean(before) && view.since[slot] > before.version;
   const { picture, points, centers } = content.scene;
   const members = view.clusters.map(() => []);
   view.nearest.forEach((slot, place) => members[slot]?.push(live[place]));
@@ -38,8 +39,9 @@ function drawClusters(target, view, live, before, isNewest) {
   const rows = view.clusters.map((id, slot) => {
     const [value, ref] = [centers.value[view.centers[slot]], centers.ref[view.centers[slot]]];
     const shownValue = now.terms && picture && ref ? "" : value; // an embedding's numbers say nothing
-    const center = value === null ? element("i", "muted", DELETED) : [element("bdi", "", shownValue), " ", element("span", "muted", ref)];
-    const cells = [clusterName(id), shares[slot], center];
+    const center = value === null ? [element("i", "muted", DELETED)] : [element("bdi", "", shownValue), " ", element("span", "muted", ref)];
+    const change = isOwn && isChanged(slot) && content.changes.find((it) => it.version === view.since[slot] && it.cluster_id === id);
+    const cells = [clusterName(id), shares[slot], [...center, element("span", "muted detail", change ? storyOf(change).join(" ") : "")]];
     if (picture || now.picture) return cells;
     const others = [...new Set(members[slot].map((i) => points.value[i]))].filter((other) => other !== value && other !== null);
     const shown = Math.min(EXAMPLES, others.length);
@@ -47,8 +49,7 @@ function drawClusters(target, view, live, before, isNewest) {
     return [...cells, examples.map((text) => element("bdi", "example", text))];
   });
   const made = table(["cluster", "share", "center", ...(picture || now.picture ? [] : ["some members"])], rows, ["id", "number"]);
-  const earlier = new Set(before?.centers ?? view.centers);
-  view.centers.forEach((center, slot) => made.tBodies[0].rows[slot].classList.toggle("changed", !earlier.has(center)));
+  view.centers.forEach((_, slot) => made.tBodies[0].rows[slot].classList.toggle("changed", isChanged(slot)));
   target.replaceChildren(rows.length ? made : element("p", "muted", "There were no centers."));
 }
 
@@ -69,9 +70,10 @@ function showFrame(panels, index) {
   const { frames } = content.scene;
   const frame = frames[index];
   const version = `Version ${whole(frame.views[0].version)} of ${whole(own.version)}`;
-  const span =
-    frame.seq === frame.until ? `at ${STEP} ${whole(frame.seq)}` : `from ${STEP} ${whole(frame.seq)} to ${whole(frame.until)}`;
-  const why = element("span", "muted", `Published ${clock(frame.time)}: ${frame.reason}.`);
+  const [first, last] = [when(frame.seq), when(frame.until)];
+  const span = first === last ? `at ${first}` : `from ${first} to ${last}`;
+  const published = content.dates ? "Published" : `Published ${clock(frame.time)}`;
+  const why = element("span", "muted", sentences(`${published}: ${frame.reason}.`, reassignedBy(frame.views[0].version)));
   const alone = [element("b", "", version), `, in force ${span}. `, why];
   byId("moment").replaceChildren(...(parentRun ? [`The centers of both ${span}.`] : alone));
   byId("slider").setAttribute("aria-valuetext", version);
@@ -81,7 +83,7 @@ function showFrame(panels, index) {
     panel.heading.textContent = `${side ? "Parent" : "Fork"}: ${panel.run.name}, version ${whole(view.version)}`;
     if (panel.picture) drawMoment(panel.picture, view, live, frame);
     const isNewest = !side && frame.until === own.seq && !content.assignmentsLag;
-    drawClusters(panel.clusters, view, live, frames[index - 1]?.views[side], isNewest);
+    drawClusters(panel.clusters, view, live, frames[index - 1]?.views[side], isNewest, !side);
   });
 }
 
@@ -90,6 +92,8 @@ function sceneNote() {
   const stops = new Set(frames.map((frame) => frame.views[0].version)).size;
   return sentences(
     picture && "Each point that was live at the end of that time has the colour of its nearest center.",
+    picture && markNotes(frames.some((frame) => frame.views.some((view) => view.outliers.length))),
+    own.settings.outlier_distance && "Shares count the outliers.",
     sampled && `Earlier shares are estimated from a sample of ${whole(points.seq.length)} of the ${whole(own.points)} points.`,
     stops < own.version && `The slider stops at ${whole(stops)} of the ${whole(own.version)} versions.`,
     content.purged && `Rows that a purge has erased are missing${erasedFrames ? ", as are the versions in which one was a center" : ""}.`,

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import times
-from ckm_store.store.tables import Moment, arrivals, columns, inbox, loads, points, removals
+from ckm_store.store.tables import Moment, arrivals, attachments, columns, inbox, loads, points, removals
 
 PointRow = Sequence[Any]  # id, value, weight, ref, as stored: any but the id may be unusable
 
@@ -198,12 +198,43 @@ def live_ids(connection: sa.Connection, stream: str, refs: Iterable[str]) -> dic
     return found
 
 
-def remember(database: Database, connection: sa.Connection, stream: str, given: Sequence[str] | None) -> None:
-    """The newest names hold. None changes nothing."""
-    if given and list(given) != names(connection, stream):
+def remember(
+    database: Database,
+    connection: sa.Connection,
+    stream: str,
+    given: Sequence[str] | None,
+    **origin: str | None,
+) -> None:
+    """The newest names hold, as do a file's `source` and `weight`. No names change nothing."""
+    query = sa.select(columns).where(columns.c.stream == stream)
+    old = dict(connection.execute(query).mappings().first() or {"stream": stream, "names": "null"})
+    if (new := old | origin | ({"names": json.dumps(list(given))} if given else {})) != old:
         database.lock(connection, "columns")
         connection.execute(columns.delete().where(columns.c.stream == stream))
-        connection.execute(columns.insert().values(stream=stream, names=json.dumps(list(given))))
+        connection.execute(columns.insert().values(new))
+
+
+def origin(connection: sa.Connection, stream: str) -> tuple[str | None, str | None]:
+    """The table or the file that a stream, or its family, was last fed from, and the column of weights there."""
+    c = attachments.c
+    query = sa.select(c.table_name, c.columns).where(
+        c.active, c.stream.in_([stream, stream.partition("/")[0]])
+    )
+    if row := connection.execute(query.order_by(c.id.desc())).first():
+        return f"the table {row[0]}", next(iter(json.loads(row[1])["weight"]), None)
+    row = connection.execute(
+        sa.select(columns.c.source, columns.c.weight).where(columns.c.stream == stream)
+    ).first()
+    return (row[0], row[1]) if row else (None, None)
+
+
+def labels(
+    database: Database, connection: sa.Connection, ids: Sequence[int], width: int
+) -> dict[int, Sequence[Any]]:
+    """By id, the value and the ref of those that are not deleted, cut to `width` before they leave the database."""
+    texts = (sa.func.substr(sa.cast(it, sa.Text), 1, width) for it in (points.c.value, points.c.ref))
+    query = sa.select(points.c.id, *texts).where(database.among(points.c.id, ids), is_kept(points.c.id))
+    return {row[0]: row[1:] for row in database.fetch(connection, query)}
 
 
 def names(connection: sa.Connection, stream: str) -> list[str] | None:

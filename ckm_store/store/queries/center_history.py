@@ -347,18 +347,27 @@ def lives(connection: sa.Connection, record: Record, limit: int) -> tuple[list[L
     return [Life(*row[:4]) for row in rows], rows[0][4] if rows else 0
 
 
-def moves(connection: sa.Connection, record: Record, every: int) -> list[tuple[int, int]]:
-    """(cluster_id, seq) of one move in `every`."""
-    c = tables.changes.c
-    number = sa.func.row_number().over(order_by=(c.version, c.cluster_id)).label("number")
-    moved = (
-        sa.select(c.cluster_id, versions.c.seq, number)
-        .select_from(CHANGES_WITH_VERSIONS)
-        .where(c.clustering_id == record.id, c.kind == "moved")
-        .subquery()
+def newest_changes(connection: sa.Connection, record: Record, limit: int) -> Sequence[sa.RowMapping]:
+    """The newest first."""
+    c, v = tables.changes.c, versions.c
+    query = sa.select(
+        c.version, v.seq, v.created_at, v.reason, c.cluster_id, c.kind, c.old_point_id, c.new_point_id
     )
-    query = sa.select(moved.c.cluster_id, moved.c.seq).where(moved.c.number % every == 0)
-    return [(cluster_id, seq) for cluster_id, seq in connection.execute(query.order_by(moved.c.number))]
+    query = query.select_from(CHANGES_WITH_VERSIONS).where(c.clustering_id == record.id, c.kind != "renewed")
+    return (
+        connection.execute(query.order_by(c.version.desc(), c.cluster_id.desc()).limit(limit))
+        .mappings()
+        .all()
+    )
+
+
+def reassigned(
+    database: Database, connection: sa.Connection, record: Record, numbers: Sequence[int]
+) -> dict[int, int | None]:
+    """By version, as in `consistency`."""
+    c = _CONSISTENCY.c
+    query = sa.select(c.version, c.rows_reassigned).where(sa.column("clustering") == record.name)
+    return {row[0]: row[1] for row in connection.execute(query.where(database.among(c.version, numbers)))}
 
 
 def phases(connection: sa.Connection, record: Record, limit: int) -> tuple[list[tuple[int, int, str]], int]:

@@ -56,13 +56,6 @@ def assigned(database: Database, connection: sa.Connection, record: Record) -> I
         after = rows[-1][0]
 
 
-def deleted(database: Database, connection: sa.Connection, ids: Sequence[int]) -> set[int]:
-    """Those of the points that have been deleted or replaced."""
-    return set(
-        connection.scalars(sa.select(removals.c.point_id).where(database.among(removals.c.point_id, ids)))
-    )
-
-
 def _read(
     database: Database,
     connection: sa.Connection,

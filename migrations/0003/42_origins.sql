@@ -1,0 +1,3 @@
+ALTER TABLE ckm_columns ADD COLUMN source TEXT;
+
+ALTER TABLE ckm_columns ADD COLUMN weight TEXT;
