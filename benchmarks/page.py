@@ -19,6 +19,7 @@ SECTIONS = (
     "service",
     "scale",
     "removals",
+    "feed",
     "latency",
     "workers",
     "attached",

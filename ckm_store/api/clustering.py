@@ -232,6 +232,8 @@ class Clustering:
             if version is None and not record.progress.version:
                 self._listener.note(center_history.why_no_centers(record))
                 return
+            for caveat in row_history.caveats(connection, record, _moment(at)):
+                self._listener.note(caveat)
             fence = record.settings.outlier_distance or math.inf
             names = catalog.cluster_names(connection, record)
             for chunk in assignments_under(self._database, connection, record, version, _moment(at)):
@@ -245,6 +247,8 @@ class Clustering:
         if first is None or (last and last < first):
             raise InputError(f"Give {option('since')} a time, and one before that of {option('until')}.")
         with self._reading() as (connection, record):
+            for caveat in row_history.caveats(connection, record, first):
+                self._listener.note(caveat)
             return row_history.flows(self._database, connection, record, first, last)
 
     def explain(self, ref: Any) -> "Explanation":

@@ -21,7 +21,7 @@ from ckm_store.remedies import option
 from ckm_store.store.dialects.database import Database
 from ckm_store.store.ledger import point_rows
 from ckm_store.store.outfiles import replacing
-from ckm_store.store.queries import center_history, live_rows
+from ckm_store.store.queries import center_history, live_rows, row_history
 from ckm_store.store.record import catalog
 from ckm_store.store.record.catalog import Record
 
@@ -200,6 +200,8 @@ def _table(
             return ([(record.name, *row) for row in chunk] for chunk in found) if is_family else found
 
         columns = ({"clustering": str} if is_family else {}) | _COLUMNS[What(what)]
+        for caveat in row_history.caveats(connection, records[0], at) if what == What.assignments else ():
+            context.listener.note(caveat)
         first = chunks(records[0])  # so that a wrong version is refused before anything is written
         yield Rows(
             columns | ({"outlier": bool} if is_fenced else {}) | ({"cluster_name": str} if is_named else {}),

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ckm_store.limits import MAX_K
 from ckm_store.report import profile, sampling
 from ckm_store.report.picture import column_titles, flatten, from_distances
 from ckm_store.report.sampling import REF_CHARS, Census, Counted, Source, label
@@ -21,10 +22,15 @@ MAX_CELLS = 20_000  # in the profile's table, which at a large k has room for fe
 
 
 def describe(source: Source, summaries: Sequence[Summary], counted: Census) -> dict[str, Any]:
-    kept = source.labels([row.point_id for it in summaries for row in (it, *it.examples)])
-    largest_first = sorted(summaries, key=lambda it: -it.weight)
+    largest_first, settings = sorted(summaries, key=lambda it: -it.weight)[:MAX_K], source.record.settings
+    kept = source.labels(
+        [key for it in largest_first for key in (it.point_id, *(row.point_id for row in it.examples))]
+    )
     furthest = zip(counted.furthest, source.read(counted.furthest["id"].tolist()), strict=True)
     return {
+        "count": len(summaries),
+        "outliers": sum(it.outliers for it in summaries),
+        "capacity": settings.capacity and settings.limit(sum(it.weight for it in summaries)),
         "rows": counted.rows,
         "weighted": counted.weighted,
         "heaviest": len(counted.heaviest),
@@ -39,7 +45,7 @@ def describe(source: Source, summaries: Sequence[Summary], counted: Census) -> d
         ],
         "listed": _listed(source, counted),
         **_picture(source, counted, largest_first),
-        **(_profile(source, counted) if summaries else {}),
+        **(_profile(source, counted) if 0 < len(summaries) <= MAX_K else {}),
     }
 
 
@@ -105,6 +111,9 @@ def _picture(source: Source, counted: Census, summaries: Sequence[Summary]) -> d
     """Strings, sets and the like get none: two dimensions would say nothing of them."""
     space, settings = source.space, source.record.settings
     center_rows = [(it.point_id, it.value, 1.0) for it in summaries]
+    used = {it.point_id for it in summaries}
+    spare = [row for row in source.sites.values() if row[0] not in used][: sampling.MAX_DRAWN]
+    center_rows += [(row[0], row[1], 1.0) for row in spare]  # they are placed as centers are
     probe = center_rows[:1] or source.read(counted.drawn["id"][:1].tolist())
     if not counted.rows or cells_of(settings.metric, probe[0][1]) is None:
         return {"picture": None}
@@ -116,7 +125,8 @@ def _picture(source: Source, counted: Census, summaries: Sequence[Summary]) -> d
     else:
         picture = flatten(coordinates, settings, len(sample), source.names)
     drawn = counted.drawn[: len(sample)]
-    return {"picture": picture, "points": source.texts(drawn["id"].tolist()) | _facts(source, counted, drawn)}
+    rows = source.texts(drawn["id"].tolist()) | _facts(source, counted, drawn)
+    return {"picture": picture, "points": rows, "sites": source.texts([row[0] for row in spare])}
 
 
 def _profile(source: Source, counted: Census) -> dict[str, Any]:

@@ -15,9 +15,10 @@ import numpy as np
 import sqlalchemy as sa
 from plotly.offline import get_plotlyjs
 
-from ckm_store.errors import InputError
-from ckm_store.remedies import call
 from ckm_store.algorithm.reasons import worded
+from ckm_store.errors import InputError
+from ckm_store.limits import MAX_K
+from ckm_store.remedies import call
 from ckm_store.report import assets
 from ckm_store.report.clusters import ASKED_EXAMPLES, describe
 from ckm_store.report.picture import basemap
@@ -98,7 +99,9 @@ def gather(database: Database, name: str | None) -> dict[str, Any]:
         seqs = [seq for run in runs for seq in run["series"]["seq"]]
         counted = census(source, len(summaries))
         now, heaviest = describe(source, summaries, counted), counted.heaviest["seq"].tolist()
-        past = scene(source, records, seqs, heaviest) if progress.version else None
+        past = (
+            scene(source, records, seqs, heaviest) if progress.version and len(summaries) <= MAX_K else None
+        )
         changes, frames = _changes(source), past["frames"] if past else []
         versions = {it["version"] for it in changes} | {it["views"][0]["version"] for it in frames}
         dated = {*seqs, *(it["seq"] for it in changes), *(it["until"] for it in frames)}
@@ -158,7 +161,7 @@ def _basemap(picture: dict[str, Any] | None) -> dict[str, str] | None:
 
 
 def _lives(connection: sa.Connection, record: Record, summaries: Sequence[Summary]) -> dict[str, Any]:
-    lives, count = center_history.lives(connection, record, len(summaries) + _MAX_CLOSED_LIVES)
+    lives, count = center_history.lives(connection, record, min(len(summaries), MAX_K) + _MAX_CLOSED_LIVES)
     sizes = {it.cluster_id: it.size for it in summaries}
     return {
         "shown": [

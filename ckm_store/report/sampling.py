@@ -14,7 +14,7 @@ from ckm_store.errors import plain
 from ckm_store.service import engines
 from ckm_store.spaces.base import Floats, Ints, Points, Space
 from ckm_store.store.dialects.database import Database
-from ckm_store.store.ledger import point_rows
+from ckm_store.store.ledger import point_rows, sites
 from ckm_store.store.ledger.point_rows import PointRow
 from ckm_store.store.queries import live_rows
 from ckm_store.store.record.catalog import Record
@@ -53,12 +53,18 @@ class Source:
         """Of the columns that the stream was loaded from."""
         return point_rows.names(self.connection, self.record.stream)
 
+    @cached_property
+    def sites(self) -> dict[int, PointRow]:
+        given = self.record.settings.sites
+        return {row[0]: row for row in sites.read(self.database, self.connection, given)} if given else {}
+
     def read(self, ids: Sequence[int]) -> list[PointRow]:
         return point_rows.read_points(self.database, self.connection, ids)
 
     def labels(self, ids: Sequence[int]) -> dict[int, tuple[str, str]]:
         """Values and refs. A page gets passed around, so it does not quote a row that was deleted."""
         found = point_rows.labels(self.database, self.connection, ids, REF_CHARS + 1)
+        found |= {it: self.sites[it][1::2] for it in ids if it in self.sites}
         return {key: (label(value), label(ref, REF_CHARS)) for key, (value, ref) in found.items()}
 
     def texts(self, ids: Sequence[int]) -> dict[str, list[str | None]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -68,11 +68,28 @@ def scene(
         within = sorted(stop for stop in {first, last, *stops} if first <= stop <= last and view["centers"])
         view["meanCost"] = rows.means(cost, within)
 
+    # A worker that is behind renews rows once for several versions, so the feed can't say what each did alone.
+    own = zip(frames, views[:: len(runs)], sample.nearest[:: len(runs)], strict=True)
+    strayed = {
+        new["version"]: int(
+            rows.stands_for
+            @ (
+                rows.live_at(frame["seq"] - 1)
+                & (np.take(old["clusters"], was) != np.take(new["clusters"], now))
+            )
+        )
+        for (_, old, was), (frame, new, now) in pairwise(own)
+        if new["version"] == old["version"] + 1
+        and old["clusters"]
+        and new["clusters"]
+        and not settings.is_sticky
+    }
     points = sampling.joined(sample, centers)
     coordinates = space.coordinates(points) if len(points) else None
     counted_at = {stop for view in views for stop, _ in view["meanCost"]} | set(version_seqs)
     return {
         "frames": frames,
+        "strayed": strayed,
         "erasedFrames": erased,
         "picture": None if coordinates is None else flatten(coordinates, settings, len(sample), source.names),
         "live": _live_counts(source, drawn, sorted(counted_at)),

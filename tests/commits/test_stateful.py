@@ -10,6 +10,7 @@ from ckm_store.service.worker import Worker
 from ckm_store.store.connect import open_database
 from tests.changing.checking import write
 from tests.commits.shop import Shop, assert_within_margin, labels
+from tests.feed.reader import Reader
 from tests.support import history, sql
 
 SMALL = {"k": 4, "parameters": {"sketch_size": 30, "epoch_length": 150}}
@@ -36,7 +37,7 @@ def test_rows_keep_their_clusters(url, tmp_path, monkeypatch, seed, case):
     waits, has_window = "publish" in settings, "window" in settings
     with Store(url) as store, Store(calm) as other, closing(open_database(url, create=True)) as database:
         clustering, undisturbed = store.create_clustering(**settings), other.create_clustering(**settings)
-        before = remembered = {}
+        before, remembered, reader = {}, {}, Reader(url)
         for kind, statements in shop.commits(3 if case in ("update", "resolve") else 9):
             changes, seen = _changes(url), []
             write(calm, statements)
@@ -48,7 +49,9 @@ def test_rows_keep_their_clusters(url, tmp_path, monkeypatch, seed, case):
                     dice.choice([11, 40, 500]),
                     on_step=lambda _, seen=seen: seen.append(labels(url)),
                 )
-                if not all(worker.poll() for _ in range(dice.randint(1, 4))):
+                is_busy = all(worker.poll() for _ in range(dice.randint(1, 4)))
+                reader.check()
+                if not is_busy:
                     break
             after = labels(url)
 
@@ -67,10 +70,15 @@ def test_rows_keep_their_clusters(url, tmp_path, monkeypatch, seed, case):
             remembered, before = before, after
 
         assert history(url) == history(calm)
+        reader.check_past(clustering)
         assert clustering.audit().damage is None and clustering.replay().difference is None
         clustering.fork("again", from_epoch=1)
         assert history(url, "again") == history(url)
+        ((newest,),) = sql(url, "SELECT max(epoch) FROM epochs WHERE clustering = 'default'")
+        clustering.fork("later", from_epoch=dice.randint(2, newest))
+        assert labels(url, "later") == before
         store.purge()
+        reader.check()
         assert clustering.audit().damage is None and labels(url) == before
 
 

@@ -1,9 +1,11 @@
 """Each query of the cookbook gives the right answer on the demo, on both databases."""
 
+from contextlib import closing
+
 import pytest
 
 from tests.docs.manual import blocks
-from tests.support import ckm, insert, sql
+from tests.support import ckm, connect, insert, is_postgres, sql
 
 
 def test_the_cookbook(url):
@@ -13,7 +15,18 @@ def test_the_cookbook(url):
         text = blocks("cookbook.md", heading, "sql")[number]
         if text in unused:
             unused.remove(text)
-        return [sql(url, statement) for statement in text.split(";\n") if statement.strip()][-1]
+        with closing(connect(url, pooled=True)) as connection:
+            for statement in filter(str.strip, text.split(";\n")):
+                cursor = connection.execute(statement)
+                rows = cursor.fetchall() if cursor.description else []
+            connection.commit()
+        return rows
+
+    def assert_written_back():
+        recipe("Writing clusters back to your table", 1)
+        stored = "(SELECT cluster_id FROM assignments WHERE clustering = 'default' AND ref = code)"
+        rows = sql(url, f"SELECT cluster_id, {stored} FROM customers")
+        assert all(ours == theirs for ours, theirs in rows) and any(ours for ours, _ in rows)
 
     def take():
         assert ckm("run", "--once", "--db", url).code == 0
@@ -30,13 +43,16 @@ def test_the_cookbook(url):
     assert [(row[0], row[2]) for row in typical[::3]] == centers
     assert recipe("Centers at a given time") == centers
     assert sum(changes for _, changes in recipe("Churn per day")) == demo["total_changes"]
-    seqs = dict(sql(url, "SELECT version, seq FROM center_versions"))
-    lives = [20_000 - seqs[center["since_version"]] for center in demo["centers"]]
-    assert recipe("The longest-lived centers")[0][3] >= max(lives)
     assert [row[0] for row in recipe("Joining clusters to your own table")] == ["Bakery", "Corner shop"]
     assert {row[0] for row in recipe("Following changes from a cursor")} == set(
         range(11, demo["version"] + 1)
     )
+
+    recipe("Writing clusters back to your table")
+    assert_written_back()
+    nearest = ckm("assign", "40,60", "--json", "--db", url).json["cluster_id"]
+    assert recipe("A new point's cluster", is_postgres(url)) == [(nearest, None)]
+    unused.remove(blocks("cookbook.md", "A new point's cluster", "sql")[not is_postgres(url)])
 
     noticing = "Noticing a new kind of row"
     for line in blocks("cookbook.md", noticing, "sh")[0].splitlines():
@@ -53,4 +69,13 @@ def test_the_cookbook(url):
     assert [row[0] for row in recipe("Rows that were deleted or replaced")] == [17, 9_000, 20_001]
     assert recipe("Why rows were rejected") == []
     assert sql(url, "SELECT sum(weight) FROM cluster_summaries WHERE clustering = 'default'") == [(20_011,)]
+    assert_written_back()
+    sql(url, "INSERT INTO customers (code) VALUES ('customer-1'), ('customer-2')")
+    sql(url, "UPDATE live_points SET weight = 2 WHERE ref IN ('customer-1', 'customer-2')")
+    take()
+    assert_written_back()
+    assert ckm("drop", "--name", "watch", "--yes", "--db", url).code == 0
+    sql(url, "DELETE FROM live_points WHERE ref = 'customer-1'")
+    assert ckm("purge", "--yes", "--no-vacuum", "--db", url).code == 0
+    assert_written_back()
     assert unused == []

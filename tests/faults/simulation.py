@@ -2,7 +2,7 @@
 
 Inserts, deletions and changes, some of them bad, arrive in random bursts. Workers with random batch sizes, and
 then purges, are hit at the named checkpoints of their transactions: they die, lose their connection, or are
-overtaken by a rival.
+overtaken by a rival. Meanwhile readers follow the feed.
 """
 
 import json
@@ -21,6 +21,7 @@ from ckm_store.service.worker import Worker
 from ckm_store.store.connect import open_database
 from tests.changing.checking import assert_assigned, assert_verified, write
 from tests.commits.shop import Shop, assert_within_margin, labels
+from tests.feed.reader import Reader
 from tests.support import direct, drain, growing_blobs, history, is_postgres, new_clustering, sql
 
 CHECKPOINTS = (
@@ -103,6 +104,7 @@ class Simulation:
         self.database, self.url, self.draw = database, url, random.Random(seed)
         self._most_workers = most_workers
         self.struck = Counter()  # by (checkpoint, fault)
+        self._readers = [Reader(url, name) for (name,) in sql(url, "SELECT name FROM clusterings")]
         random.seed(seed)  # workers draw from it where to start their rounds
 
     def work(self, updates, whole=False):
@@ -119,10 +121,12 @@ class Simulation:
                     if draw.random() < 0.5:
                         continue  # it lives on, with whatever it holds in memory
                 worker = self._new_worker()
+            self.draw.choice(self._readers).check()
         drain(self.database)
 
     def purge(self, updates):
         """Send the updates between purges that are cut off, and then let one finish."""
+        self._check_readers()
         for start in range(0, len(updates), 10):
             self.work(updates[start : start + 10])
             try:
@@ -135,6 +139,14 @@ class Simulation:
                 assert self._has_struck
         with Store(self.url) as store:
             store.purge()
+        self._check_readers()
+
+    def _check_readers(self):
+        with Store(self.url) as store:
+            for reader in self._readers:
+                reader.check()
+                reader.check_past(store.clustering(reader.name))
+                del reader.snapshots[:-3]
 
     def _new_worker(self):
         batch_size = self.draw.choice([1, 2, 5, 17, 60])

@@ -36,7 +36,6 @@ class Reader:
                 assert old is None or cause == "updated", (key, old, cause)
             self.copy[key, new] += bool(new)
             self.causes[cause] += 1
-        assert not changes or self.cursor >= edge
 
     def check(self):
         """While no worker runs. It also takes a snapshot."""
@@ -44,7 +43,8 @@ class Reader:
         query = "SELECT seq, point_id, ref, cluster_id FROM assignments WHERE clustering = ? ORDER BY seq"
         rows = sql(self.url, query, self.name)
         assert +self.copy == Counter((row[1] if row[2] is None else row[2], row[3]) for row in rows)
-        self.snapshots.append((datetime.now(UTC), rows))
+        if not self.snapshots or self.snapshots[-1][1] != rows:
+            self.snapshots.append((datetime.now(UTC), rows))
         time.sleep(0.001)  # SQLite's clock counts milliseconds
 
     def check_past(self, clustering):

@@ -60,6 +60,7 @@ def test_a_reader_keeps_a_copy_and_the_past_is_as_it_was(store, url, settings):
     now = datetime.now(UTC)
     assert list(clustering.assignments(at=now)) == list(clustering.assignments())
     assert list(clustering.assignments(at=datetime(2001, 1, 1))) == []
+    assert "no rows on record" in ckm("diff", "--rows", "--since", "2001-01-01", "--db", url).err
 
     changes = clustering.row_changes()
     columns = "cursor, point_id, ref, old_cluster_id, new_cluster_id, cause, version"
@@ -195,7 +196,7 @@ def test_a_closed_cluster_says_where_its_rows_went_and_a_row_why(store, url, tmp
     clustering.advance()
     assert "d has left" in ckm("explain", "d", "--db", url).out
     for wrong in (
-        ["explain", "z"],
+        ["explain", "z\0"],
         ["diff", "--rows"],
         ["diff", 1],
         ["history", "--rows", "--after", "1:2"],

@@ -1,10 +1,13 @@
 """Databases that a release wrote open whole, and go on as they would have under it."""
 
 import json
+from datetime import datetime
 from pathlib import Path
 
 import pytest
 
+from ckm_store import InputError, Store
+from tests.feed.reader import Reader
 from tests.release import shop
 from tests.support import is_postgres, sql
 
@@ -26,8 +29,19 @@ def test_it_goes_on_to_the_releases_history_and_the_old_digests_hold(url, stages
     waiting = {each["name"]: each["backlog"] for each in shop.run(url, "status --json").json["clusterings"]}
     assert (waiting["default"], waiting["squares"], waiting["shops"]) == (54, 27, 50)
 
+    readers = [Reader(url, name) for name in shop.NAMES]
+    for reader in readers:
+        reader.check()
+        assert set(reader.causes) <= {"inserted"}
+
     shop.go_on(url)
 
+    with Store(url) as store:
+        for reader in readers:
+            reader.check()
+            reader.check_past(store.clustering(reader.name))
+        with pytest.raises(InputError, match="upgraded"):
+            store.clustering("default").flows(since=datetime(2020, 1, 1))
     assert shop.standing(url) == stages["continued"]
     for name in shop.NAMES:
         before, after = (stages[stage][name]["head"] for stage in ("recorded", "continued"))

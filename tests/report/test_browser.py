@@ -4,6 +4,7 @@ from importlib.util import find_spec
 
 import pytest
 
+from ckm_store import Store
 from ckm_store.report import sampling, scene
 from tests.report import stories
 from tests.report.browsing import BROWSER, chromium
@@ -272,8 +273,37 @@ def test_history_goes_by_the_rows_dates_and_tells_of_each_move(url, visit, tmp_p
         " ORDER BY version DESC, cluster_id DESC LIMIT 100",
     )
     shown = list(zip(*(cells(page, "#moves", column) for column in (0, 1, 2, 3, 4, 6)), strict=True))
-    assert shown == [tuple("" if it is None else str(it) for it in row) for row in changes]
+    assert [(*row[:5], row[5].split()[0]) for row in shown] == [
+        tuple("" if it is None else str(it) for it in row) for row in changes
+    ]
     assert "better centers would have saved more than the slack allows" in cells(page, "#moves", 7)
     version, day, _, _, old, _ = next(row for row in changes if row[3] == "moved")
     page.locator("#slider").fill(str(version - 1))
     assert f"Version {version}, at {day}: moved from {old} to" in page.inner_text(".view")
+
+
+def test_sites_and_capacities_show(url, visit):
+    with Store(url) as store:
+        sites = {"west": [0, 0], "east": [10, 0], "spare": [5, 90]}
+        clustering = store.create_clustering(k=2, sites=sites, capacity=4)
+        clustering.insert([[0, 1], [0, 2], [1, 1], [1, 2], [2, 2], [9, 1]])
+        clustering.advance()
+    page = visit()
+    assert page.locator("#cluster-table .center .main").all_inner_texts() == ["west", "east"]
+    assert page.locator("#cluster-table td[data-name='of its capacity']").all_inner_texts() == [
+        "100.0%",
+        "50.0%",
+    ]
+    assert page.evaluate("document.querySelector('#overview').data.at(-2).y") == [90]
+
+
+def test_of_very_many_clusters_the_largest_are_shown(url, visit, monkeypatch):
+    for module in ("page", "clusters"):
+        monkeypatch.setattr(f"ckm_store.report.{module}.MAX_K", 2)
+    with Store(url) as store:
+        clustering = store.create_clustering(radius=1)
+        clustering.insert([0, 0, 0, 10, 10, 20])
+        clustering.advance()
+    page = visit()
+    assert cells(page, "#cluster-table", 2) == ["3", "2"] and "2 largest" in page.inner_text("#notices")
+    assert "radius 1" in page.inner_text("#settings")

@@ -27,11 +27,16 @@ def test_every_version_matches_brute_force(database, url, tmp_path):
     versions = sql(url, "SELECT version, seq, total_changes, sketch_cost FROM consistency ORDER BY 1")
     assert list(zip(*content["runs"][0]["series"].values(), strict=True)) == versions
     ends = [seq - 1 for _, seq, _, _ in versions[1:]] + [400]
-    for (version, *_), until, frame in zip(versions, ends, content["scene"]["frames"], strict=True):
+    before = None
+    for (version, first, *_), until, frame in zip(versions, ends, content["scene"]["frames"], strict=True):
         (view,), centers = frame["views"], centers_of(url, version)
         distances = np.linalg.norm(points[:until, None] - points[np.array([*centers.values()]) - 1], axis=2)
         assert view["clusters"] == list(centers)
         assert view["nearest"] == distances.argmin(axis=1).tolist()
+        labels = np.array(view["clusters"])[distances.argmin(axis=1)]
+        if before is not None:
+            assert content["scene"]["strayed"][str(version)] == (before != labels[: first - 1]).sum()
+        before = labels
         for seq, mean in view["meanCost"]:
             assert mean * seq == pytest.approx((weights[:seq] * distances[:seq].min(axis=1) ** 2).sum())
 

@@ -190,8 +190,12 @@ function drawLives() {
 
 const centerWords = (center) => (center ? center[1] || center[0] : DELETED);
 
+// Known only for the slider's stops, and wanted only where the worker passed over a version.
+const strayedBy = (version) => !content.reassigned[version] && content.scene.strayed[version];
+
 function reassignedBy(version) {
   const count = content.reassigned[version];
+  if (strayedBy(version)) return `It gave about ${counted(strayedBy(version), "row")} another nearest center.`;
   return Number.isFinite(count) ? `It reassigned ${counted(count, "row")}.` : "";
 }
 
@@ -203,6 +207,7 @@ function storyOf({ version, seq, kind, old, new: next, reason }) {
 
 function showMoves(isComplete) {
   const center = (row, isAbsent) => (isAbsent ? "" : element(row ? "bdi" : "i", "", centerWords(row)));
+  const estimate = (version) => element("span", "muted detail", strayedBy(version) ? `about ${whole(strayedBy(version))} alone` : "");
   const columns = [
     ["version", "number", (it) => whole(it.version)],
     content.dates ? ["date", "id", (it) => dateAt(it.seq)] : ["published", "id", (it) => clock(it.time)],
@@ -210,7 +215,7 @@ function showMoves(isComplete) {
     ["change", "id", (it) => it.kind],
     ["old center", "", (it) => center(it.old, it.kind === "opened")],
     ["new center", "", (it) => center(it.new, it.kind === "closed")],
-    ["rows reassigned", "number", (it) => content.reassigned[it.version]?.toLocaleString("en-US") ?? "–"],
+    ["rows reassigned", "number", ({ version }) => [content.reassigned[version]?.toLocaleString("en-US") ?? "–", estimate(version)]],
     ["why", "", (it) => it.reason],
   ];
   const cellsOf = (it) => columns.map(([, , cell]) => cell(it));
@@ -218,6 +223,7 @@ function showMoves(isComplete) {
   byId("moves-note").textContent = sentences(
     isComplete ? "The newest comes first." : `These are the newest ${whole(content.changes.length)}, and “ckm history” lists them all.`,
     "The rows reassigned are those of the whole version. Where versions came in one go, as in a load, they count for the last.",
+    content.changes.some((it) => strayedBy(it.version)) && "A grey figure is how many it would have reassigned alone.",
   );
 }
 

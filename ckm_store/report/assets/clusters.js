@@ -32,6 +32,7 @@ function showClusterTable() {
     [now.weighted ? `share of ${WEIGHT}` : "share", "number share", (it) => shareCell(it.share, it.cluster_id)],
     ["rows", "number", (it) => whole(it.size)],
     now.weighted && [WEIGHT, "number", (it) => figure(it.weight)],
+    now.capacity && ["of its capacity", "number", (it) => percent(it.weight / now.capacity)],
     ["mean distance", "number", (it) => length(it.size ? it.mean_distance : null)],
     ["radius", "number", (it) => length(it.size ? it.radius : null)],
     own.settings.outlier_distance && ["outliers", "number", (it) => whole(it.outliers)],
@@ -71,8 +72,9 @@ function drawOverview(lit) {
   ];
   const hover = (i) => hoverText(points.ref[i], points.value[i], ...facts(i));
   const centers = now.shown.map(({ cluster_id: id, center }, index) => ({ id, index, hover: center ? hoverText(center.ref, center.value) : DELETED }));
+  const sites = now.sites.ref.map((ref, n) => ({ index: centers.length + n, hover: hoverText("unused site", ref, now.sites.value[n]) }));
   const anyhow = { title: "", points: shown.map((i) => (i * 0.618034) % 1), range: [-0.1, 1.35], top: 1.18 };
-  const dots = { shown, clusterOf, hover, weights: points.weight, isOutlier: (i) => outliers.has(i) };
+  const dots = { shown, clusterOf, hover, weights: points.weight, isOutlier: (i) => outliers.has(i), sites };
   drawPicture(byId("overview"), picture, dots, centers, anyhow, lit);
 }
 
@@ -90,6 +92,7 @@ function showOverview() {
   byId("overview-note").textContent = sentences(
     shown.length < now.rows && `${whole(shown.length)} of the ${whole(now.rows)} rows are drawn${heaviest}.`,
     markNotes(points.outliers.length),
+    now.sites.ref.length && "A hollow square is a site that is not in use.",
     picture.axes.length === 1 && "Rows are spread out vertically so that they can be told apart.",
     pictureNotes(picture, shown),
   );
@@ -97,7 +100,7 @@ function showOverview() {
 
 function showFurthest() {
   const fence = own.settings.outlier_distance;
-  const count = outlierCount();
+  const count = now.outliers;
   const shown = now.furthest.filter((row) => !fence || row.distance > fence);
   const rows = shown.map((row) => [clusterName(row.cluster_id), length(row.distance), rowCell(row)]);
   byId("furthest").hidden = false;
@@ -110,8 +113,6 @@ function showFurthest() {
       );
   if (rows.length) byId("furthest-table").append(table(["cluster", "distance", "row"], rows, ["id", "number", ""]));
 }
-
-const outlierCount = () => now.shown.reduce((sum, it) => sum + it.outliers, 0);
 
 function startClusters() {
   byId("clusters").hidden = !(now.shown.length || now.picture);

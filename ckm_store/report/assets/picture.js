@@ -47,6 +47,7 @@ function pictureNotes(picture, shown) {
 }
 
 // `dots` has the indexes `shown` into the axes' points, and `clusterOf`, `hover` and `isOutlier` for each.
+// It may have unused `sites`, which are like centers with no id.
 // If one cluster is `lit`, the others fade.
 // Each of `centers` has a cluster `id`, an `index` into the axes' centers, and a `hover`.
 // With one coordinate, `spread` stands in for the other axis, and centers stand at its `top`.
@@ -63,6 +64,12 @@ function drawPicture(target, picture, dots, centers, spread, lit) {
     mode: "markers",
     marker,
   });
+  const placed = (marks) => ({
+    x: marks.map(({ index }) => x.centers[index]),
+    y: marks.map(({ index }) => (y ? y.centers[index] : spread.top)),
+    hovertext: marks.map(({ hover }) => hover),
+    hoverinfo: "text",
+  });
   // A trace for each colour draws far faster than a colour for each point. Faded ones lie underneath.
   const isFaded = (id) => Boolean(lit) && id !== lit;
   const groups = groupedBy(
@@ -76,17 +83,16 @@ function drawPicture(target, picture, dots, centers, spread, lit) {
       ? trace(shown, { symbol: "x-thin", size: 6, opacity: opacity(1), line: { color: INK, width: 1.2 } })
       : trace(shown, { color: colourOf(id), size: dots.weights ? shown.map(sizeOf) : sizeOf(), opacity: opacity(0.55), line: { width: 0 } });
   });
+  if (dots.sites?.length) traces.push({ ...placed(dots.sites), mode: "markers", marker: { symbol: "square-open", size: 6, color: INK } });
   const numbered = centers.length <= NUMBERED_CENTERS;
   const colours = centers.map(({ id }) => colourOf(id));
   const narrow = target.clientWidth < 500;
   const rings = {
     name: "centers",
-    x: centers.map(({ index }) => x.centers[index]),
-    y: centers.map(({ index }) => (y ? y.centers[index] : spread.top)),
+    ...placed(centers),
     text: centers.map(({ id }) => String(id)),
     hovertext: centers.map(({ id, hover }) => `<b>center of ${inert(clusterWords(id))}</b><br>${hover}`),
     customdata: centers.map(({ id }) => id),
-    hoverinfo: "text",
     mode: numbered ? "markers+text" : "markers",
     textfont: { color: INK, size: narrow ? 9 : 11, weight: 600 },
     marker: numbered

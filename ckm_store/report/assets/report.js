@@ -41,6 +41,7 @@ function showHeader() {
     fresh ? "There are no points yet. Insert or load some, then run “ckm run --once”." : content.noCenters?.replace(/`(.*?)`/g, "“$1”"),
     backlog && `Not counted: ${counted(backlog, "row")} that no worker has taken yet, whether inserted, changed or deleted.`,
     content.assignmentsLag && "Some rows still count for their earlier centers. “ckm run --once” brings the figures up to date.",
+    now.shown.length < now.count && `Only the ${whole(now.shown.length)} largest clusters are shown, without their profile and history. “ckm export summaries” lists them all.`,
     fork && !parentRun && `The parent, ${fork.parent}, has been dropped, so there is nothing to compare with.`,
   ];
   byId("notices").append(...notices.filter(Boolean).map((text) => element("p", "notice", text)));
@@ -48,9 +49,9 @@ function showHeader() {
   const andOutliers = outlier_distance ? ", outliers included" : "";
   const figures = [
     [(own.live === own.points ? "rows" : `live rows, of ${whole(own.points)} seen`) + andOutliers, whole(own.live)],
-    ["clusters", whole(now.shown.length)],
+    ["clusters", whole(now.count)],
     [(now.weighted ? `mean distance, by ${WEIGHT}` : "mean distance") + andOutliers, meanDistance(own)],
-    outlier_distance && ["outliers", whole(outlierCount())],
+    outlier_distance && ["outliers", whole(now.outliers)],
     !justWarmedUp && ["center changes", whole(totalChanges(own))],
     ["rejected rows", whole(content.rejected.count)],
   ];

@@ -1,5 +1,6 @@
 """Questions that the feed answers: each row's cluster then, and how it has changed since."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -71,6 +72,17 @@ def past(connection: sa.Connection, record: Record, at: datetime | None) -> Past
     return Past.at(connection, record, step.cursor, step.seq) if step else Past(record, 0, [])
 
 
+def caveats(connection: sa.Connection, record: Record, at: datetime | None) -> list[str]:
+    """What a person who asks about that time should know."""
+    if at is None or ((since := feed.start_of(connection, record).since) and at < since):
+        return []
+    if not feed.step_before(connection, record, _F.created_at <= at):
+        return [f"Clustering {shown(record.name)} has no rows on record at {at.isoformat(' ', 'seconds')}."]
+    return ["The rows that a purge has erased are missing from the past."] * bool(
+        record.progress.sealed_epoch
+    )
+
+
 def flows(
     database: Database, connection: sa.Connection, record: Record, since: datetime, until: datetime | None
 ) -> list[Flow]:
@@ -97,7 +109,8 @@ def flows(
 
 def points_of(database: Database, connection: sa.Connection, record: Record, ref: str) -> dict[int, int]:
     """By seq, every point with this ref that the clustering has accepted."""
-    ids = connection.scalars(sa.select(points.c.id).where(points.c.ref == ref)).all()
+    query = sa.select(points.c.id).where(points.c.ref == ref)
+    ids = [] if re.search("[\0\ud800-\udfff]", ref) else connection.scalars(query).all()
     return dict(
         sorted((row[1], row[2]) for row in update_log.members_among(database, connection, record, None, ids))
     )
