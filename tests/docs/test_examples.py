@@ -1,39 +1,19 @@
 """The manual's examples run as written."""
 
 import re
-import shlex
 import shutil
-import subprocess
-from pathlib import Path
 
 import pytest
 
 from ckm_store.spaces.registry import make_space
 from ckm_store.store.tables import VIEWS
-from tests.docs.manual import DOCS, PAGES, blocks, commands, section
+from tests.docs.manual import DOCS, GUIDES, PAGES, blocks, commands, run, section, shell_lines
 from tests.support import ckm, growing_blobs, insert, sql
-
-
-def shell_lines(page):
-    lines = (line for block in blocks(page, None, "sh") for line in block.splitlines())
-    return [line for line in lines if line.startswith(("ckm ", "sqlite3 "))]
-
-
-def run(line):
-    """The line's output. It must succeed."""
-    words = shlex.split(line.partition(" > ")[0], comments=True)
-    if words[0] == "ckm":
-        result = ckm(*words[1:])
-        assert result.code == 0, (line, result.err, result.out)
-        return result.out
-    if shutil.which(words[0]):
-        return subprocess.run(words, check=True, capture_output=True, text=True).stdout
-    return str(sql(*words[-2:]))  # no sqlite3 shell here
 
 
 @pytest.fixture(scope="module")
 def _workshop(tmp_path_factory):
-    """What the examples take for granted: the demo, a file of places, a table of shops, two more clusterings."""
+    """What the examples take for granted: the demo, a file of places, a table of shops, one more clustering."""
     folder = tmp_path_factory.mktemp("workshop")
     db = str(folder / "ckm.db")
     assert ckm("demo", "--db", db).code == 0
@@ -49,16 +29,6 @@ def _workshop(tmp_path_factory):
     for target in (db, str(folder / "app.db")):
         sql(target, "CREATE TABLE shops (id INTEGER PRIMARY KEY, latitude REAL, longitude REAL)")
         sql(target, "INSERT INTO shops VALUES (7, 48.85, 2.35)")
-    ckm("init", "--db", db, "--k", 10, "--name", "names", "--stream", "names", "--metric", "levenshtein")
-    insert(
-        db,
-        [
-            f"{first} {last}"
-            for first in ("Jon", "Mary", "Li", "Amara") * 2
-            for last in ["a", "bb", "ccc", "dddd", "e"]
-        ],
-        "names",
-    )
     ckm("init", "--db", db, "--k", 2, "--name", "exact", "--stream", "few", "--policy", "paper")
     insert(db, growing_blobs(30), "few")
     assert ckm("run", "--once", "--db", db).code == 0
@@ -70,29 +40,9 @@ def workshop(_workshop, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(_workshop, tmp_path / "workshop"))
 
 
-def test_the_readme(workshop):
-    rows = list(enumerate(growing_blobs(60).tolist()))
-    files = {
-        "cities.csv": [
-            "name,latitude,longitude,population",
-            *(f"c{n},{x / 2},{y},{n + 9}" for n, (x, y) in rows),
-        ],
-        "customers.csv": [
-            "customer_id,age,plan",
-            *(f"{n},{x if n % 9 else ''},{'ab'[n % 2]}" for n, (x, _) in rows),
-        ],
-        "questions.csv": ["text,embedding", *(f'Why {n}?,"[{x}, {y}, 1]"' for n, (x, y) in rows)],
-    }
-    for name, lines in files.items():
-        Path(name).write_text("\n".join(lines))
-    outputs = {line: run(line) for line in shell_lines("../README.md")}
-    (query,) = [line for line in outputs if "center_history" in line]
-    assert "[90, 90]" in outputs[query]
-
-
 # tests/operations runs the PostgreSQL page, which needs a server.
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES[1:] if shell_lines(page) and page != "postgresql.md"]
+    "page", [page for page in PAGES if shell_lines(page) and page not in (*GUIDES, "postgresql.md")]
 )
 def test_each_pages_commands(workshop, page, request):
     for line in shell_lines(page):
@@ -149,15 +99,28 @@ def test_the_schema_page_lists_each_views_columns(database, url):
             assert [name for name in columns if name != "clustering"] == re.findall(r"\w+", listed)
 
 
-def test_the_attach_pages_join(workshop):
-    for line in shell_lines("attach.md"):
-        run(line)
-    assert sql("app.db", blocks("attach.md", None, "sql")[0]) == [(7, 48.85, 2.35, 1)]
+def test_the_schema_pages_queries(url):
+    demo = ckm("demo", "--db", url, "--json").json
+    insert(url, ["oops"])
+    run(f"ckm run --once --db {url}")
+    typical, centers, changes, rejected = (sql(url, query) for query in blocks("schema.md", None, "sql"))
+    assert typical[::3] == [(center["cluster_id"], center["ref"], 0) for center in demo["centers"]]
+    assert centers == [(center["cluster_id"], center["value"]) for center in demo["centers"]]
+    assert {row[0] for row in changes} == set(range(11, demo["version"] + 1))
+    assert [row[1] for row in rejected] == ["oops"]
+
+    live = dict(sql(url, "SELECT ref, value FROM live_points"))
+    sql(url, "INSERT INTO points (value, ref) VALUES ('[1, 2]', 'shop-3')")
+    for statement in blocks("changing.md", None, "sql")[0].splitlines():
+        sql(url, statement)
+    del live["customer-17"]
+    assert dict(sql(url, "SELECT ref, value FROM live_points")) == live | {"shop-3": "[48.86, 2.34]"}
 
 
 # tests/attach runs the frameworks' page, whose blocks are files.
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, None, "python") and page != "frameworks.md"]
+    "page",
+    [page for page in PAGES if blocks(page, None, "python") and page not in (*GUIDES, "frameworks.md")],
 )
 def test_each_pages_python(page, tmp_path, monkeypatch):
     """The examples assert their own results."""

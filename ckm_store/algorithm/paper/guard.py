@@ -1,6 +1,6 @@
 """`guarded`: the default policy while its cost and changes are provably bounded, and else the paper's.
 
-docs/policies.md has the proof, which the constants here are part of.
+docs/paper.md has the proof, which the constants here are part of.
 """
 
 from collections.abc import Mapping

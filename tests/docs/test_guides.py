@@ -1,0 +1,81 @@
+"""Each guide does its job from start to end, as it is written."""
+
+import sqlite3
+from collections import Counter
+from contextlib import closing
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.docs.manual import blocks, run, shell_lines
+from tests.support import growing_blobs, sql
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_a_live_table_and_its_copy():
+    page = "live-table.md"
+    (join,), (program,) = blocks(page, None, "sql"), blocks(page, None, "python")
+    attach, take = shell_lines(page, "Attach the table")
+
+    def write(script):
+        with closing(sqlite3.connect("app.db")) as connection:
+            connection.executescript(f"BEGIN; {script}; COMMIT")
+
+    def regions():
+        run(take)
+        exec(program, {})
+        copied = {int(shop): region for shop, region in sql("copy.db", "SELECT * FROM regions")}
+        assert copied == dict(sql("app.db", join))
+        return copied
+
+    places = ", ".join(f"({x / 2}, {y})" for x, y in growing_blobs(200))
+    write("CREATE TABLE shops (id INTEGER PRIMARY KEY, latitude REAL, longitude REAL)")
+    write(f"INSERT INTO shops (latitude, longitude) VALUES {places}, (NULL, NULL)")
+    run(attach)
+    first = regions()
+    assert len(first) == 200 and set(first.values()) == set(range(1, 9))
+
+    write("CREATE TEMP TABLE t AS SELECT * FROM shops; DELETE FROM shops; INSERT INTO shops SELECT * FROM t")
+    assert regions() == first
+
+    write(
+        "DELETE FROM shops WHERE id > 150; UPDATE shops SET latitude = -33.9, longitude = 151.2 WHERE id = 7"
+    )
+    later = regions()
+    assert len(later) == 150 and Counter(later.values())[later[7]] == 1
+
+    explained, _ = map(run, shell_lines(page, "Look after it"))
+    assert "updated" in explained
+    write("DELETE FROM shops WHERE id = 8")
+    assert len(regions()) == 149
+
+
+def test_monthly_segments():
+    random, kind = np.random.default_rng(0), np.arange(220) % 4
+    customers = pd.DataFrame(
+        {
+            "customer_id": np.arange(220),
+            "age": 25 + 40 * (kind % 2) + random.normal(0, 2, 220),
+            "spend": 100 + 800 * (kind // 2) + random.normal(0, 20, 220),
+            "plan": np.where(np.arange(220) == 50, None, np.array(["free", "gold"])[kind // 2]),
+        }
+    )
+    names = {"january": customers[:200], "february": customers[10:].copy()}
+    names["february"].loc[[20, 24], "age"] = 65
+    for block in blocks("segments.md", None, "python"):
+        exec(block, names)
+
+    before = {int(row.ref): row.cluster_id for row in names["last_month"].itertuples()}
+    labelled = names["labelled"].set_index("customer_id")
+    assert len(before) == 200 and len({(kind[n], cluster) for n, cluster in before.items()}) == 4
+    kind[[20, 24]] = 1
+    assert labelled.cluster_id.tolist() == [before[it] for it in kind[10:]]
+    assert set(labelled.cluster_id[labelled.cluster_name == "Regulars"]) == {1}
+    assert [(it.old_cluster_id, it.new_cluster_id, it.size) for it in [names["flow"]]] == [
+        (before[0], before[1], 2)
+    ]
