@@ -5,18 +5,27 @@ import shutil
 
 import pytest
 
+from ckm_store import Store
 from ckm_store.spaces.registry import make_space
 from ckm_store.store.tables import VIEWS
 from tests.docs.manual import DOCS, GUIDES, PAGES, blocks, commands, run, section, shell_lines
 from tests.support import ckm, growing_blobs, insert, sql
 
 
+def customers(url):
+    """Like the demo, but small."""
+    with Store(url) as store:
+        clustering = store.create_clustering(k=8)
+        clustering.insert(growing_blobs(400), refs=[f"customer-{n}" for n in range(400)])
+        assert clustering.advance().version >= 20
+
+
 @pytest.fixture(scope="module")
 def _workshop(tmp_path_factory):
-    """What the examples take for granted: the demo, a file of places, a table of shops, one more clustering."""
+    """What the examples take for granted: customers, a file of places, a table of shops, one more clustering."""
     folder = tmp_path_factory.mktemp("workshop")
     db = str(folder / "ckm.db")
-    assert ckm("demo", "--db", db).code == 0
+    customers(db)
     rows = "".join(f"place {n},{x / 2:.3f},{y}\n" for n, (x, y) in enumerate(growing_blobs(200)))
     (folder / "places.csv").write_text(f"name,latitude,longitude\n{rows}")
     orders = "".join(
@@ -100,13 +109,17 @@ def test_the_schema_page_lists_each_views_columns(database, url):
 
 
 def test_the_schema_pages_queries(url):
-    demo = ckm("demo", "--db", url, "--json").json
-    insert(url, ["oops"])
+    customers(url)
+    run(f"ckm alter --outlier-distance 50 --db {url}")
+    insert(url, ["oops", [500, 500], [-500, 500]])
     run(f"ckm run --once --db {url}")
-    typical, centers, changes, rejected = (sql(url, query) for query in blocks("schema.md", None, "sql"))
-    assert typical[::3] == [(center["cluster_id"], center["ref"], 0) for center in demo["centers"]]
-    assert centers == [(center["cluster_id"], center["value"]) for center in demo["centers"]]
-    assert {row[0] for row in changes} == set(range(11, demo["version"] + 1))
+    typical, centers, changes, outliers, rejected = (
+        sql(url, query) for query in blocks("schema.md", None, "sql")
+    )
+    assert typical[::3] == sql(url, "SELECT cluster_id, ref, 0 FROM current_centers ORDER BY 1")
+    assert centers == sql(url, "SELECT cluster_id, value FROM current_centers ORDER BY 1")
+    assert sorted({row[:1] for row in changes}) == sql(url, "SELECT version FROM consistency ORDER BY 1")[10:]
+    assert float(outliers[0][0]) == 2 / 200
     assert [row[1] for row in rejected] == ["oops"]
 
     live = dict(sql(url, "SELECT ref, value FROM live_points"))
