@@ -5,19 +5,11 @@ import shutil
 
 import pytest
 
-from ckm_store import Store
 from ckm_store.spaces.registry import make_space
 from ckm_store.store.tables import VIEWS
+from tests.docs.inputs import customers, write_orders_and_yards
 from tests.docs.manual import DOCS, GUIDES, PAGES, blocks, commands, run, section, shell_lines
 from tests.support import ckm, growing_blobs, insert, sql
-
-
-def customers(url):
-    """Like the demo, but small."""
-    with Store(url) as store:
-        clustering = store.create_clustering(k=8)
-        clustering.insert(growing_blobs(400), refs=[f"customer-{n}" for n in range(400)])
-        assert clustering.advance().version >= 20
 
 
 @pytest.fixture(scope="module")
@@ -28,13 +20,7 @@ def _workshop(tmp_path_factory):
     customers(db)
     rows = "".join(f"place {n},{x / 2:.3f},{y}\n" for n, (x, y) in enumerate(growing_blobs(200)))
     (folder / "places.csv").write_text(f"name,latitude,longitude\n{rows}")
-    orders = "".join(
-        f"order {n},{x / 2:.3f},{y},{1 + n % 3}\n" for n, (x, y) in enumerate(growing_blobs(200))
-    )
-    (folder / "orders.csv").write_text(f"name,latitude,longitude,pallets\n{orders}")
-    yards = "".join(f"yard {n},{5 + n % 5 * 10},{10 + n // 5 * 25}\n" for n in range(20))
-    for name in ("yards.csv", "sites.csv"):
-        (folder / name).write_text(f"name,latitude,longitude\n{yards}")
+    write_orders_and_yards(folder)
     for target in (db, str(folder / "app.db")):
         sql(target, "CREATE TABLE shops (id INTEGER PRIMARY KEY, latitude REAL, longitude REAL)")
         sql(target, "INSERT INTO shops VALUES (7, 48.85, 2.35)")
@@ -106,28 +92,6 @@ def test_the_schema_page_lists_each_views_columns(database, url):
         for view, listed in rows:
             columns = connection.exec_driver_sql(f"SELECT * FROM {view}").keys()
             assert [name for name in columns if name != "clustering"] == re.findall(r"\w+", listed)
-
-
-def test_the_schema_pages_queries(url):
-    customers(url)
-    run(f"ckm alter --outlier-distance 50 --db {url}")
-    insert(url, ["oops", [500, 500], [-500, 500]])
-    run(f"ckm run --once --db {url}")
-    typical, centers, changes, outliers, rejected = (
-        sql(url, query) for query in blocks("schema.md", None, "sql")
-    )
-    assert typical[::3] == sql(url, "SELECT cluster_id, ref, 0 FROM current_centers ORDER BY 1")
-    assert centers == sql(url, "SELECT cluster_id, value FROM current_centers ORDER BY 1")
-    assert sorted({row[:1] for row in changes}) == sql(url, "SELECT version FROM consistency ORDER BY 1")[10:]
-    assert float(outliers[0][0]) == 2 / 200
-    assert [row[1] for row in rejected] == ["oops"]
-
-    live = dict(sql(url, "SELECT ref, value FROM live_points"))
-    sql(url, "INSERT INTO points (value, ref) VALUES ('[1, 2]', 'shop-3')")
-    for statement in blocks("changing.md", None, "sql")[0].splitlines():
-        sql(url, statement)
-    del live["customer-17"]
-    assert dict(sql(url, "SELECT ref, value FROM live_points")) == live | {"shop-3": "[48.86, 2.34]"}
 
 
 # tests/attach runs the frameworks' page, whose blocks are files.

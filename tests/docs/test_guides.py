@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.docs.inputs import write_orders_and_yards
 from tests.docs.manual import blocks, run, shell_lines
 from tests.support import growing_blobs, sql
 
@@ -79,3 +80,29 @@ def test_monthly_segments():
     assert [(it.old_cluster_id, it.new_cluster_id, it.size) for it in [names["flow"]]] == [
         (before[0], before[1], 2)
     ]
+
+
+def test_depots(tmp_path):
+    def assert_within(limit):
+        loads = [load for (load,) in sql("plan.db", "SELECT weight FROM cluster_summaries")]
+        assert len(loads) == 4 and max(loads) <= limit * sum(loads) / 4
+        depots = [ref for (ref,) in sql("plan.db", "SELECT ref FROM current_centers")]
+        assert all(ref.startswith("yard ") for ref in depots)
+        return depots
+
+    write_orders_and_yards(tmp_path, 150)
+    plan, *looks = shell_lines("depots.md", "Choose the depots")
+    for line in (plan, *looks):
+        run(line)
+    assert_within(1.1)
+
+    write_orders_and_yards(tmp_path, 200)
+    for line in (plan, *shell_lines("depots.md", "Follow the orders")):
+        run(line)
+    assert_within(1.1)
+    stored = dict(sql("plan.db", "SELECT ref, cluster_id FROM assignments"))
+    assert len(stored) == 200 and pd.read_csv("plan.csv", index_col="name").cluster_id.to_dict() == stored
+
+    for line in shell_lines("depots.md", "Change the plan"):
+        run(line)
+    assert "yard 3" in assert_within(1.2)

@@ -14,7 +14,7 @@ from tests.support import CKM, ckm
 
 
 def test_every_limit_is_documented_with_its_value():
-    rows = re.findall(r"\| ([\d,e]+) \| `(\w+)` \| \w", section("operations.md", "Limits"))
+    rows = re.findall(r"\| ([\d,e-]+) \| `(\w+)` \| \w", section("operations.md", "Limits"))
     documented = {name: float(value.replace(",", "")) for value, name in rows}
     assert documented == {name: value for name, value in vars(limits).items() if name.isupper()}
 
