@@ -10,6 +10,7 @@ from scipy.optimize import linear_sum_assignment
 
 from benchmarks import costs, processes
 from benchmarks.bench import Bench
+from benchmarks.exact_depots import first_version_ratio
 from benchmarks.page import cost_ratio, paragraphs, table
 from benchmarks.streams import Floats, Ints, generated, read_columns
 from ckm_store import Store
@@ -41,7 +42,24 @@ def run(bench: Bench) -> str:
         "By the peer",
     )
     speed = ("Rows", "Method", "First solve, s", "Next day, s", "Peak MB", "Cost ÷ ckm's")
-    return paragraphs(table(steady, days), table(speed, sizes))
+    exact = table(("Settings", "Weights", "Rows", "Mean cost ÷ optimum", "Worst"), _first_versions(bench))
+    return paragraphs(exact, table(steady, days), table(speed, sizes))
+
+
+def _first_versions(bench: Bench) -> Iterator[tuple[object, ...]]:
+    with Store(bench.database()) as store:
+        for name, count in (("sites", 80), ("capacity", 20), ("sites and capacity", 24)):
+            for is_weighted in (False, True):
+                kind = {
+                    "has_sites": "sites" in name,
+                    "has_capacity": "capacity" in name,
+                    "is_weighted": is_weighted,
+                }
+                ratios = [
+                    first_version_ratio(store, seed, count, **kind) for seed in range(bench.size(20, 1))
+                ]
+                weights = "1 to 9" if is_weighted else "equal"
+                yield name, weights, count, f"{np.mean(ratios):.4f}", f"{max(ratios):.4f}"
 
 
 def _country(bench: Bench, name: str) -> Floats:

@@ -15,4 +15,3 @@ MAX_GROUPS = 5_000  # clusterings in one family
 MAX_SITES = 20_000
 MAX_CAPACITY_ROWS = 250_000  # live, since each commit's end holds every row's distance to every center
 MAX_CAPACITY_K = 200
-CAPACITY_TOLERANCE = 1e-12  # a load may pass the limit by this share, so that ten weights of 0.1 fit in 1

@@ -13,9 +13,9 @@ import numpy as np
 
 from ckm_store.algorithm.cost import total
 from ckm_store.compiled import compiled, compiled_loop, compiled_part, greater
-from ckm_store.limits import CAPACITY_TOLERANCE
 from ckm_store.spaces.base import Flags, Floats, Ints
 
+_TOLERANCE = 1e-12  # a load may pass the limit by this share, so that ten weights of 0.1 fit in 1
 _COARSE_ROWS = 5000  # with more, the prices are first found for every eighth row
 _DIVES = 6
 _HEAVY = 0.02  # of the limit
@@ -46,7 +46,7 @@ class Demand:
         amounts = np.maximum(np.rint(np.ldexp(weights, shift)), 1).astype(np.int64)
         step = int(np.gcd.reduce(amounts))
         amounts //= step
-        most = level = int(math.ldexp(min(limit, 2 * whole) * (1 + CAPACITY_TOLERANCE), shift)) // step
+        most = level = int(math.ldexp(min(limit, 2 * whole) * (1 + _TOLERANCE), shift)) // step
         left = int(amounts.sum())
         sharing = k
         for amount in np.sort(amounts)[:-k:-1].tolist():

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from scipy.spatial.distance import cdist
 
+from benchmarks.exact_depots import first_version_ratio, optimum
 from ckm_store import InputError, Store
 from tests.commits.shop import labels
-from tests.depots.exact import first_version_ratio, optimum
 from tests.support import ckm, sql
 
 RANDOM = np.random.default_rng(1)
@@ -285,3 +285,24 @@ def test_a_changed_site_is_damage(store, sqlite_url):
     sql(sqlite_url, "DROP TRIGGER ckm_points_no_update")
     sql(sqlite_url, "UPDATE points SET value = '[0, 0]' WHERE ref = ?", unused)
     assert "sites" in str(clustering.audit().damage)
+
+
+@pytest.mark.parametrize(
+    ("rows", "weights", "settings", "most"),
+    [
+        ([[1, 1]] * 30, None, {"k": 3, "capacity": 10}, 10),
+        ([[1, 1]] * 30, None, {"k": 2, "capacity": 15, "sites": {"a": [1, 1], "b": [1, 1], "c": [9, 9]}}, 15),
+        (ROWS[:2], None, {"k": 5, "capacity": "110%"}, 1),
+        (ROWS[:9], None, {"k": 1, "capacity": 4}, 9),
+        (ROWS[:9], None, {"k": 1, "sites": SITES, "pins": ["yard 9"]}, 9),
+        (ROWS[:30], [0.1] * 30, {"k": 3, "capacity": 1, "power": 2, "slack": 0}, 10),
+        (ROWS[:4], [1e80, 1e80, 1e-80, 1e-300], {"k": 2, "capacity": "101%"}, 3),
+    ],
+)
+def test_odd_tables(store, rows, weights, settings, most):
+    clustering = store.create_clustering(**settings)
+    for part in (slice(0, 1), slice(1, None)):
+        clustering.insert(rows[part], weights=weights and weights[part])
+        clustering.advance()
+    assert loads(clustering).total() == len(rows) and max(loads(clustering).values()) <= most
+    assert clustering.audit().damage is None

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import sqlalchemy as sa
 
 from ckm_store.errors import counted, shown
-from ckm_store.limits import CAPACITY_TOLERANCE
 from ckm_store.remedies import call
 from ckm_store.store.record import assignments
 from ckm_store.store.record.catalog import Record
@@ -14,7 +13,7 @@ from ckm_store.store.tables import assignments as table
 from ckm_store.store.tables import points
 
 _ROWS = table.join(points, points.c.id == table.c.point_id)
-_SUMMING_ERROR = 1000 * CAPACITY_TOLERANCE  # a database adds the weights in any order
+_SUMMING_ERROR = 1e-9  # a database adds the weights in any order
 
 
 @dataclass(frozen=True)
