@@ -12,7 +12,7 @@ from ckm_store.algorithm.rows import LiveRows, Rows
 from ckm_store.algorithm.sampler import Closest, Reservoir, spread
 from ckm_store.algorithm.sketch import Sketch
 from ckm_store.algorithm.sketching.summary import Summary
-from ckm_store.algorithm.solver import shaken_search
+from ckm_store.algorithm.solver import column_sums, shaken_search
 from ckm_store.spaces.base import Floats, Ints, Points
 
 # Swap search on a sample of the rows, which for a table of modest size is all of them.
@@ -102,8 +102,8 @@ def _promising(sketch: Sketch, sample: Rows, centers: Points) -> Ints:
         costs = costs_between(sketch, sample.points[judges], sample.points[members])
         without = np.where(owner[judges] == cluster, second[judges], first[judges])
         for otherwise, count in ((without, each - each // 3), (first[judges], each // 3)):
-            pays = np.minimum(costs, otherwise[:, None]) * sample.weights[judges, None]
-            chosen.append(members[np.cumsum(pays, axis=0, out=pays)[-1].argsort(kind="stable")[:count]])
+            pays = column_sums(costs, sample.weights[judges], otherwise, np.zeros(len(members)))
+            chosen.append(members[pays.argsort(kind="stable")[:count]])
     return np.concatenate(chosen)
 
 
@@ -136,11 +136,7 @@ def step_on_all(
     for rows in live_rows():
         for cluster, places in _blocks(sketch.uncapped.nearest(rows.points, centers.points)[0]):
             own = entrants[cluster]
-            pays = (
-                costs_between(sketch, rows.points[places], nominees.points[own]) * rows.weights[places, None]
-            )
-            pays[0] += sums[own]
-            sums[own] = np.cumsum(pays, axis=0, out=pays)[-1]
+            sums[own] = _paid(sketch, rows[places], nominees.points[own], sums[own])
     best = np.array([own[sums[own].argmin() if place >= fixed else 0] for place, own in enumerate(entrants)])
     before, after = np.cumsum(sums[: len(centers)])[-1], np.cumsum(sums[best])[-1]
     return nominees[best], float(1 - after / before) if before else 0.0
@@ -156,8 +152,7 @@ def _nominate(sketch: Sketch, sample: Rows, centers: Rows, live_rows: Iterator[R
         groups, distances = sketch.uncapped.nearest(rows.points, centers.points)
         for cluster, places in _blocks(groups):
             if len(own := judges[cluster]):
-                costs = costs_between(sketch, sample.points[own], rows.points[places])
-                pays[places] = _summed(costs, sample.weights[own])
+                pays[places] = _paid(sketch, sample[own], rows.points[places], np.zeros(len(places)))
         earliest = -rows.seqs.astype(np.float64)
         near.offer(rows, groups, np.where(distances > 0, distances, np.inf), earliest)
         central.offer(rows, groups, pays, earliest)
@@ -168,11 +163,9 @@ def _nominate(sketch: Sketch, sample: Rows, centers: Rows, live_rows: Iterator[R
     return nominees, clusters
 
 
-def _summed(costs: Floats, weights: Floats) -> Floats:
-    sums = np.zeros(costs.shape[1])
-    for row in costs * weights[:, None]:
-        sums += row
-    return sums
+def _paid(sketch: Sketch, clients: Rows, candidates: Points, before: Floats) -> Floats:
+    costs = costs_between(sketch, clients.points, candidates)
+    return column_sums(costs, clients.weights, np.full(len(clients), np.inf), before)
 
 
 def _blocks(groups: Ints) -> Iterator[tuple[int, Ints]]:

@@ -1,10 +1,13 @@
 """Choosing centers from a matrix of costs: swap search, and greedy ways to more centers or fewer."""
 
+import heapq
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ckm_store.algorithm.randomness import uniforms
 from ckm_store.algorithm.sketch import Mask
-from ckm_store.compiled import compiled
+from ckm_store.compiled import compiled, greater, lesser
 from ckm_store.spaces.base import Floats, Ints
 
 # Weighted single-swap local search.
@@ -16,6 +19,9 @@ from ckm_store.spaces.base import Floats, Ints
 # len(weights) are ignored. Centers are row numbers.
 
 ROUNDING = 1e-12  # a gain below this share of the cost may be rounding error, and could cycle
+_ESTIMATE_ERROR = 1e-9  # far more than rounding can add to a sum
+
+Entries = tuple[Ints, NDArray[np.uint32], Floats]  # each row's start, and each entry's client and cost
 
 
 @compiled
@@ -59,33 +65,100 @@ def _weighted_sum(weights: Floats, costs: Floats) -> float:
     return result
 
 
+@compiled
+def within_reach(costs: Floats, ceilings: Floats) -> Entries:
+    """The entries below their client's ceiling, as compressed rows. The others never gain."""
+    starts = np.zeros(len(costs) + 1, np.int64)
+    for i in range(len(costs)):
+        row, count = costs[i], 0
+        for j in range(len(ceilings)):
+            count += row[j] < ceilings[j]
+        starts[i + 1] = starts[i] + count
+    clients, values = np.empty(starts[-1] + 1, np.uint32), np.empty(starts[-1] + 1)
+    entry = 0
+    for i in range(len(costs)):
+        row = costs[i]
+        for j in range(len(ceilings)):
+            if row[j] < ceilings[j]:
+                clients[entry], values[entry], entry = j, row[j], entry + 1
+    return starts, clients, values
+
+
 def swap_search(
-    costs: Floats, weights: Floats, start: Ints, least_gain: float, first_candidate: int = 0
+    costs: Floats,
+    weights: Floats,
+    start: Ints,
+    least_gain: float,
+    first_candidate: int = 0,
+    near: tuple[Floats, Entries] | None = None,
 ) -> tuple[Ints, float]:
-    """Swap until no swap saves more than the share `least_gain` of the cost. Returns centers and cost."""
-    return _swap_search(costs, weights, start, least_gain, first_candidate)
+    """Swap until no swap saves more than the share `least_gain` of the cost. Returns centers and cost.
+
+    `near` has a reach for each client and the entries within it. They save time, and change no result.
+    """
+    nothing = np.zeros(1, np.int64), np.empty(0, np.uint32), np.empty(0)
+    reach, entries = near or (np.full(len(weights), -1.0), nothing)
+    return _swap_search(costs, weights, start, max(least_gain, ROUNDING), first_candidate, reach, *entries)
 
 
 @compiled
 def _swap_search(
-    costs: Floats, weights: Floats, start: Ints, least_gain: float, candidate: int
+    costs: Floats,
+    weights: Floats,
+    start: Ints,
+    least_gain: float,
+    candidate: int,
+    reach: Floats,
+    starts: Ints,
+    clients: NDArray[np.uint32],
+    values: Floats,
 ) -> tuple[Ints, float]:
-    centers = start.copy()
-    losses = np.empty(len(centers))
-    owner, first, second = nearest_two(costs, len(weights), centers)
-    cost = _weighted_sum(weights, first)
-    unimproved = 0
-    while unimproved < len(costs):
-        saving = price_swaps(costs[candidate], weights, owner, first, second, losses)
-        position = np.argmin(losses)
-        unimproved += 1
-        if saving - losses[position] > max(least_gain, ROUNDING) * cost:
-            centers[position] = candidate
-            owner, first, second = nearest_two(costs, len(weights), centers)
-            cost = _weighted_sum(weights, first)
-            unimproved = 0
-        candidate = (candidate + 1) % len(costs)
-    return centers, cost
+    centers, size = start.copy(), len(weights)
+    losses, if_closed, others = np.empty(len(centers)), np.empty(len(centers)), np.empty(size, np.int64)
+    owner, first, second = nearest_two(costs, size, centers)
+    while True:
+        # A candidate changes what closing a center loses only for the clients that it is near: about 2 in k.
+        cost, unlisted = 0.0, 0
+        if_closed[:] = 0.0
+        for j in range(size):
+            cost += weights[j] * first[j]
+            if_closed[owner[j]] += (1 - _ESTIMATE_ERROR) * weights[j] * (second[j] - first[j])
+            others[unlisted] = j
+            unlisted += second[j] > reach[j]
+        position = -1
+        for _ in range(len(costs)):
+            opened, row, candidate = candidate, costs[candidate], (candidate + 1) % len(costs)
+            if 2 * unlisted < size:
+                saving, listed = 0.0, starts[opened + 1] - starts[opened]
+                for other in range(len(centers)):
+                    losses[other] = if_closed[other]
+                for at in range(listed + unlisted):
+                    j = np.int64(clients[starts[opened] + at]) if at < listed else others[at - listed]
+                    value = values[starts[opened] + at] if at < listed else row[j]
+                    weight = weights[j] if at >= listed or second[j] <= reach[j] else 0.0
+                    saving += weight * (first[j] - lesser(value, first[j]))
+                    losses[owner[j]] -= weight * (second[j] - lesser(greater(value, first[j]), second[j]))
+                enough, promising = (1 + _ESTIMATE_ERROR) * saving - least_gain * cost, 0
+                for other in range(len(centers)):
+                    promising += not losses[other] >= enough
+                if not promising:
+                    continue
+            saving = price_swaps(row, weights, owner, first, second, losses)
+            if saving - losses[np.argmin(losses)] > least_gain * cost:
+                position = int(np.argmin(losses))
+                break
+        if position < 0:
+            return centers, cost
+        closed, centers[position], touched = costs[centers[position]], opened, 0
+        for j in range(size):
+            if lesser(row[j], closed[j]) <= second[j]:
+                others[touched], touched = j, touched + 1
+                owner[j], first[j], second[j] = 0, np.inf, np.inf
+        for position in range(len(centers)):
+            row = costs[centers[position]]
+            for j in others[:touched]:
+                owner[j] = position if row[j] < first[j] else owner[j]
+                first[j], second[j] = lesser(first[j], row[j]), lesser(second[j], greater(first[j], row[j]))
 
 
 @compiled
@@ -108,38 +181,49 @@ def fill_greedily(costs: Floats, weights: Floats, start: Ints, k: int) -> Ints:
     return np.array(centers, np.int64)
 
 
-_BLOCK_ROWS = 64
-
-
 def add_best(costs: Floats, weights: Floats, start: Ints, allowed: Mask, k: int) -> Ints:
     """`start`, and the allowed slots that save most, up to k or until none saves. `costs` is symmetric."""
-    size, centers = len(weights), start.tolist()
-    if not centers:
+    size = len(weights)
+    if not len(start):
         if not (allowed.any() and weights.any()):
             return start
-        totals = _column_sums(costs, weights, None)
-        centers = [int(np.where(allowed, totals, np.inf).argmin())]
-    first = nearest_two(costs, size, np.array(centers))[1]
+        totals = column_sums(costs, weights, np.full(size, np.inf), np.zeros(size))
+        start = np.where(allowed, totals, np.inf).argmin(keepdims=True)
+    return _add_best(costs, weights, start, allowed, k)
+
+
+@compiled
+def _add_best(costs: Floats, weights: Floats, start: Ints, allowed: Mask, k: int) -> Ints:
+    centers, first, savings = list(start), nearest_two(costs, len(weights), start)[1], np.zeros(len(weights))
+    for j in range(len(weights)):
+        row = costs[j]
+        for slot in range(len(weights)):
+            savings[slot] += weights[j] * greater(first[j] - row[slot], 0.0) if allowed[slot] else 0.0
     # A saving only falls as centers are added, so one that is still the largest when renewed is the best.
-    savings = np.where(allowed, _column_sums(costs, weights, first), 0.0)
-    while len(centers) < k and savings[best := int(savings.argmax())] > 0:
-        row = costs[best, :size]
-        savings[best] = np.cumsum(weights * np.maximum(first - row, 0))[-1]
-        if savings[best] > 0 and savings[best] >= savings.max():
+    heap = [(-savings[slot], slot) for slot in range(len(weights))]
+    heapq.heapify(heap)
+    while len(centers) < k and len(heap) and heap[0][0] < 0:
+        best, saving = heapq.heappop(heap)[1], 0.0
+        row = costs[best]
+        for j in range(len(weights)):
+            if row[j] < first[j]:
+                saving += weights[j] * (first[j] - row[j])
+        if saving > 0 and (not len(heap) or saving >= -heap[0][0]):
             centers.append(best)
-            first, savings[best] = np.minimum(first, row), 0.0
+            for j in range(len(weights)):
+                first[j] = lesser(first[j], row[j])
+        else:
+            heapq.heappush(heap, (-saving, best))
     return np.array(centers, np.int64)
 
 
-def _column_sums(costs: Floats, weights: Floats, first: Floats | None) -> Floats:
-    """What each candidate saves the clients that pay `first`, or without it what they would pay."""
-    size = len(weights)
-    clients, sums = np.flatnonzero(weights if first is None else weights * first), np.zeros(size)
-    for start in range(0, len(clients), _BLOCK_ROWS):
-        rows = clients[start : start + _BLOCK_ROWS]
-        block = costs[rows, :size] if first is None else np.maximum(first[rows, None] - costs[rows, :size], 0)
-        for row in block * weights[rows, None]:
-            sums += row
+@compiled
+def column_sums(costs: Floats, weights: Floats, caps: Floats, sums: Floats) -> Floats:
+    """Add to `sums` what the clients, here the rows, pay each candidate, strictly in order and up to their caps."""
+    for j in range(len(weights)):
+        row = costs[j]
+        for candidate in range(len(sums)):
+            sums[candidate] += weights[j] * lesser(row[candidate], caps[j])
     return sums
 
 
@@ -160,12 +244,19 @@ def drop_least_missed(costs: Floats, weights: Floats, closable: Mask, k: int) ->
 _LEAST_GAIN = 1e-6
 _MOST_SHAKES = 60
 _MOST_MOVED = 8
+_LEAST_CENTERS_TO_LIST = 16
 _PAIRS = 80_000_000  # the shakes times the size of the matrix
 
 
 def shaken_search(costs: Floats, weights: Floats, start: Ints, seed: int, turn: int) -> Ints:
     """Centers, as rows of `costs`, that cost no more than `start`."""
-    best, least = swap_search(costs, weights, start, _LEAST_GAIN)
+    near = None
+    if (
+        len(start) >= _LEAST_CENTERS_TO_LIST
+    ):  # the lists reach a client's third center, so they outlast a swap
+        reach = np.partition(costs[start, : len(weights)], 2, axis=0)[2].copy()
+        near = reach, within_reach(costs, reach)
+    best, least = swap_search(costs, weights, start, _LEAST_GAIN, 0, near)
     shakes = min(_MOST_SHAKES, _PAIRS // (len(costs) * len(weights))) if least and len(best) > 1 else 0
     for shake in range(shakes):
         draws = uniforms(seed, "warm-up", 2 * _MOST_MOVED * shake, 2 * _MOST_MOVED, lane=turn).reshape(-1, 2)
@@ -174,7 +265,7 @@ def shaken_search(costs: Floats, weights: Floats, start: Ints, seed: int, turn: 
             if (row := int(opened * len(costs))) not in trial:
                 trial[int(closed * len(trial))] = row
         # Searches that all try the same candidates first keep ending in the same few optima.
-        trial, cost = swap_search(costs, weights, trial, _LEAST_GAIN, shake * len(costs) // shakes)
+        trial, cost = swap_search(costs, weights, trial, _LEAST_GAIN, shake * len(costs) // shakes, near)
         if cost < least:
             best, least = trial, cost
     return np.sort(best)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ckm_store.algorithm.cost import total
 from ckm_store.algorithm.randomness import uniforms
-from ckm_store.algorithm.solver import nearest_two
+from ckm_store.algorithm.solver import Entries, nearest_two, within_reach
 from ckm_store.compiled import compiled
 from ckm_store.errors import AlgorithmError
 from ckm_store.remedies import call, typed
@@ -112,8 +112,6 @@ def _gaps(costs: Floats, cuts: Flags) -> tuple[Floats, Ints, Floats, tuple[Float
 #
 # Throughout, costs[i, j] includes client j's weight.
 
-Entries = tuple[Ints, NDArray[np.uint32], Floats]  # each row's start, and each entry's client and cost
-
 _MOST_STEPS = 600
 _MEMORY = 0.9  # of the averaged direction, which damps zigzags (Barahona and Anbil's volume algorithm)
 
@@ -138,21 +136,6 @@ def most_gainful(gains: Floats, count: int, is_new: Flags, budget: float) -> Int
             taken += 1
             budget -= is_new[i]
     return chosen[:taken]
-
-
-@compiled
-def within_reach(costs: Floats, ceilings: Floats) -> Entries:
-    """The entries below their client's ceiling, as compressed rows. The others never gain."""
-    starts = np.zeros(len(costs) + 1, np.int64)
-    for i in range(len(costs)):
-        starts[i + 1] = starts[i] + np.count_nonzero(costs[i] < ceilings)
-    clients, values = np.empty(starts[-1] + 1, np.uint32), np.empty(starts[-1] + 1)
-    entry = 0
-    for i in range(len(costs)):
-        for j in range(len(ceilings)):
-            clients[entry], values[entry] = j, costs[i, j]
-            entry += costs[i, j] < ceilings[j]
-    return starts, clients, values
 
 
 def ascend(

@@ -13,9 +13,9 @@ from ckm_store.algorithm.cost import total
 from ckm_store.algorithm.paper.approximation import approximate
 from ckm_store.algorithm.paper.constants import Constants
 from ckm_store.algorithm.paper.instance import Instance
-from ckm_store.algorithm.paper.median_lp import ascend_within, within_reach
+from ckm_store.algorithm.paper.median_lp import ascend_within
 from ckm_store.algorithm.sketch import Mask, Sketch
-from ckm_store.algorithm.solver import nearest_two, price_swaps
+from ckm_store.algorithm.solver import nearest_two, price_swaps, within_reach
 from ckm_store.compiled import compiled
 from ckm_store.spaces.base import Floats, Ints
 
