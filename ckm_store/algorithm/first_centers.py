@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ckm_store.algorithm.damper import LiveDamper
 from ckm_store.algorithm.randomness import uniforms_at
 from ckm_store.algorithm.rows import LiveRows, Rows
 from ckm_store.algorithm.sampler import Closest, Reservoir, spread
+from ckm_store.algorithm.settings import Settings
 from ckm_store.algorithm.sketch import Sketch
 from ckm_store.algorithm.sketching.summary import Summary
 from ckm_store.algorithm.solver import column_sums, shaken_search
@@ -22,7 +24,6 @@ from ckm_store.spaces.base import Floats, Ints, Points
 
 _MOST_ROWS = 12_000
 _MOST_NUMBERS = 12_000_000
-_MOST_PAIRS = 17_000_000  # between the pool and the sample
 _POOL = 480
 _STRANGERS = 160  # rows from all over, so that a center can also move far
 _MOST_JUDGES = 768
@@ -30,6 +31,18 @@ _MOST_JUDGED = 2048
 _ROUNDS = 4
 _WORTH_ANOTHER = 0.001  # the share of the cost that a round or a step must save
 _BLOCK_ROWS = 128
+
+
+class Effort(NamedTuple):
+    """In pairs of a candidate and a client."""
+
+    most: int  # between the pool and the sample
+    rough_shaking: int  # of a sketch that is not the rows themselves
+    shaking: int  # of a sample
+
+
+# By `Settings.engine_revision`. Shaking a large matrix took most of the time, and gained next to nothing.
+_EFFORTS = {None: Effort(17_000_000, 80_000_000, 80_000_000), 2: Effort(50_000_000, 0, 20_000_000)}
 
 
 def draw_sample(summary: Summary, centers: Ints, seed: int, live_rows: Iterator[Rows]) -> tuple[Rows, int]:
@@ -62,9 +75,12 @@ def draw_sample(summary: Summary, centers: Ints, seed: int, live_rows: Iterator[
     return sample[sample.seqs.argsort(kind="stable")], count
 
 
-def search_sample(sketch: Sketch, sample: Rows, centers: Rows, fixed: int, others: Rows, seed: int) -> Rows:
+def search_sample(
+    sketch: Sketch, sample: Rows, centers: Rows, fixed: int, others: Rows, settings: Settings
+) -> Rows:
     """Better centers for the sample. The first `fixed` stay. Some of `others` are tried too."""
-    if (len(centers) + max(_POOL, len(centers))) * len(sample) > _MOST_PAIRS:
+    effort = _EFFORTS[settings.engine_revision]
+    if (len(centers) + max(_POOL, len(centers))) * len(sample) > effort.most:
         return centers
     pinned, ceiling = centers[:fixed], np.full(len(sample), np.inf)
     if fixed:
@@ -79,7 +95,7 @@ def search_sample(sketch: Sketch, sample: Rows, centers: Rows, fixed: int, other
             rows = slice(start, start + _BLOCK_ROWS)
             np.minimum(costs_between(sketch, pool.points[rows], sample.points), ceiling, out=costs[rows])
         start_rows = np.arange(len(centers) - fixed)
-        found = shaken_search(costs, sample.weights, start_rows, seed, turn)
+        found = shaken_search(costs, sample.weights, start_rows, settings.seed, turn, effort.shaking)
         before, after = (total(sample.weights, costs[it].min(axis=0)) for it in (start_rows, found))
         centers = Rows.joined([pinned, pool[found]])
         del costs
@@ -181,22 +197,26 @@ _MEDOID_STEPS = 3
 
 
 def solve_for_all(
-    summary: Summary, damper: LiveDamper, seed: int, seq: int, live_rows: LiveRows, is_hint: bool
+    summary: Summary, damper: LiveDamper, settings: Settings, seq: int, live_rows: LiveRows
 ) -> None:
-    """Publish the best centers that can be found for the live rows, and sketch those rows. A hint may be rough."""
-    sketch = summary.sketch
-    summary.rebuild(damper.pinned, damper.pinned, seq, live_rows, True)
+    """Publish the best centers that can be found for the live rows, and sketch those rows."""
+    sketch, seed = summary.sketch, settings.seed
+    fits = settings.engine_revision and seq < summary.most
+    summary.rebuild(damper.pinned, damper.pinned, seq, live_rows, True, summary.most - 1 if fits else None)
     damper.publish(damper.completed(np.empty(0, np.int64)))
     pinned = damper.pinned
     free = np.setdiff1d(damper.slots, pinned)
-    if not len(free) or is_hint:
+    if not len(free) or settings.is_for_depots:  # there they are only a hint
         return
     costs = sketch.all_costs()
     if len(pinned):  # a client pays no more than its nearest pinned row costs it
         costs = np.minimum(costs[:, : len(sketch)], sketch.least_costs(pinned))
     allowed = np.setdiff1d(np.flatnonzero(damper.candidates()), pinned)
     costs = costs if len(allowed) == len(costs) else costs[allowed]
-    free = allowed[shaken_search(costs, sketch.weights, allowed.searchsorted(free), seed, 0)]
+    effort = _EFFORTS[settings.engine_revision]
+    pairs = effort.shaking if summary.is_exact else effort.rough_shaking
+    free = allowed[shaken_search(costs, sketch.weights, allowed.searchsorted(free), seed, 0, pairs)]
+    del costs
     damper.publish(np.concatenate([pinned, free]))
     if summary.is_exact:
         return
@@ -204,7 +224,9 @@ def solve_for_all(
     centers = sketch.rows_at(np.concatenate([pinned, free]))
     sample, count = draw_sample(summary, damper.slots, seed, live_rows(seq))
     others = sketch.rows_at(allowed)
-    centers = search_sample(sketch, sample, centers, len(pinned), others, seed)
+    if len(centers) > _POOL:  # so that there are never two large matrices
+        sketch.release()
+    centers = search_sample(sketch, sample, centers, len(pinned), others, settings)
     for _ in range(_MEDOID_STEPS if count > len(sample) else 0):
         centers, saved = step_on_all(sketch, sample, centers, len(pinned), lambda: live_rows(seq))
         if saved < _WORTH_ANOTHER:

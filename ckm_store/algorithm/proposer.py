@@ -273,9 +273,7 @@ class PolicyProposer(Proposer):
         self._sketch.keep(self.damper.pinned)
         if seq < (self.settings.warmup or 0):
             return Outcome(0)
-        solve_for_all(
-            self.summary, self.damper, self.settings.seed, seq, live_rows, self.settings.is_for_depots
-        )
+        solve_for_all(self.summary, self.damper, self.settings, seq, live_rows)
         self.is_warming, self._is_due = False, True
         return Outcome(0, reasons.WARMED_UP, EpochReport())
 

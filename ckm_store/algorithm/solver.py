@@ -245,19 +245,24 @@ _LEAST_GAIN = 1e-6
 _MOST_SHAKES = 60
 _MOST_MOVED = 8
 _LEAST_CENTERS_TO_LIST = 16
-_PAIRS = 80_000_000  # the shakes times the size of the matrix
 
 
-def shaken_search(costs: Floats, weights: Floats, start: Ints, seed: int, turn: int) -> Ints:
-    """Centers, as rows of `costs`, that cost no more than `start`."""
+def shaken_search(
+    costs: Floats, weights: Floats, start: Ints, seed: int, turn: int, pairs: int = 80_000_000
+) -> Ints:
+    """Centers, as rows of `costs`, that cost no more than `start`. `pairs` bounds the shakes times their size."""
     near = None
     if (
         len(start) >= _LEAST_CENTERS_TO_LIST
     ):  # the lists reach a client's third center, so they outlast a swap
-        reach = np.partition(costs[start, : len(weights)], 2, axis=0)[2].copy()
+        _, _, second = nearest_two(costs, len(weights), start)
+        reach = np.full(len(weights), np.inf)
+        for center in start.tolist():
+            row = costs[center, : len(weights)]
+            np.minimum(reach, row, out=reach, where=row > second)
         near = reach, within_reach(costs, reach)
     best, least = swap_search(costs, weights, start, _LEAST_GAIN, 0, near)
-    shakes = min(_MOST_SHAKES, _PAIRS // (len(costs) * len(weights))) if least and len(best) > 1 else 0
+    shakes = min(_MOST_SHAKES, pairs // (len(costs) * len(weights))) if least and len(best) > 1 else 0
     for shake in range(shakes):
         draws = uniforms(seed, "warm-up", 2 * _MOST_MOVED * shake, 2 * _MOST_MOVED, lane=turn).reshape(-1, 2)
         trial = best.copy()

@@ -135,15 +135,21 @@ def resample(
     return count
 
 
-def reweigh(sketch: Sketch, cells: Cells, live_rows: Iterator[Rows]) -> float:
-    """Set the weights and marks from the rows. Returns their cost to the sketch."""
+def reweigh(sketch: Sketch, cells: Cells, live_rows: Iterator[Rows], is_distinct: bool = False) -> float:
+    """Set the weights and marks from the rows. Returns their cost to the sketch.
+
+    If the sketch is known to repeat no point, a row that it holds needs no distances.
+    """
     error = 0.0
     sketch.weights, sketch.gone = np.zeros(len(sketch)), np.ones(len(sketch), np.bool_)
     for rows in live_rows:
-        slots, distances = cells.nearest(rows.points, cells.of(rows.points))
+        own = sketch.find(rows.ids)
+        slots, distances = own.copy(), np.zeros(len(rows))
+        sought = np.flatnonzero(own < 0) if is_distinct else slice(None)
+        if len(points := rows.points[sought]):
+            slots[sought], distances[sought] = cells.nearest(points, cells.of(points))
         add_weights(sketch.weights, slots, rows.weights)
         error = float(np.cumsum(np.append(error, rows.weights * sketch.priced(distances)))[-1])
-        own = sketch.find(rows.ids)
         sketch.gone[own[own >= 0]], sketch.seqs[own[own >= 0]] = False, rows.seqs[own >= 0]
     return error
 

@@ -219,7 +219,15 @@ class Summary:
 
         self._choose_pivots(seq)
 
-    def rebuild(self, kept: Ints, spare: Ints, seq: int, live_rows: LiveRows, is_blind: bool = False) -> None:
+    def rebuild(
+        self,
+        kept: Ints,
+        spare: Ints,
+        seq: int,
+        live_rows: LiveRows,
+        is_blind: bool = False,
+        size: int | None = None,
+    ) -> None:
         """Sketch the live rows anew. The slots `kept` stay, and so do the `spare` ones that are live.
 
         `is_blind` says that those may be far from good centers for the rows.
@@ -228,14 +236,15 @@ class Summary:
         kept_ids = sketch.ids[kept]
         sketch.keep(np.union1d(kept, spare[~sketch.gone[spare]]))
         sketch.reset_notes(0)
-        count = resample(sketch, kept_ids, self.cut, self.last_left, self._seed, seq, live_rows, is_blind)
-        self.reweigh(seq, live_rows, count)
+        is_distinct, size = not len(sketch), size or self.cut
+        count = resample(sketch, kept_ids, size, self.last_left, self._seed, seq, live_rows, is_blind)
+        self.reweigh(seq, live_rows, count, is_distinct)
 
-    def reweigh(self, seq: int, live_rows: LiveRows, count: int) -> None:
+    def reweigh(self, seq: int, live_rows: LiveRows, count: int, is_distinct: bool = False) -> None:
         """Give each live row to its nearest sketch point, and derive f anew."""
         sketch = self.sketch
         self._choose_pivots(count)
-        error = reweigh(sketch, self._current_cells(), live_rows(seq))
+        error = reweigh(sketch, self._current_cells(), live_rows(seq), is_distinct)
         self.is_exact, self.facility_cost = not error, error / max(len(sketch), 1)
         self.is_marked, self.base, self.has_lost = True, len(sketch), False
         self.may_leave = max(int(_TURNOVER * count), _LEAST_TURNOVER)
