@@ -23,6 +23,7 @@ _PHASE_GROWTH = 6.0
 _DRIFT_GAIN = 0.0002  # a review that saves this share of the proposal's cost is a sign of drift
 _LEAST_SLACK_SHARE = 0.25  # or a cap that most rows pass would leave no slack at all
 _SHAKE_CHANCE = 0.25
+_THOROUGH_REVIEWS = 5  # for each ordinary one
 _SHAKE_DRAWS = np.arange(1 + 2 * 8)  # the chance, and then eight swaps
 
 
@@ -131,6 +132,7 @@ class LocalSearch(DynamicPolicy):
         self.proposal = sketch.ids[proposal.centers].tolist()
         growth, has_lost = self.settings.parameters["review_growth"], self.summary.has_lost
         keeps_costs = bool(self.settings.engine_revision)
+        growth /= _THOROUGH_REVIEWS if self._is_thorough() else 1
         self._watch = Watch.over(proposal, sketch.weights, cost, proposal_cost, growth, has_lost, keeps_costs)
         return set(damper.ids) != before
 
@@ -150,7 +152,7 @@ class LocalSearch(DynamicPolicy):
             return cost
         # Drift can strand a search in a poor optimum, so it also gets the proposal shaken.
         chance, *draws = uniforms_at(self.settings.seed, "shake", _SHAKE_DRAWS, lane=seq).tolist()
-        if chance >= _SHAKE_CHANCE:
+        if chance >= _SHAKE_CHANCE and not self._is_thorough():
             return cost
         centers = proposal.centers.copy()
         for closed, opened in zip(draws[::2], draws[1::2], strict=True):
@@ -161,6 +163,10 @@ class LocalSearch(DynamicPolicy):
         if (shaken_cost := search.descend(shaken, shaken.cost)) < cost:
             self._proposed, cost = shaken, shaken_cost
         return cost
+
+    def _is_thorough(self) -> bool:
+        """Slack 0 asks for the best centers, which are within reach while the sketch is the rows themselves."""
+        return self.summary.is_exact and "thorough" in self.settings.parameters
 
     def _filled(self, serving: Serving, outlook: Outlook) -> Serving:
         """With the candidates that save most, up to k."""

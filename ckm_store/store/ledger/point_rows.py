@@ -15,7 +15,7 @@ from ckm_store.store.tables import Moment, arrivals, attachments, columns, inbox
 PointRow = Sequence[Any]  # id, value, weight, ref, as stored: any but the id may be unusable
 
 FIRST_BATCH = 256
-_BATCH_CHARS = 8_000_000
+_BATCH_CHARS = 4_000_000  # the text is held several times over, and by the step that reads ahead too
 
 
 def is_kept(point_id: sa.ColumnElement[int]) -> sa.ColumnElement[bool]:
@@ -36,7 +36,7 @@ def read_points(database: Database, connection: sa.Connection, ids: Sequence[int
 
 def read_batch(database: Database, connection: sa.Connection, ids: Sequence[int]) -> list[PointRow]:
     """As `read_points`, but only as many of the first ids as fit in memory: one at least."""
-    most = 4 * _BATCH_CHARS
+    most = 2 * _BATCH_CHARS
     if len(ids) > FIRST_BATCH and (
         rows := database.fetch_points(connection, _rows(database, ids), ids, most)
     ):
