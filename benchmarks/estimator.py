@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from benchmarks.streams import Floats
 _HEADER = ("Rows from", "Rows", "Dimensions", "k", "ckm, rows/s", "MiniBatchKMeans, rows/s", "Ratio")
 _PIECE = 1000
 _NOISE = 0.05  # of each column's standard deviation
-_REPEATS = 4
 
 
 @dataclass(frozen=True)
@@ -58,9 +58,9 @@ def resampled(real: Floats, count: int) -> Floats:
 
 
 def _measure(case: Case) -> tuple[object, ...]:
-    """The best of some runs in turn, so that neither side's loading or compiling counts."""
-    runs = [[_seconds(fit, case) for fit in (fit_ckm, fit_mini_batch)] for _ in range(_REPEATS)]
-    ours, theirs = (len(case.rows) / min(seconds) for seconds in zip(*runs, strict=True))
+    """The median of three runs in turn, after one in which both sides load and compile."""
+    runs = [[_seconds(fit, case) for fit in (fit_ckm, fit_mini_batch)] for _ in range(4)][1:]
+    ours, theirs = (len(case.rows) / median(seconds) for seconds in zip(*runs, strict=True))
     return case.name, *case.rows.shape, case.k, ours, theirs, ours / theirs
 
 

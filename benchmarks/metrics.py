@@ -41,14 +41,16 @@ def _measure(bench: Bench, case: Case) -> tuple[object, ...]:
     url, options = bench.database(), ("--k", _K, "--metric", case.metric, *case.options)
     if not bench.quick:  # each metric has kernels of its own for Numba to cache
         processes.ckm("cluster", _head(bench, case.file, 3000), "--db", bench.database(), *options)
-    usage = processes.ckm("cluster", case.file, "--db", url, *options)
+    urls = [url, *(bench.database() for _ in range(bench.size(2, 0)))]
+    usages = [processes.ckm("cluster", case.file, "--db", it, *options) for it in urls]
+    seconds, peak = np.median([(it.seconds, it.peak_mb) for it in usages], axis=0)
     [(taken,)] = query(url, "SELECT points_seen FROM clusterings")
     [(rejected,)] = query(url, "SELECT count(*) FROM rejected_points WHERE reason <> ''")
     centers = [row for (row,) in query(url, _CENTERS_AT, len(case.matrix))]
     ratio = case.matrix[:, centers].min(axis=1).sum() / best_of_three(case.matrix, _K)
     if rejected != case.bad_rows:
         raise RuntimeError(f"{case.name} has {case.bad_rows} bad rows, but {rejected} were rejected.")
-    return (case.name, f"`{case.metric}`", taken, rejected, usage.seconds, usage.peak_mb, cost_ratio(ratio))
+    return (case.name, f"`{case.metric}`", taken, rejected, seconds, peak, cost_ratio(ratio))
 
 
 def _head(bench: Bench, file: Path, lines: int) -> Path:

@@ -52,6 +52,8 @@ def new_proposer(settings: Settings, sketch: Sketch, center_ids: list[int]) -> P
     if settings.radius:
         return cast(Proposer, _imported("radius.NoProposer")(settings, sketch))
     kind = policy_class(settings.policy, settings.revision)
+    if settings.engine_revision and not settings.slack and "review_growth" in settings.parameters:
+        settings = replace(settings, parameters={**settings.parameters, "thorough": 1})
     slack = 0.0 if settings.publish and not kind.is_binding else settings.slack
     settings = replace(settings, slack=slack, publish=None, margin=None, max_drift=None)
     return cast(Proposer, _imported(_PROPOSERS[kind.revision])(kind, settings, sketch, center_ids))

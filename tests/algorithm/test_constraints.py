@@ -107,6 +107,12 @@ def test_a_warm_up_beyond_the_sketch_matches_a_search_on_all_pairs(dimensions, s
     assert not versions(run.insert(more))
 
 
+def test_a_warm_up_with_a_large_k_searches_all_rows_that_fit_the_sketch():
+    rows = batch_of(blobs(500, dimensions=8))
+    run, _ = clustered(rows, (), None, 1, 200, warmup=500, parameters={"sketch_size": 600})
+    assert cost_on(rows, run.engine.publisher.points) <= 1.005 * best_known(rows, 200)
+
+
 def test_a_warm_up_on_a_sample_keeps_pins_and_ignores_where_chunks_are_cut(monkeypatch):
     monkeypatch.setattr("ckm_store.algorithm.first_centers._MOST_ROWS", 200)
     rows, found = batch_of(blobs(700)), []

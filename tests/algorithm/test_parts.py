@@ -8,7 +8,7 @@ from ckm_store.algorithm.damper import Damper
 from ckm_store.algorithm.policies import resolve_settings
 from ckm_store.algorithm.sketch import Sketch
 from ckm_store.algorithm.sketching.rebuilding import shrink
-from ckm_store.algorithm.solver import fill_greedily, swap_search
+from ckm_store.algorithm.solver import add_best, fill_greedily, swap_search, within_reach
 from ckm_store.algorithm.superseded import local_search
 from ckm_store.algorithm.superseded.local_search import descend
 from ckm_store.algorithm.superseded.routing import route
@@ -49,6 +49,23 @@ def test_searches_end_swap_optimal(search):
         assert cost_after_best_swap(costs, weights, centers) >= weights @ costs[centers].min(axis=0) * (
             1 - 1e-8
         )
+
+
+@pytest.mark.parametrize("rank", [8, 20, 39])
+def test_lists_of_near_candidates_change_no_search(rank):
+    for costs, weights, start in instances():
+        reach = np.sort(costs, axis=0)[rank].copy()
+        listed = swap_search(costs, weights, start, 0.0, 0, (reach, within_reach(costs, reach)))
+        plain = swap_search(costs, weights, start, 0.0)
+        assert (listed[0].tolist(), listed[1]) == (plain[0].tolist(), plain[1])
+
+
+def test_each_added_center_is_one_that_saves_most():
+    for costs, weights, start in instances():
+        centers = add_best(costs, weights, start, np.ones(40, bool), 12)
+        for count in range(len(start), len(centers)):
+            savings = np.maximum(costs[centers[:count]].min(axis=0) - costs, 0) @ weights
+            assert savings[centers[count]] == pytest.approx(savings.max(), rel=1e-9, abs=0)
 
 
 def test_descent_takes_the_best_swap_and_stops_at_its_goal():

@@ -7,6 +7,7 @@ import re
 import shutil
 import sqlite3
 import time
+import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime, timedelta
@@ -201,7 +202,10 @@ class SQLite(Database):
         limit = driver.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, most_bytes)
         try:
             found, values, weights, refs, ref_count = connection.execute(joined).one()
-        except sa.exc.DataError:
+        except sa.exc.DataError as error:
+            traceback.clear_frames(
+                error.__traceback__
+            )  # or a cycle keeps the callers' rows until a collection
             return None
         finally:
             driver.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, limit)
