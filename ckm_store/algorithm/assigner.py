@@ -14,7 +14,7 @@ from ckm_store.algorithm.sketch import Mask, Sketch
 from ckm_store.spaces.base import Floats, Ints, Points, Space
 
 _TOLL = 20.0  # times the slack: what reassigning a row must save, in rows of mean cost
-_SHARE_OF_TOLL = 0.25
+_SHARE_OF_TOLL = 0.5
 
 
 def staying(own: Floats, least: Floats, margin: float) -> Mask:
@@ -99,22 +99,46 @@ def fitted(
 
     `distances` is from each row to each center. Reassigning a row costs a toll. That is lower where the row or
     either center has just moved, and nothing there if the limit is no bar to giving every row its nearest center.
+    It is also lowered until the assignment is within the slack of the cheapest.
     """
     settings, cluster_ids, count = publisher.settings, Centers.of(publisher).cluster_ids, len(weights)
-    weight = total(weights, np.ones(count))
+    weight, everyone, slack = total(weights, np.ones(count)), np.arange(count), settings.slack
     demand = transport.Demand.of(weights, settings.limit(weight), len(cluster_ids))
-    housed = np.flatnonzero(np.isin(had[0], cluster_ids))
-    homes = cluster_ids.searchsorted(had[0][housed])
-    own, costs = distances[housed, homes], sketch.priced(distances.copy())
-    nearest = transport.loads(costs.argmin(axis=1), demand.amounts, len(cluster_ids))
-    share = _SHARE_OF_TOLL if nearest.max() > demand.limits.min() else 0.0
-    toll, tolls = _TOLL * settings.slack * total(weights, costs.min(axis=1)) / count, np.zeros(count)
-    tolls[housed] = toll / np.maximum(weights[housed], 1e-6 * weight / count)  # for each unit, within reason
-    lower = share * tolls
-    tolls[housed] *= np.where(own == had[1][housed], 1.0, share)
-    for place, center in enumerate(publisher.centers):
-        costs[:, place] += tolls if center.since_version <= since else lower
+    homes = np.where(np.isin(had[0], cluster_ids), cluster_ids.searchsorted(had[0]), -1)
+    housed = np.flatnonzero(homes >= 0)
+    own, least = distances[housed, homes[housed]], total(weights, sketch.priced(distances.min(axis=1)))
     margin = publisher.margin * (publisher.margin_share if since < publisher.version else 1.0)
-    costs[housed, homes] = sketch.priced(np.maximum(own - margin, 0.0))
-    places = transport.assign(costs, demand, homes if len(housed) == count else None)
-    return cluster_ids[places], distances[np.arange(count), places]
+    at_home = sketch.priced(np.maximum(own - margin, 0.0))
+    is_tight = (
+        transport.loads(distances.argmin(axis=1), demand.amounts, len(cluster_ids)).max()
+        > demand.limits.min()
+    )
+    tolls = np.zeros(count)  # for each unit of weight, within reason
+    tolls[housed] = _TOLL * slack * least / count / np.maximum(weights[housed], 1e-6 * weight / count)
+    lower = tolls * _SHARE_OF_TOLL * is_tight
+    tolls[housed] = np.where(own == had[1][housed], tolls[housed], lower[housed])
+
+    def costs(share: float) -> Floats:
+        matrix = sketch.priced(distances.copy())
+        for place, center in enumerate(publisher.centers):
+            matrix[:, place] += share * (tolls if center.since_version <= since else lower)
+        matrix[housed, homes[housed]] = at_home
+        return matrix
+
+    def placed(share: float) -> tuple[Ints, float]:
+        places = transport.assign(costs(share), demand, homes if len(housed) else None)
+        paid = sketch.priced(distances[everyone, places])
+        paid[housed] = np.where(places[housed] == homes[housed], at_home, paid[housed])
+        return places, total(weights, paid)
+
+    places, cost = placed(1.0)
+    if (
+        tolls.any()
+        and cost > (1 + slack) * least
+        and cost > (1 + slack) * transport.least_cost(costs(0.0), weights, demand)
+    ):
+        cheapest = placed(0.0)
+        for share in (0.5, 0.25, 0.0):
+            if cost > (1 + slack) * cheapest[1]:
+                places, cost = placed(share) if share else cheapest
+    return cluster_ids[places], distances[everyone, places]

@@ -21,7 +21,7 @@ from ckm_store.algorithm.sampler import spread
 from ckm_store.algorithm.siting import Choice, Siting
 from ckm_store.algorithm.sketch import Sketch
 from ckm_store.algorithm.solver import fill_greedily, shaken_search, swap_search
-from ckm_store.algorithm.transport import Demand, Flow, flow
+from ckm_store.algorithm.transport import Demand, flow
 from ckm_store.spaces.base import Floats, Ints
 
 _MOST_PAIRS = 6_000_000  # between candidates and jurors
@@ -193,7 +193,9 @@ class _CapacitatedSeating(_SitedSeating):
 
     def draft_costs(self) -> tuple[Floats, Floats]:
         found = self._siting.judge(places := self._places(self.draft)).flow
-        return self._weights_of(found, self._siting.demand), self._costs[places[found.centers], found.rows]
+        return found.weights(self._jury.rows.weights, self._siting.demand), self._costs[
+            places[found.centers], found.rows
+        ]
 
     def resize(self, least: int, most: int) -> None:
         """A center that is nearest to nobody may still take rows that have no room elsewhere."""
@@ -225,9 +227,6 @@ class _CapacitatedSeating(_SitedSeating):
         others = [*places.tolist(), *self._places(rest).tolist(), *range(len(self._pool))]
         return np.array(list(dict.fromkeys(others))[: self._k], np.int64)
 
-    def _weights_of(self, found: Flow, demand: Demand) -> Floats:
-        return self._jury.rows.weights[found.rows] * (found.amounts / demand.amounts[found.rows])
-
     def _settle(self) -> None:
         super()._settle()
         if not self.centers:
@@ -242,7 +241,7 @@ class _CapacitatedSeating(_SitedSeating):
         self._owners = found.labels(count)
         self._paid = self._distances[self._owners, np.arange(count)]
         self.cost = total(
-            self._weights_of(found, demand), self._priced(self._distances[found.centers, found.rows])
+            found.weights(jury.rows.weights, demand), self._priced(self._distances[found.centers, found.rows])
         )
 
     def _swap_to(self, goal: float) -> None:

@@ -69,6 +69,10 @@ class Flow(NamedTuple):
     amounts: Ints
     prices: Floats  # every piece is where its cost plus the price is least. A center with room has price 0
 
+    def weights(self, whole: Floats, demand: Demand) -> Floats:
+        """Of the pieces, given those of the rows."""
+        return whole[self.rows] * (self.amounts / demand.amounts[self.rows])
+
     def labels(self, count: int) -> Ints:
         """Where each row's largest piece is."""
         labels, order = np.zeros(count, np.int64), np.arange(len(self.rows))
@@ -217,20 +221,28 @@ def _nearest_room(
 
 
 def assign(costs: Floats, demand: Demand, present: Ints | None = None) -> Ints:
-    """Each row's center: with the least overload that is found, and then the least cost. `present` wins a tie."""
+    """Each row's center: with the least overload that is found, and then the least cost. `present` wins a tie.
+
+    That has -1 for a row with no center yet.
+    """
     count, k = costs.shape
     amounts = demand.amounts
     labels: Ints = costs.argmin(axis=1)
     limits = np.empty(k, np.int64)
-    limits[(-loads(labels if present is None else present, amounts, k)).argsort(kind="stable")] = (
-        demand.limits
-    )
+    start = labels if present is None else np.where(present < 0, labels, present)
+    limits[(-loads(start, amounts, k)).argsort(kind="stable")] = demand.limits
     packing = _Packing(costs, amounts, limits)
     if not packing.rank(labels)[0]:
         return labels
     split = flow(costs, amounts, limits)
-    labels = split.labels(count) if len(split.rows) == count else packing.made_whole(split)
-    return labels if present is None else min(present, labels, key=packing.rank)
+    labels = split.labels(count) if len(split.rows) == count else packing.made_whole(split, present)
+    return min(start, labels, key=packing.rank)
+
+
+def least_cost(costs: Floats, weights: Floats, demand: Demand) -> float:
+    """If rows may be split."""
+    found = flow(costs, demand.amounts, np.full(len(demand.limits), demand.limits.max()))
+    return total(found.weights(weights, demand), costs[found.rows, found.centers])
 
 
 def loads(labels: Ints, amounts: Ints, k: int) -> Ints:
@@ -251,13 +263,18 @@ class _Packing:
         paid = self.costs[np.arange(len(labels)), labels]
         return int(np.maximum(self._excess(labels), 0).sum()), total(self.amounts.astype(np.float64), paid)
 
-    def made_whole(self, split: Flow) -> Ints:
+    def made_whole(self, split: Flow, present: Ints | None) -> Ints:
         labels, prices = self._dived(split)
         regrets = _regrets(self.costs, labels, prices)
         size = max(_LOOSE_ROWS, _LOOSE_PER_CENTER * len(prices))
         # Light rows can fill the last gaps, and those near a border can cross it for little.
         order = np.minimum(2 * _ranks(regrets * self.amounts), 2 * _ranks(regrets) + 1).argsort(kind="stable")
-        labels = self._searched(labels, order[:size], prices)
+        found = [self._searched(labels, order[:size], prices)]
+        if present is not None:  # a flow may move a sliver of a heavy row, and so pay a sliver of its toll
+            start = np.where(present < 0, labels, present)
+            loose = order[(start[order] == labels[order]).argsort(kind="stable")][:size]
+            found.append(self._searched(start, loose, prices))
+        labels = min(found, key=self.rank)
         if self.rank(labels)[0]:
             starts = labels, _heaviest_first(self.costs, self.amounts, self.limits, self._by_weight(), prices)
             found = [self._searched(start, order, prices, size) for start in starts]

@@ -191,6 +191,16 @@ def test_rows_stay_put_unless_the_limit_or_a_real_saving_moves_them(store, sqlit
     assert sum(after[ref] != before[ref] for ref in before) <= 2 and max(loads(clustering).values()) == 45
 
 
+@pytest.mark.parametrize("slack", [0, 0.05])
+def test_rows_go_back_once_staying_costs_more_than_the_slack(store, slack):
+    clustering = filled(store, capacity=45, publish="manual", sites=SITES, slack=slack)
+    clustering.delete(REFS[:70:2])
+    clustering.advance()
+    rows = np.delete(ROWS, slice(0, 70, 2), axis=0)
+    best = optimum(cdist(rows, [SITES[ref] for ref in depots(clustering)]), np.ones(85), 3, 45)
+    assert sum(it.distance for it in clustering.assignments()) <= (1 + slack + 1e-9) * best
+
+
 def test_explain_and_the_feed_tell_what_the_capacity_did(store):
     clustering = filled(store, capacity=45, publish="manual")
     nearest = [it.cluster_id for it in clustering.assign(ROWS)]
