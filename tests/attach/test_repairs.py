@@ -231,6 +231,25 @@ def test_follow_leaves_alone_the_points_that_came_from_elsewhere(released):
     assert shop_points(url) == [(1, 77), (2, 2), (2, 77), (999, 77)]
 
 
+def test_the_second_releases_attachments_go_on_and_one_that_it_doubled_is_mended(url):
+    shop.restore(url, RELEASE.with_name("0.2.0") / f"attached-{'postgres' if is_postgres(url) else 'sqlite'}")
+    run(url, "db", "upgrade")
+    assert "removed 3" in repair(url, "feeds stream 'swapped' twice")
+    names = ("keyed", "bag", "log", "swapped")
+    script(
+        url,
+        "ALTER TABLE keyed RENAME COLUMN x TO east",
+        *(f"INSERT INTO {table} VALUES (4, 4)" for table in names),
+        *(f"DELETE FROM {table} WHERE id = 2" for table in names),
+    )
+    found = live(url, "stream, value")
+    assert {name: "".join(sorted(value for stream, value in found if stream == name)) for name in names} == {
+        **dict.fromkeys(names, "349"),
+        "log": "1234",
+    }
+    assert complaint(url) is None
+
+
 def test_detach_needs_no_upgrade(url):
     shop.restore(url, RELEASE / ("postgres" if is_postgres(url) else "sqlite"))
     run(url, "detach", "shops")

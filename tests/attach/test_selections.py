@@ -166,6 +166,20 @@ def test_a_swap_as_dbt_makes_it_changes_only_the_rows_that_differ(url, post_hook
     assert live(url, "id, ref, value") == [(4, "4", "[4,0]"), (7, "5", "[7,0]"), (8, "3", "[3,1]")]
 
 
+def test_rows_keep_their_cluster_ids_through_a_swap(url):
+    shops(url, [])
+    sql(url, f"INSERT INTO shops VALUES {', '.join(f'({n}, {n % 3 * 100}, {n})' for n in range(30))}")
+    with Store(url) as store:
+        store.attach("shops", columns=["x", "y"], k=3)
+        store.run(once=True)
+        before = sorted(sql(url, "SELECT ref, cluster_id FROM assignments"))
+        fresh = "CREATE TABLE fresh AS SELECT id, x + 1 AS x, y FROM shops ORDER BY id DESC"
+        script(url, fresh, "DROP TABLE shops", "ALTER TABLE fresh RENAME TO shops")
+        store.run(once=True)
+    assert sorted(sql(url, "SELECT ref, cluster_id FROM assignments")) == before
+    assert len(fed(url)) == 60
+
+
 def test_a_table_that_lacks_a_column_does_not_take_the_place(url):
     shops(url)
     attach(url)

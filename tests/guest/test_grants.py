@@ -84,6 +84,15 @@ def test_roles_keep_working_though_a_superuser_upgrades(site):
     sql(site.url, site.named("DROP OWNED BY ckm_worker;" + usual[1] + attached))
     assert upgraded == rights(site.worker)  # just what the manual grants
 
+    sql(site.url, site.named(blocks("postgresql.md", "Groups", "sql")[0]))
+    sql(site.owner, "CREATE TABLE t (id int PRIMARY KEY, tenant text)")
+    done(
+        "attach", "t", "--columns", "id", "--group-by", "tenant", "--name", "t", "--k", 1, "--db", site.owner
+    )
+    sql(site.owner, "INSERT INTO t VALUES (1, 'new')")
+    done("run", "--once", "--db", site.worker)
+    assert sql(site.owner, "SELECT ref FROM assignments WHERE clustering = 't/new'") == [("1",)]
+
 
 def test_a_worker_that_may_not_take_attached_rows_serves_the_rest(site):
     done("db", "upgrade", "--db", site.owner)

@@ -18,7 +18,7 @@ from pathlib import Path
 from ckm_store import Store
 from tests.conftest import scratch_postgres
 from tests.release import lives, mishap, models, shop, surface
-from tests.support import is_postgres
+from tests.support import is_postgres, sql
 
 
 def record(folder):
@@ -68,6 +68,29 @@ def record_mishap(folder):
             (folder / f"mishap-{dialect}.json").write_text(json.dumps(mishap.go_on(target), indent=1) + "\n")
 
 
+def record_attached(folder):
+    """Tables that are followed in each way, with changes that no worker has taken. One was swapped, as by dbt."""
+    with scratch_postgres() as url:
+        for dialect, target in (("sqlite", "attached.db"), ("postgres", url)):
+            for table, key in (
+                ("keyed", "PRIMARY KEY"),
+                ("bag", ""),
+                ("log", "PRIMARY KEY"),
+                ("swapped", ""),
+            ):
+                sql(target, f"CREATE TABLE {table} (id INTEGER {key}, x INTEGER)")
+                sql(target, f"INSERT INTO {table} VALUES (1, 1), (2, 2)")
+                mode = "--inserts-only" if table == "log" else "--follow"
+                shop.run(target, f"attach {table} --columns x --ref-column id --stream {table} {mode}")
+                sql(target, f"INSERT INTO {table} VALUES (3, 3)")
+                sql(target, f"UPDATE {table} SET x = 9 WHERE id = 1")
+            sql(target, "ALTER TABLE swapped RENAME TO backup")
+            sql(target, "CREATE TABLE swapped AS SELECT * FROM backup")
+            shop.run(target, "attach swapped --columns x --ref-column id --stream swapped")
+            sql(target, "DROP TABLE backup")
+            _save(folder / f"attached-{dialect}.sql.xz", _dump(target).encode())
+
+
 def record_models(folder):
     outcomes = {}
     for name in models.SETTINGS:
@@ -96,4 +119,5 @@ if __name__ == "__main__":
         record(home)
         record_lives(home)
         record_mishap(home)
+        record_attached(home)
         record_models(home)

@@ -85,7 +85,8 @@ class Difference:
 
     def _take(self, chunk: Sequence[Row]) -> None:
         """Of each key, the points come first. A row goes with the one that has its ref."""
-        rows, loose = [], []
+        rows: list[Any] = []
+        loose: list[Row] = []
         for surplus, key, value, weight, ref, mark, stream, state, ids, time, digest, group, at, _ in chunk:
             if key != self._key:
                 self._key = key
