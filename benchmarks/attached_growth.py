@@ -56,8 +56,8 @@ def _calls(bench: Bench, dialect: str, rows: int) -> dict[str, float]:
     url, found = _shops(bench, dialect, rows), {}
     with Store.locate(url) as store:
 
-        def attach(name: str, **more: str) -> None:
-            store.attach(name, columns=["x", "y"], k=10, **more)  # type: ignore[arg-type]
+        def attach(relation: str, **more: str) -> None:
+            store.attach(relation, columns=["x", "y"], k=10, **more)  # type: ignore[arg-type]
 
         def drain() -> None:
             store.run(once=True)

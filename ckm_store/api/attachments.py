@@ -127,7 +127,7 @@ def attach(
     attachment = started.attachment
     with context.listener.progress("Copying", None) as show:
         tally = mirror.Tally(on_progress=show)
-        _patiently(lambda: following.catch_up(database, attachment, tally, adds_clusterings=plan is None))
+        _patiently(lambda: following.catch_up(database, attachment, tally, creates=plan is None))
     with database.read() as connection:
         groups = mirror.groups_of(connection, attachment.id)
     plans = [] if plan is None else _members(plan, groups) if source.group else [plan]

@@ -45,13 +45,9 @@ def start(
         return Started(attachments.by_id(connection, number), earlier, anew, strays)
 
 
-def catch_up(
-    database: Database, attachment: Attachment, tally: mirror.Tally, *, adds_clusterings: bool
-) -> None:
+def catch_up(database: Database, attachment: Attachment, tally: mirror.Tally, *, creates: bool) -> None:
     """Give the stream whatever it has missed of the table. It may be cut off and run again."""
-    mirror.look_until_done(
-        database, attachment.id, whole=True, tally=tally, adds_clusterings=adds_clusterings
-    )
+    mirror.look_until_done(database, attachment.id, whole=True, tally=tally, creates=creates)
     with database.read() as connection:
         now = attachments.by_id(connection, attachment.id)
     if not (now.active and now.copied):

@@ -35,7 +35,7 @@ def backfill(database, on_progress):
     with database.read() as connection:
         source = attaching.find_source(connection, attaching.Request("shops", ["x"]), None)
     attachment = following.start(database, source, "default").attachment
-    following.catch_up(database, attachment, Tally(on_progress=on_progress), adds_clusterings=False)
+    following.catch_up(database, attachment, Tally(on_progress=on_progress), creates=False)
 
 
 def assert_each_once(url):

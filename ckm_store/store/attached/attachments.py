@@ -163,6 +163,8 @@ def start(
             stop(connection, twin)
             theirs = attached_points.update().where(attached_points.c.attachment_id == twin.id)
             connection.execute(theirs.values(attachment_id=attachment_id))
+            notes = feeds(connection).notes_table
+            connection.execute(notes.delete().where(notes.c.attachment_id == twin.id))
     same = (
         earlier is not None
         and earlier.active

@@ -68,18 +68,11 @@ class Tally:
         self.on_progress(self.added + self.changed + self.removed)
 
 
-def look(
-    database: Database,
-    attachment_id: int,
-    *,
-    whole: bool,
-    tally: Tally | None = None,
-    adds_clusterings: bool = True,
-) -> bool:
-    """True if it was at the whole table. `adds_clusterings` is for groups that are new."""
+def look(database: Database, attachment_id: int, *, whole: bool, **how: Any) -> bool:
+    """True if it was at the whole table. Raises `ConflictError` if a rival got in the way."""
     try:
         with tempfile.TemporaryFile() as spool, database.steady_turn() as turn:
-            done = _Look(database, turn, attachment_id, tally, adds_clusterings)
+            done = _Look(database, turn, attachment_id, **how)
             done.run(spool, whole)
     except OSError as error:
         raise DatabaseError(
@@ -92,26 +85,23 @@ def look(
 
 def look_until_done(database: Database, attachment_id: int, *, whole: bool, **how: Any) -> None:
     """Waits for rivals. A look at the whole may leave the notes of inserts, so one at those follows."""
-    looks = 0
-    while looks < 2:
+    may_leave_notes = True
+    while True:
         try:
-            was_whole = look(database, attachment_id, whole=whole, **how)
-            looks, whole = looks + (1 if was_whole else 2), False
+            if not (look(database, attachment_id, whole=whole, **how) and may_leave_notes):
+                return
+            whole = may_leave_notes = False
         except ConflictError:
             time.sleep(_RIVAL_WAIT)
 
 
 class _Look:
     def __init__(
-        self, database: Database, turn: Turn, attachment_id: int, tally: Tally | None, adds_clusterings: bool
+        self, database: Database, turn: Turn, key: int, tally: Tally | None = None, creates: bool = True
     ) -> None:
-        self._database, self._turn, self._tally, self._adds_clusterings = (
-            database,
-            turn,
-            tally,
-            adds_clusterings,
-        )
-        self._id, self._mine = attachment_id, attached_looks.c.attachment_id == attachment_id
+        """It `creates` a clustering for each group that is new."""
+        self._database, self._turn, self._tally, self._creates = database, turn, tally, creates
+        self._id, self._mine = key, attached_looks.c.attachment_id == key
         self.whole = self.must_repeat = False
         self._waiting: set[str] = set()
 
@@ -145,16 +135,14 @@ class _Look:
             if self.must_repeat:
                 return
         tally = self._tally or Tally()
-        chunks: Iterator[list[Edit]] = difference.edits() if difference else iter(())
+        chunks, groups = (difference.edits(), difference.groups) if difference else (iter([]), {})
         if difference and is_first and not difference.has_points:
             for edits in chunks:
                 with self._turn.write() as connection:
-                    written = self._write(connection, [edits], difference.groups)
+                    written = self._write(connection, [edits], groups)
                 tally.add(written)
         with self._turn.write() as connection:
-            written = self._write(
-                connection, chunks, difference.groups if difference else (), storage=storage
-            )
+            written = self._write(connection, chunks, groups, storage=storage)
             attachments.feeds(connection).forget_notes(feed, notes, whole=self.whole)
             if is_first:
                 attachments.note_copied(connection, self._id)
@@ -205,7 +193,7 @@ class _Look:
         self._groups |= fresh
         for stream in fresh:
             point_rows.remember(self._database, connection, stream, self._feed.source.names["value"])
-        if fresh and self._adds_clusterings:
+        if fresh and self._creates:
             _add_clusterings(self._database, connection, self._attachment, fresh, unless_dropped=had_groups)
         return bool(fresh)
 
@@ -268,10 +256,8 @@ def _add_clusterings(
     settings, edges = Settings.from_json(attachment.family["settings"]), attachment.family["edges"]
     if members and (oldest := catalog.by_name(connection, members[0])):
         planned = [it.request.settings for it in interventions.pending(connection, oldest.id)]
-        settings, edges = (
-            replace([oldest.settings, *filter(None, planned)][-1], warmup=settings.warmup),
-            catalog.read_edges(connection, oldest),
-        )
+        settings = replace([oldest.settings, *filter(None, planned)][-1], warmup=settings.warmup)
+        edges = catalog.read_edges(connection, oldest)
     elif unless_dropped:
         return
     taken = set(members)
@@ -368,15 +354,13 @@ class Collector:
         database, started = self._database, time.monotonic()
         with database.read() as connection:
             has_moved = _has_moved(connection, attachment)
-            is_stale = (thorough or started >= schedule.renew) and _is_stale(
-                connection, attachment, has_moved
-            )
+            may_renew = thorough or started >= schedule.renew
+            is_stale = may_renew and _is_stale(connection, attachment, has_moved)
         if is_stale:
             schedule.renew = started + _RETRY_SECONDS
             attachment = _renew(database, attachment.id)
-        every = attachment.every or (
-            DEFAULT_EVERY if attachment.is_renewable and not attachment.live else None
-        )
+        is_unseen = attachment.is_renewable and not attachment.live
+        every = attachment.every or is_unseen * DEFAULT_EVERY
         if every and (thorough or started >= schedule.whole):
             self._look(attachment.id, True, thorough)
             schedule.whole = started + every
@@ -430,13 +414,9 @@ def _is_stale(connection: sa.Connection, attachment: Attachment, has_moved: bool
     if not (attachment.table and attachment.is_renewable):
         return False
     is_lost = attachment.watched and not attachment.live
-    if not (
-        has_moved or is_lost or attachment.layout != attachments.feeds(connection).layout(attachment.table)
-    ):
-        return False
-    return (
-        attachments.renewed(connection, attachment, attachments.feed_of(connection, attachment)) is not None
-    )
+    if has_moved or is_lost or attachment.layout != attachments.feeds(connection).layout(attachment.table):
+        return bool(attachments.renewed(connection, attachment, attachments.feed_of(connection, attachment)))
+    return False
 
 
 def _has_shrunk(connection: sa.Connection, attachment: Attachment) -> bool:
@@ -548,20 +528,15 @@ def _problem(database: Database, attachment: Attachment) -> str | None:
     if not (differences := ", ".join(f"{counted(n, 'row')} {what}" for what, n in counts.items() if n)):
         return None
     if is_full and tally.added:
-        cause = (
-            f"It has reached the limit of {MAX_GROUPS:,} groups, so the rows of further ones are left out."
-        )
+        cause = f"It has reached the limit of {MAX_GROUPS:,} groups, so further ones are left out."
     elif attachment.every or not attachment.watched:
         every = attachment.every or DEFAULT_EVERY
         cause = f"A worker compares them every {every:g} seconds, and {call('run', once=True)} does so now."
     else:
-        unseen = (
-            "under session_replication_role = replica" if database.is_server else "with triggers turned off"
-        )
+        unseen = "under session_replication_role = replica" if database.is_server else "with no triggers"
         cause = f"Changing the stream's rows directly does that, and so does writing to the table {unseen}."
-        cause += f" If the condition depends on the time or on other tables, give {option('every')}." * bool(
-            attachment.condition
-        )
+        if attachment.condition:
+            cause += f" If the condition depends on the time or on other tables, give {option('every')}."
         cause += f" {repair}"
     return f"Stream {stream} differs from table {label}: {differences}. {cause}"
 
