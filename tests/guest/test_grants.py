@@ -74,7 +74,9 @@ def test_roles_keep_working_though_a_superuser_upgrades(site):
         done(command, "--db", site.analyst)
     assert rights(site.analyst) >= {("SELECT", name) for name in (*tables.VIEWS, *tables.metadata.tables)}
     assert {privilege for privilege, _ in rights(site.analyst)} == {"SELECT"}
-    assert rights(site.dashboard) == {("SELECT", "assignments"), ("SELECT", "cluster_summaries")}
+    assert rights(site.dashboard) == {
+        ("SELECT", it) for it in {"assignments", *tables.LATER_VIEWS} - {"live_points"}
+    }
     assert sql(site.dashboard, "SELECT size FROM cluster_summaries")
     assert rights(site.producer) == set()
     assert rights(site.admin) >= {("DELETE", name) for name in tables.metadata.tables}

@@ -209,9 +209,14 @@ def _arm(
     _next_step(connection, feed.id, **{} if in_step else {"storage": ""})
     if before and before.triggered and feed_of(connection, before).source.key != source.key:
         dialect.drop_triggers(feed.id)  # which waits for the writers that note the old key
-    watched = dialect.create_triggers(feed, renewing=renewing)
-    layout = json.dumps(dialect.layout(source.table))
-    _update(connection, feed.id, columns=json.dumps(source.names), layout=layout, watched=watched)
+    layout, still_fit = dialect.layout(source.table), False
+    if renewing and before and before.names == source.names:
+        types = (before.layout or {}).get("types", layout["types"])
+        still_fit = all(
+            not it.gone and types.get(it.name) == layout["types"].get(it.name) for it in source.used
+        )
+    watched = dialect.create_triggers(feed, renewing=renewing, still_fit=still_fit)
+    _update(connection, feed.id, columns=json.dumps(source.names), layout=json.dumps(layout), watched=watched)
 
 
 def note_copied(connection: sa.Connection, attachment_id: int) -> None:

@@ -23,6 +23,10 @@ _CHUNK_ROWS = 2_000
 _LONG_FLOAT = re.compile(r"(?<![\w.])(?=[\d.]{17}|[\d.]+e[+-])\d+\.\d+(e[+-]\d+)?")
 
 LIVE, DELETED, REPLACED, ERASED = range(4)  # by hand, or by a purge
+_STATE = (
+    f"CASE WHEN p.id IS NULL OR r.purge IS NOT NULL THEN {ERASED} WHEN r.point_id IS NULL THEN {LIVE}"
+    f" WHEN coalesce(r.replacement_id, 0) = 0 THEN {DELETED} ELSE {REPLACED} END"
+)
 
 
 class Old(NamedTuple):
@@ -177,6 +181,35 @@ class Difference:
         return _LONG_FLOAT.sub(lambda number: repr(float(number[0])), text)
 
 
+def replayed(dialect: Feeds, feed: Feed, notes: str) -> Iterator[list[Edit]]:
+    """An edit for each write, so that an attachment of 0.2.0 goes on to the history that it would have had.
+
+    Each chunk must be written before the next is asked for. In it, the id ~n stands for its nth new point.
+    """
+    for chunk in dialect.chunks(notes, chunk_size(feed.source)):
+        keys = ", ".join(dialect.literal(note[0] or "") for note in chunk)
+        found = dialect.run(
+            f"SELECT a.point_id, a.row_key, {_STATE}, p.stream, CAST(p.inserted_at AS TEXT), a.digest"
+            f" FROM ckm_attached_points a {_lookups(dialect)} WHERE attachment_id = {feed.id} AND row_key IN ({keys})"
+        )
+        olds, edits, added = {row[1]: Old._make((*row, 0, None)) for row in found}, [], 0
+        for old_key, *cells in chunk:
+            old, new = olds.pop(old_key, None), New(*cells) if cells[0] else None
+            if (old and old.state == REPLACED) or (new and new.key in olds):
+                continue  # the comparison that follows sees to it
+            same = bool(old and new and old.digest == new.digest)
+            edits.append(Edit(old, new, same))
+            if old and new and same:
+                olds[new.key] = old._replace(key=new.key)
+            elif new:
+                at = old.inserted_at if old else new.noted_at
+                olds[new.key], added = (
+                    Old(~added, new.key, LIVE, feed.stream, at, new.digest, 0, None),
+                    added + 1,
+                )
+        yield edits
+
+
 def unraced(edits: Sequence[Edit], noted: Collection[str], gone: Collection[int] = ()) -> list[Edit]:
     """Without what concerns the rows that have changed again, and the points whose rows have gone since."""
     found = []
@@ -199,6 +232,12 @@ def _popped(lists: dict[object, list[Row]], name: object) -> Row | None:
     return found.pop()
 
 
+def _lookups(dialect: Feeds) -> str:
+    """The point `p` and the removal `r` of an entry `a`."""
+    point = dialect.lookup(actual_name(dialect.connection, "points"), "p", "p.id = a.point_id")
+    return f"{point} {dialect.lookup('ckm_removals', 'r', 'r.point_id = a.point_id')}"
+
+
 def _query(dialect: Feeds, feed: Feed, noted: bool) -> str:
     """Each content that more rows have than points, or fewer, after that surplus."""
     rows, entries = dialect.rows(feed, noted=noted), dialect.entries(feed, noted=noted)
@@ -215,11 +254,8 @@ def _query(dialect: Feeds, feed: Feed, noted: bool) -> str:
         same = f", {contents}"
         sides.append(
             f"SELECT -1, a.row_key, p.value, p.weight, p.ref, {stored_mark}, CAST(p.stream AS TEXT),"
-            f" CASE WHEN p.id IS NULL OR r.purge IS NOT NULL THEN {ERASED} WHEN r.point_id IS NULL THEN {LIVE}"
-            f" WHEN coalesce(r.replacement_id, 0) = 0 THEN {DELETED} ELSE {REPLACED} END,"
-            f" CAST(a.point_id AS TEXT), CAST(p.inserted_at AS TEXT), a.digest, NULL, a.point_id FROM ({entries}) a"
-            f" {dialect.lookup(actual_name(dialect.connection, 'points'), 'p', 'p.id = a.point_id')}"
-            f" {dialect.lookup('ckm_removals', 'r', 'r.point_id = a.point_id')}"
+            f" {_STATE}, CAST(a.point_id AS TEXT), CAST(p.inserted_at AS TEXT), a.digest, NULL, a.point_id"
+            f" FROM ({entries}) a {_lookups(dialect)}"
         )
     elif noted and dialect.carries(feed):
         same = f", {contents}, place"

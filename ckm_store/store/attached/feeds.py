@@ -267,6 +267,10 @@ class Feeds(ABC):
         """Whether the triggers write the points themselves."""
         return False
 
+    def ordered_notes(self, feed: Feed) -> str | None:
+        """A query for the writes that a trigger of format 0002 has noted whole, if there are any."""
+        return None
+
     @abstractmethod
     def notes(self, feed: Feed) -> Notes: ...
 
@@ -309,10 +313,10 @@ class Feeds(ABC):
         return True
 
     @abstractmethod
-    def create_triggers(self, feed: Feed, *, renewing: bool) -> bool:
-        """Once this commits, no transaction can write unseen. Triggers that are as wanted are left alone.
+    def create_triggers(self, feed: Feed, *, renewing: bool, still_fit: bool) -> bool:
+        """Once this commits, no transaction can write unseen. False if the relation can have no triggers.
 
-        False if the relation can have none.
+        Those that are as wanted are left alone. Those of an earlier release may be, if they `still_fit` the table.
         """
 
     @abstractmethod

@@ -10,7 +10,7 @@ import logging
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from operator import itemgetter
@@ -33,8 +33,8 @@ from ckm_store.remedies import call, option
 from ckm_store.store import families, formats, tables
 from ckm_store.store.attached import attachments
 from ckm_store.store.attached.attachments import Attachment
-from ckm_store.store.attached.difference import LIVE, Difference, Edit, unraced
-from ckm_store.store.attached.feeds import Feed
+from ckm_store.store.attached.difference import LIVE, Difference, Edit, replayed, unraced
+from ckm_store.store.attached.feeds import Feed, Row
 from ckm_store.store.dialects.database import Database, Turn
 from ckm_store.store.ledger import point_rows
 from ckm_store.store.names import actual_name
@@ -121,6 +121,9 @@ class _Look:
                 self.whole = whole or has_moved or notes.vague
                 if self._tally and not has_moved:  # a change that waits for a worker was not missed
                     self._waiting = set(dialect.run(dialect.noted_keys(feed)).scalars())
+                if notes.last and not self.whole and (ordered := dialect.ordered_notes(feed)):
+                    with dialect.comparing():  # on a server, and so in this same transaction
+                        self._write(connection, replayed(dialect, feed, ordered), [None])
                 if self.whole or (notes.last and not dialect.carries(feed)):
                     _require_columns(attachment, feed)
                     difference = Difference(connection, attachment, feed, spool, noted=not self.whole)
@@ -206,10 +209,14 @@ class _Look:
             sa.select(sa.func.max(points.c.id), sa.cast(database.now(), sa.Text))
         ).one()
         last_id, fresh = ids[0] - 1 if ids else highest, iter(ids)
-        added, entries, removed = [], [], []
+        added, removed = [], []
+        entries: dict[int, Row] = {}
         for old, new, same in edits:
+            if old and old.id < 0:  # see `replayed`
+                old = old._replace(id=ids[~old.id])
+            entries.pop(old.id if old else 0, None)
             if old and new and same:
-                entries.append((old.id, self._id, new.key, new.digest))
+                entries[old.id] = (old.id, self._id, new.key, new.digest)
                 continue
             live, replaces = old if old and old.state == LIVE else None, False
             if new:
@@ -217,7 +224,7 @@ class _Look:
                 at = live.inserted_at if live else new.noted_at or now
                 at = at if new.time_text is None else dialect.point_time(new.time_text)
                 added.append((last_id, stream, new.value, new.weight, new.ref, at))
-                entries.append((last_id, self._id, new.key, new.digest))
+                entries[last_id] = (last_id, self._id, new.key, new.digest)
                 replaces = live is not None and live.stream == stream
             if live:  # placed just before its replacement, a removal becomes one update with it
                 removed.append(
@@ -230,7 +237,7 @@ class _Look:
         if added:
             database.insert_rows(connection, points, points.c.keys(), added)
         if entries:
-            database.insert_rows(connection, attached_points, attached_points.c.keys(), entries)
+            database.insert_rows(connection, attached_points, attached_points.c.keys(), entries.values())
         if removed:
             dialect.add_removals(sorted(removed, key=itemgetter(2)))
 

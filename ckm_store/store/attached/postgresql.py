@@ -405,6 +405,19 @@ class PostgreSQLFeeds(Feeds):
         """A row of a log may be gone before the worker comes, and one with no key could not be looked up."""
         return feed.source.is_plain and not (feed.follows and feed.source.key)
 
+    def ordered_notes(self, feed: Feed) -> str | None:
+        whole = f"FROM ckm_attached_changes WHERE attachment_id = {feed.id} AND transaction_id IS NOT NULL"
+        if (
+            self.carries(feed)
+            or not feed.source.is_plain
+            or not self.run(f"SELECT 1 {whole} LIMIT 1").first()
+        ):
+            return None
+        return (
+            f"SELECT {short_key('old_key')}, {short_key('row_key')}, value, weight, ref, time_text, digest, NULL,"
+            f" noted_at::text AS written {whole} ORDER BY noted_at, ctid"
+        )
+
     def notes(self, feed: Feed) -> Notes:
         vague = "('truncate')" if feed.source.key and not self.carries(feed) else "('truncate', 'key')"
         count, is_vague = self.run(
@@ -477,7 +490,7 @@ class PostgreSQLFeeds(Feeds):
         self._set("role", function.owner)
         return True
 
-    def create_triggers(self, feed: Feed, *, renewing: bool) -> bool:
+    def create_triggers(self, feed: Feed, *, renewing: bool, still_fit: bool) -> bool:
         """They are per row: only that kind reaches every partition, also later ones."""
         table, oid, schema = feed.source.table, self._oid(feed.source.table), self._schema()
         self._create_reader(feed, renewing)
@@ -499,7 +512,8 @@ class PostgreSQLFeeds(Feeds):
             self.drop_triggers(feed.id)
             present = set()
         function = f"{TRIGGER}{feed.id}()"
-        if self._create_function(feed.id, "", "trigger", self._trigger_body(feed), self._own_path()):
+        body, path = self._trigger_body(feed), self._own_path()
+        if not (present and still_fit) and self._create_function(feed.id, "", "trigger", body, path):
             self.run(f"REVOKE EXECUTE ON FUNCTION {function} FROM PUBLIC")
         owner = self._ask(  # adding a partition needs this right
             "SELECT pg_get_userbyid(relowner) FROM pg_class"

@@ -278,7 +278,7 @@ class SQLiteFeeds(Feeds):
             for number, (table, endings) in found.items()
         }
 
-    def create_triggers(self, feed: Feed, *, renewing: bool) -> bool:
+    def create_triggers(self, feed: Feed, *, renewing: bool, still_fit: bool) -> bool:
         wanted = self._statements(feed) if feed.source.table.kind == "table" else []
         if set(wanted) != set(self._definitions(feed.id).values()):
             self.drop_triggers(feed.id)
