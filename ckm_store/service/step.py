@@ -192,6 +192,7 @@ class Step:
                 )
         self.checkpoint("read")
 
+        live.log.is_as_released = not record.settings.engine_revision
         writes = Writes(record, Journal(record.id, live.log), record.progress, record.settings)
         try:
             if fetched:

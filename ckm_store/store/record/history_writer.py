@@ -58,7 +58,7 @@ class Journal:
                 for center in self._log.add_version(event):
                     self._add(tables.centers, event.version, *center)
                 columns = {name: getattr(event, name) for name in _VERSION_COLUMNS}
-                self._versions.append(columns | {"base_version": self._log.base_version})
+                self._versions.append(columns | {"base_version": self._log.base_version or None})
                 for change in event.changes:
                     self._add(tables.changes, event.version, *change)
             case EpochEnded():

@@ -54,6 +54,8 @@ class Log:
     patches: int = 0  # since a whole state
     base_version: int = 0
     center_rows: int = 0  # since the base
+    # A purge's seal hashes the stored rows, so up to version 0.2's revision each version is whole and has no base.
+    is_as_released: bool = False
 
     @classmethod
     def read(cls, connection: sa.Connection, clustering_id: int, epoch: int) -> "Log":
@@ -86,6 +88,9 @@ class Log:
 
     def add_version(self, event: VersionPublished) -> Sequence[tuple[int, int, int]]:
         """The rows of `ckm_centers`, less their first two columns."""
+        if self.is_as_released:
+            self.base_version = 0
+            return event.centers
         self.center_rows += len(event.changes)
         size = len(event.centers)
         if not self.base_version or len(event.changes) >= size or self.center_rows > 2 * size:
