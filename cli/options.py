@@ -35,7 +35,8 @@ GroupBy = Annotated[
     Option(metavar="COLUMN", help="One clustering for each value of this column, named NAME/VALUE."),
 ]
 Stream = Annotated[
-    str | None, Option("--stream", metavar="S", help="The stream: the rows of `points` with this `stream`.")
+    str | None,
+    Option("--stream", metavar="S", help="The stream, which is the rows of `points` with this name."),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Yes = Annotated[bool, Option("--yes", help="Don't ask for confirmation.")]
@@ -43,7 +44,9 @@ Prefix = Annotated[
     str | None,
     Option(metavar="P", help="Put P before the names of `points` and the views. It is remembered."),
 ]
-AtVersion = Annotated[int | None, Option(metavar="V", help="This version. Default: the newest.")]
+AtVersion = Annotated[
+    int | None, Option(metavar="V", help="Use this version's centers. Default: the newest.")
+]
 File = Annotated[
     str,
     Argument(metavar="FILE", help="CSV, TSV, JSON, GeoJSON, text, Parquet, xlsx, npy or ARFF; - is stdin."),

@@ -43,7 +43,7 @@ At = Annotated[
 def centers(
     where: Where,
     name: Name = None,
-    version: Annotated[int | None, Option(metavar="V", help="This version.")] = None,
+    version: Annotated[int | None, Option(metavar="V", help="As they were in this version.")] = None,
     at_seq: Annotated[int | None, Option(metavar="N", help="As they were just after the Nth update.")] = None,
     at: At = None,
     examples: Annotated[
@@ -103,7 +103,7 @@ def history(
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Show every change of a center, and why it was made, or of a row's cluster.
+    """Show every change of a center and its reason, or every change of a row's cluster.
 
     Example: ckm history --cluster 3
     """
@@ -130,7 +130,8 @@ def _entry(it: Change | RowChange) -> dict[str, object]:
         "cluster": it.cluster_id,
         "change": it.kind,
     }
-    return row | {"reason": it.reason + (heirs and f"; its rows went {heirs}"), "value": brief(it.value)}
+    reason = it.reason + (heirs and f"; its rows went {heirs}")
+    return row | {"reason": reason, "ref": it.ref, "value": brief(it.value)}
 
 
 def _follow(
@@ -144,7 +145,7 @@ def _follow(
                 say(f"{it.cursor:>8}  {cell(it.created_at)}  {_told(it)}  {it.ref or f'point {it.point_id}'}")
             else:
                 what = f"cluster {it.cluster_id} {it.kind} ({it.reason})"
-                say(f"{it.cursor:>8}  {cell(it.created_at)}  {what}  {brief(it.value)}")
+                say(f"{it.cursor:>8}  {cell(it.created_at)}  {what}  {it.ref or brief(it.value)}")
             sys.stdout.flush()
 
 
@@ -247,7 +248,7 @@ def explain(
 
 @command(app)
 def consistency(where: Where, name: Name = None, as_json: Json = False) -> None:
-    """Show how the center changes have added up as points arrived.
+    """Show how the center changes have added up as rows arrived.
 
     Example: ckm consistency --json
     """
@@ -376,7 +377,7 @@ def export(
     at: At = None,
     as_json: Json = False,
 ) -> None:
-    """Write the assignments, the centers or their changes as CSV, JSON Lines or Parquet.
+    """Write the assignments, centers, summaries or history as CSV, JSON Lines or Parquet.
 
     Example: ckm export assignments --out clusters.csv
     """

@@ -97,7 +97,7 @@ def suggest_k(
     standardize: Standardize = False,
     as_json: Json = False,
 ) -> None:
-    """Show the cost and the medoid silhouette for each k, and suggest one. Nothing is stored.
+    """Show the cost and the medoid silhouette for each k, and suggest a k and a radius. Nothing is stored.
 
     Example: ckm suggest-k places.csv --columns latitude,longitude --metric haversine --up-to 30
     """

@@ -21,7 +21,9 @@ app = Typer()
 
 @command(app)
 def alter(where: Where, settings: Changes, name: NameOrFamily = None, as_json: Json = False) -> None:
-    """Go on under other settings and the policy's newest revision, with the same history and cluster ids.
+    """Change a clustering's settings, and keep its history and cluster ids.
+
+    It also moves a clustering of an older release to the newest revision of the algorithm.
 
     Example: ckm alter --k 12
     """
@@ -51,7 +53,7 @@ def publish(
     dry_run: Annotated[bool, Option("--dry-run", help="Only show what would change.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Revise the centers now, where they wait for that under --publish manual.
+    """Revise the centers now. Under --publish manual, they wait for this.
 
     Example: ckm publish --dry-run
     """
@@ -207,7 +209,7 @@ def purge(
         str | None,
         Option(
             metavar="TIME",
-            help="Only rows deleted before this time, or this long ago: 30d. It also trims the feed.",
+            help="Only rows deleted before a time in UTC, or an age such as 30d. Also trims the feed.",
         ),
     ] = None,
     expired: Annotated[

@@ -105,7 +105,10 @@ class Objective(TypedDict, total=False):
     column_weights: Annotated[
         Sequence[float] | None, Flag("A,B", "For gower: how much each column counts.", read=numbers)
     ]
-    edges: Annotated[Any, Flag("EDGES.csv", "For --metric graph: columns source, target, length.", "--graph")]
+    edges: Annotated[
+        Any,
+        Flag("FILE", "For --metric graph: rows of source, target and length, or a square matrix.", "--graph"),
+    ]
     outlier_distance: Annotated[
         float | None, Flag("D", "A row further than D from every center is an outlier, and costs D.")
     ]
@@ -142,7 +145,8 @@ class Alterable(TypedDict, total=False):
         ),
     ]
     margin: Annotated[
-        float | None, Flag("M", "A row keeps its cluster until another center is nearer by M mean distances.")
+        float | None,
+        Flag("M", "A row keeps its cluster until another center is nearer by M mean distances, or M radii."),
     ]
     max_drift: Annotated[
         float | None, Flag("D", "Close a cluster whose center would move further than D from where it began.")

@@ -11,7 +11,7 @@ from tests.support import ckm
 
 DOCS = Path(__file__).parents[2] / "docs"
 PAGES = ["../README.md", *sorted(path.name for path in DOCS.glob("*.md"))]
-GUIDES = ["live-table.md", "radius.md", "segments.md", "depots.md"]
+GUIDES = ["live-table.md", "topics.md", "segments.md", "depots.md"]
 
 
 def section(page, heading):

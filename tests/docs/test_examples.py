@@ -39,7 +39,9 @@ def workshop(_workshop, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if shell_lines(page) and page not in (*GUIDES, "postgresql.md")]
 )
-def test_each_pages_commands(workshop, page, request):
+def test_each_pages_commands(workshop, page, request, monkeypatch):
+    if page == "radius.md":  # it makes a clustering of its own under the usual name
+        monkeypatch.setenv("CKM_DB", "radius.db")
     for line in shell_lines(page):
         if "$SCHEDULER" in line:
             line = line.replace("$SCHEDULER", request.getfixturevalue("scheduler"))

@@ -1,5 +1,6 @@
 """Each guide does its job from start to end, as it is written."""
 
+import re
 import sqlite3
 from collections import Counter
 from contextlib import closing
@@ -54,6 +55,32 @@ def test_a_live_table_and_its_copy():
     assert "updated" in explained
     write("DELETE FROM shops WHERE id = 8")
     assert len(regions()) == 149
+
+
+def test_topics_over_time():
+    page, random = "topics.md", np.random.default_rng(0)
+
+    def write(name, day, sizes):
+        topics = [topic for topic, size in sizes.items() for _ in range(size)]
+        vectors = np.eye(8)[topics] + random.normal(0, 0.05, (len(topics), 8))
+        texts = [f"topic{topic} on day {day}, message {n}" for n, topic in enumerate(topics)]
+        rows = {"sent_at": f"2026-03-{day:02}", "text": texts, "embedding": vectors.tolist()}
+        pd.DataFrame(rows).to_csv(name, index=False)
+
+    def topics():
+        return [(name.split()[0], size) for name, size in sql("topics.db", *blocks(page, None, "sql"))]
+
+    def add(day, sizes):
+        write("today.csv", day, sizes)
+        return [run(line) for line in shell_lines(page, "Add each day's messages")][-1]
+
+    write("messages.csv", 1, {0: 30, 1: 20, 7: 2})
+    for line in shell_lines(page, "Find the first topics"):
+        run(line)
+    assert topics() == [("Card", 30), ("topic1", 20)]
+    assert re.search(r"3 +opened .* topic2 on day 5", add(5, {0: 15, 2: 12}))
+    assert re.search(r"2 +closed .* topic1 on day 1", add(10, {0: 5}))
+    assert topics() == [("Card", 20), ("topic2", 12)]
 
 
 def test_monthly_segments():

@@ -59,7 +59,7 @@ class Center:
 
 @dataclass(frozen=True)
 class Change:
-    """A center that opened, moved or closed. `value` is the new point's, or the old one's if it closed."""
+    """A center that opened, moved or closed. `value` and `ref` are the new point's, or else the old one's."""
 
     version: int
     seq: int
@@ -73,6 +73,7 @@ class Change:
     reason: str
     # If it closed, how many of its rows have gone to each other cluster.
     went_to: dict[int, int] = field(default_factory=dict, compare=False)
+    ref: str | None = None
 
     @property
     def cursor(self) -> str:
@@ -170,7 +171,7 @@ def changes(
     c, v = tables.changes.c, versions.c
     what = (c.cluster_id, c.kind, c.old_point_id, c.new_point_id, c.distance)
     query = (
-        sa.select(c.version, v.seq, v.created_at, *what, points.c.value, v.reason)
+        sa.select(c.version, v.seq, v.created_at, *what, points.c.value, points.c.ref, v.reason)
         .select_from(CHANGES_WITH_VERSIONS)
         .outerjoin(points, points.c.id == sa.func.coalesce(c.new_point_id, c.old_point_id))
         .where(c.clustering_id == record.id, c.kind != "renewed")
