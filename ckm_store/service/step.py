@@ -123,7 +123,7 @@ class Writes:
             rows, cluster_ids, _ = self.assigned
             arrivals = np.column_stack([rows.seqs, rows.ids, cluster_ids, rows.stamps])
         departed = self.departed[1][:, 1] if self.departed else NOBODY.seqs
-        relabelled = self.relabelled[0] if self.relabelled else NOBODY.seqs
+        relabelled = np.column_stack(self.relabelled[:2]) if self.relabelled else arrivals[:0, :2]
         return feed.recording(
             database, connection, self.record, after, arrivals, departed, relabelled, settles=self.settles
         )

@@ -10,12 +10,12 @@ from tests.support import ckm, connect, insert, is_postgres, sql
 def test_the_cookbook(url):
     unused = set(blocks("cookbook.md", None, "sql"))
 
-    def recipe(heading, number=0, page="cookbook.md"):
+    def recipe(heading, number=0, page="cookbook.md", reached=None):
         text = blocks(page, heading, "sql")[number]
         unused.discard(text)
         with closing(connect(url, pooled=True)) as connection:
             for statement in filter(str.strip, text.split(";\n")):
-                cursor = connection.execute(statement)
+                cursor = connection.execute(statement.replace(":reached", str(reached)))
                 rows = cursor.fetchall() if cursor.description else []
             connection.commit()
         return rows
@@ -25,7 +25,8 @@ def test_the_cookbook(url):
 
     def assert_written_back():
         do("run", "--once")
-        recipe("Writing clusters back to your table", 1)
+        ((reached,),) = recipe("Writing clusters back to your table", 1)
+        recipe("Writing clusters back to your table", 2, reached=reached)
         rows = sql(
             url, "SELECT cluster_id, (SELECT cluster_id FROM assignments WHERE ref = code) FROM customers"
         )

@@ -5,7 +5,7 @@ import math
 import threading
 from collections import Counter
 from datetime import UTC, datetime
-from itertools import islice
+from itertools import combinations, islice
 
 import pytest
 
@@ -84,10 +84,14 @@ def test_a_reader_keeps_a_copy_and_the_past_is_as_it_was(store, url, settings):
     assert sorted(sql(url, f"SELECT {key}, size, weight FROM cluster_flows")) == sorted(sql(url, totals))
     assert sum(it["rows_reassigned"] for it in clustering.consistency()) == reader.causes["reassigned"]
 
-    (since, old), (until, new) = reader.snapshots[4], reader.snapshots[7]
-    was = {row[2] or row[1]: row[3] for row in old}
-    pairs = Counter((was.get(row[2] or row[1], row[3]), row[3]) for row in new)
-    expected = {pair: size for pair, size in pairs.items() if pair[0] != pair[1]}
+    def crossings(times):
+        was, now = ({row[2] or row[1]: row[3] for row in rows} for _, rows in times)
+        return Counter((was[key], now[key]) for key in was.keys() & now if was[key] != now[key])
+
+    (since, old), (until, _) = busiest = max(
+        combinations(reader.snapshots, 2), key=lambda it: crossings(it).total()
+    )
+    expected = dict(crossings(busiest))
     flows = ckm("diff", "--rows", "--since", since, "--until", until, "--json", "--db", url).json["flows"]
     assert {(it["old_cluster_id"], it["new_cluster_id"]): it["size"] for it in flows} == expected != {}
     lines = ckm("export", "--at", since, "--format", "jsonl", "--db", url).out.splitlines()

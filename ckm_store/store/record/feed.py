@@ -85,14 +85,19 @@ def recording(
     *,
     settles: int,
 ) -> Iterator[None]:
-    """Around a step's writes. `arrivals` has (seq, point_id, cluster_id, stamp), and the other two are seqs."""
-    stored, touched = before.progress.seq, np.union1d(departed, relabelled)
+    """Around a step's writes. `arrivals` has (seq, point_id, cluster_id, stamp), `departed` has seqs, and
+    `relabelled` has (seq, cluster_id).
+    """
+    stored, touched = before.progress.seq, np.union1d(departed, relabelled[:, 0])
     low, high = sorted(it.progress.horizon for it in (before, after))
     picks = []
     if len(touched := touched[touched <= stored].tolist()):
         is_dense = touched[-1] - touched[0] < 2 * len(touched)
         picks.append(_A.seq.between(touched[0], touched[-1]) if is_dense else database.among(_A.seq, touched))
-    if len({(it.settings.window_rows, it.settings.window_seconds) for it in (before, after)}) > 1:
+    if (
+        is_altered := len({(it.settings.window_rows, it.settings.window_seconds) for it in (before, after)})
+        > 1
+    ):
         picks = [sa.true()]
     elif low < high:
         picks.append((_A.stamp >= low) & (_A.stamp < high))
@@ -104,8 +109,14 @@ def recording(
 
     old = read(before)
     yield
+    if is_altered or low < high or not np.isin(relabelled[:, 0], old[:, 0]).all():
+        new = read(after)
+    else:  # no stored row can have come into view, which spares a sweep the second reading
+        new = old.copy()
+        new[old[:, 0].searchsorted(relabelled[:, 0]), 2] = relabelled[:, 1]
+        new = new[~np.isin(new[:, 0], departed)]
     inside = arrivals[:, 3] >= after.progress.horizon if after.settings.has_window else True
-    new = np.concatenate([read(after), arrivals[(arrivals[:, 2] != 0) & inside, :3]])
+    new = np.concatenate([new, arrivals[(arrivals[:, 2] != 0) & inside, :3]])
     seqs, places = np.unique(np.concatenate([old[:, 0], new[:, 0]]), return_inverse=True)
     rows = np.zeros((len(seqs), 5), np.int64)  # seq, point id, old cluster, new cluster and cause
     for part, at, column in ((old, places[: len(old)], 2), (new, places[len(old) :], 3)):
