@@ -9,12 +9,15 @@ import numpy as np
 
 from ckm_store.algorithm import transport
 from ckm_store.algorithm.cost import total
+from ckm_store.algorithm.cover import NO_OWNER, owners_of
 from ckm_store.algorithm.publisher import Publisher
 from ckm_store.algorithm.sketch import Mask, Sketch
 from ckm_store.spaces.base import Floats, Ints, Points, Space
 
 _TOLL = 20.0  # times the slack: what reassigning a row must save, in rows of mean cost
 _SHARE_OF_TOLL = 0.5
+
+_MANY_CENTERS = 256
 
 
 def staying(own: Floats, least: Floats, margin: float) -> Mask:
@@ -38,12 +41,21 @@ class Centers:
         margin = np.inf if publisher.settings.capacity else publisher.margin  # only `fitted` moves a row then
         return cls(publisher.space, cluster_ids, publisher.points, margin, publisher.settings.radius)
 
+    def nearest(self, points: Points) -> tuple[Ints, Floats]:
+        """As `Space.nearest`. Under a radius, it is quicker to look that far first."""
+        if not self.radius or len(self.points) < _MANY_CENTERS or self.space.is_indexed(points):
+            return self.space.nearest(points, self.points)
+        places, distances = owners_of(self.space.within(points, self.points, self.radius), len(points), 0.0)
+        if len(strays := np.flatnonzero(places == NO_OWNER)):
+            places[strays], distances[strays] = self.space.nearest(points[strays], self.points)
+        return places, distances
+
     def assign(self, points: Points, priors: Ints | None = None) -> tuple[Ints, Floats]:
         """Each point's cluster id and distance, given the id that it had. Of equals, the lowest id is nearest."""
         width = self.space.width  # it differs on either side of a change of dimension
         if not (len(self.points) and len(points) and width(points) == width(self.points)):
             return np.zeros(len(points), np.int64), np.zeros(len(points))
-        places, distances = self.space.nearest(points, self.points)
+        places, distances = self.nearest(points)
         if self.margin and priors is not None:
             torn = np.flatnonzero((priors != self.cluster_ids[places]) & np.isin(priors, self.cluster_ids))
             homes = self.cluster_ids.searchsorted(priors[torn])

@@ -14,7 +14,7 @@ from ckm_store.algorithm.rows import NOBODY, Rows
 from ckm_store.compiled import compiled, compiled_loop, deferred
 from ckm_store.errors import InputError
 from ckm_store.remedies import call, option
-from ckm_store.spaces.base import NO_PAIRS, Flags, Floats, Ints, Places, Space, joined
+from ckm_store.spaces.base import NO_PAIRS, Flags, Floats, Ints, Pairs, Places, Space, joined
 
 NO_OWNER = -1
 
@@ -25,7 +25,7 @@ _MOST_TURNS = 1000  # against a user's distance that is not symmetric
 _CLOSING_SHARE = 0.5  # of the least size: a cluster that holds less closes
 _MERGING_SHARE = 0.25  # and so does one with less that no other center reaches
 _CENTRALITY = 0.25  # in choosing a row to open, one at its rim counts this much less than one at its middle
-_PROBED, _FEWEST_SAMPLED = 1024, 8192  # rows
+_PROBED, _FEWEST_SAMPLED = 1024, 2048  # rows
 _PAIRS_PER_ROW, _FEWEST_PAIRS = 8, 1 << 22  # held at once
 _TRIED_PAIRS, _FEWEST_TRIED = 1 << 13, 16  # for one cluster's next center
 # What a row with no center costs, where one on the rim costs 1. Without a least size it needs a center of its own.
@@ -101,9 +101,7 @@ class Cover:
 
     def owners(self) -> tuple[Ints, Floats]:
         """Each row's nearest center and its distance, or NO_OWNER and the radius."""
-        owners, distances = np.full(len(self.rows), NO_OWNER), np.full(len(self.rows), self.radius)
-        _nearest(*self._pairs, owners, distances)
-        return owners, distances
+        return owners_of(self._pairs, len(self.rows), self.radius)
 
     def sums(self, owners: Ints, values: Floats) -> Floats:
         """By center."""
@@ -269,7 +267,7 @@ class Cover:
         neighbours = 1 + found * count / _PROBED**2
         fitting = math.sqrt(max(_FEWEST_PAIRS, _PAIRS_PER_ROW * count) * count / neighbours)
         if not (is_thorough or self._space.is_indexed(probed)) and neighbours > 4:
-            fitting = min(fitting, max(_FEWEST_SAMPLED, count / math.sqrt(neighbours)))
+            fitting = min(fitting, max(_FEWEST_SAMPLED, count / math.sqrt(2 * neighbours)))
         return np.sort(shuffled[: int(fitting)])
 
     def _chosen(self, sample: Ints, least_weight: float, least_share: float) -> Ints:
@@ -312,6 +310,12 @@ class Cover:
             rows, theirs, distances = self._pairs
             kept = ~np.isin(theirs, centers)
             self._pairs = rows[kept], theirs[kept], distances[kept]
+
+
+def owners_of(pairs: Pairs, rows: int, otherwise: float) -> tuple[Ints, Floats]:
+    owners, distances = np.full(rows, NO_OWNER), np.full(rows, otherwise)
+    _nearest(*pairs, owners, distances)
+    return owners, distances
 
 
 @deferred(lambda rows, *_: len(rows) * 1e-6)

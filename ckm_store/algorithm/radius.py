@@ -86,6 +86,10 @@ class RadiusReviewer(Reviewer):
     def begin(self, table: Table) -> None:
         self._cover, self._reviewed = None, 0
 
+    def release(self) -> None:
+        """Free the cover's memory. No result depends on that."""
+        self._cover = None
+
     def take(self, updates: Updates) -> None:
         super().take(updates)
         publisher, gone = self.publisher, updates.departures

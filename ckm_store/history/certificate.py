@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -65,6 +65,7 @@ def certificate(
     if settings.sites:
         rows = StoredRoster(database, record, space, record.progress.seq, database.read).sites(settings)
         held, sites = rows.points[rows.pins != UNPINNED], rows.points
+    settings = replace(settings, k=settings.k or len(centers))  # under a radius, against as many centers
     problem = Problem.of(settings, space, np.concatenate(points), np.concatenate(weights), held, sites)
     del points, weights
     reading = (time.monotonic() - started) * count / len(problem.weights)

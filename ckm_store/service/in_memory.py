@@ -14,6 +14,7 @@ from ckm_store.algorithm.engine import Engine
 from ckm_store.algorithm.events import Change, Event, VersionPublished
 from ckm_store.algorithm.memory import MemoryRoster, MemoryRun
 from ckm_store.algorithm.policies import policy_class
+from ckm_store.algorithm.radius import RadiusReviewer
 from ckm_store.algorithm.rows import NO_LIMIT, NOBODY, UNPINNED, Rows, weight_problem
 from ckm_store.algorithm.settings import Settings
 from ckm_store.errors import InputError
@@ -117,6 +118,8 @@ class InMemory:
             slots = _after(slots, changes)
         if engine.reviewer and engine.reviewer.trouble:
             raise engine.reviewer.trouble
+        if isinstance(engine.reviewer, RadiusReviewer) and not self.rows:  # often no more rows come
+            engine.reviewer.release()
         snapshot, run.roster.points_of = engine.snapshot(), None
         ids = np.union1d(np.array(snapshot.point_ids, np.int64), run.roster.ids())
         self._kept_ids, self.kept = ids, self._among(values, ids)
@@ -149,7 +152,7 @@ class InMemory:
     def nearest(self, chunks: Iterable[Points]) -> tuple[Ints, Floats]:
         """Each point's slot and distance."""
         centers = Centers.of(self.engine.publisher)
-        found = [centers.space.nearest(points, centers.points) for points in chunks]
+        found = [centers.nearest(points) for points in chunks]
         nearest, distances = map(np.concatenate, zip(*found, strict=True))
         return np.argsort(self.slots)[nearest], distances
 

@@ -24,6 +24,7 @@ _UNDERFLOW = 2.0**-100
 _LARGEST_SQUARE = 2.0**100  # nothing overflows below it
 _LONGEST_LIST = 8  # a row with more candidates goes to the exact kernel
 _BLOCK_CELLS = 1 << 16
+_NEEDLESS = 0.002  # the share of all pairs that may be measured exactly to no purpose
 
 
 def pays(a: Points, b: Points) -> bool:
@@ -58,6 +59,8 @@ def least_totals(a: Floats, b: Floats) -> tuple[Ints, Floats]:
 
 def near_pairs(a: Floats, b: Floats, reach: float) -> Iterator[tuple[Ints, Ints]]:
     """In order and in parts, pairs among which are all whose Euclidean distance is at most `reach`."""
+    columns = _telling_columns(a, b, reach)
+    a, b = a[:, :columns], b[:, :columns]
     origin = b[:: len(b) // 16 + 1].mean(axis=0)
     theirs, their_squares = _single(b, origin)
     kept = (
@@ -74,6 +77,13 @@ def near_pairs(a: Floats, b: Floats, reach: float) -> Iterator[tuple[Ints, Ints]
         near[~(squares < _LARGEST_SQUARE)] = near[:, ~(their_squares < _LARGEST_SQUARE)] = True
         rows, others = np.divmod(np.flatnonzero(near), len(b))
         yield rows + start, others
+
+
+def _telling_columns(a: Floats, b: Floats, reach: float) -> int:
+    """So many of the first columns already put nearly all pairs out of reach."""
+    gaps = a[:: len(a) // 24 + 1, None] - b[len(b) // 48 :: len(b) // 24 + 1]
+    near = (np.cumsum(gaps * gaps, axis=2) <= reach * reach).mean(axis=(0, 1))
+    return min(a.shape[1], 8 + int(np.argmax(near <= near[-1] + _NEEDLESS)))
 
 
 def _single(points: Floats, origin: Floats) -> tuple[Points, Floats]:

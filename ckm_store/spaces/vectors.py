@@ -36,7 +36,7 @@ _SCANNED_NUMBERS = 1 << 16
 _LARGEST_EXPONENT_TO_SQUARE = 150
 _NORMS = {kernels.SUM_OF_SQUARES: 2.0, kernels.SUM: 1.0, kernels.LARGEST: np.inf}
 _WIDEST_IN_TREE = 6  # columns
-_FEWEST_IN_TREE, _FEWEST_ASKING, _FEWEST_PAIRS = 4096, 256, 1 << 21  # below these, an index does not pay
+_FEWEST_IN_TREE, _FEWEST_ASKING, _FEWEST_GAPS = 4096, 256, 1 << 23  # below these, an index does not pay
 
 
 class VectorSpace(Space):
@@ -130,10 +130,10 @@ class VectorSpace(Space):
 
     def _suspects(self, a: Points, b: Points, radius: float) -> Iterator[Pairs]:
         """A tree or single precision rules most pairs out, and the exact kernel measures the others."""
-        reach, is_large = _widened(self._reach(radius)), len(a) * len(b) > _FEWEST_PAIRS
+        reach, is_large = _widened(self._reach(radius)), len(a) * b.size > _FEWEST_GAPS
         if is_large and min(len(a), len(b)) > _FEWEST_ASKING and self.is_indexed(b):
             pairs = _near_in_tree(a, b, reach, _NORMS[self.fold])
-        elif is_large and self.fold == kernels.SUM_OF_SQUARES:
+        elif is_large and min(len(a), len(b)) > 8 and self.fold == kernels.SUM_OF_SQUARES:
             pairs = shortlist.near_pairs(a, b, reach)
         else:
             return super()._suspects(a, b, radius)

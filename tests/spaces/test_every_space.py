@@ -128,7 +128,7 @@ def test_any_text_is_read_alike_together_and_one_by_one(metric, values):
 
 @pytest.mark.parametrize("is_large", [False, True])
 def test_indexes_find_just_what_the_matrix_has(metric, is_large, monkeypatch):
-    for name in ("_FEWEST_IN_TREE", "_FEWEST_ASKING", "_FEWEST_PAIRS") if is_large else ():
+    for name in ("_FEWEST_IN_TREE", "_FEWEST_ASKING", "_FEWEST_GAPS") if is_large else ():
         monkeypatch.setattr(f"ckm_store.spaces.vectors.{name}", 1)
     space, values = space_and_values(metric)
     points = points_of(space, values)
