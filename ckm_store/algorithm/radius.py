@@ -137,24 +137,18 @@ class RadiusReviewer(Reviewer):
         stays = np.flatnonzero(cover.is_open)
         heirs = np.append(cluster_ids, np.full(len(cover.is_open) - len(cluster_ids), FRESH))[stays]
         heirs = _kept_by_place(heirs, cover.centers.ids[stays], cluster_ids, renewed)
-        if publisher.is_blind:  # each id goes with its center's row
-            rows, owners = cover.rows.ids.argsort(), cover.owners()[0]
-            for cluster_id, row in reversed(standing.lost.items()):
-                for place in rows[
-                    cover.rows.ids.searchsorted(row.ids[row.stamps >= table.horizon], sorter=rows)
-                ]:
-                    if owners[place] != NO_OWNER:
-                        heirs[stays.searchsorted(owners[place])] = cluster_id
+        if publisher.is_blind:
+            heirs = _with_their_rows(cover, standing)[stays]
         self._wear = {key: self._wear[key] for key in self._wear.keys() & set(heirs.tolist())}
-        reason = reasons.RELOADED if is_same else standing.reason if standing.lost else reasons.ROWS_CHANGED
-        if not (table.count and publisher.centers):
-            reason = (
-                reasons.EMPTIED if not table.count else reason if publisher.version else reasons.FIRST_CENTERS
-            )
-        elif publisher.is_blind:
-            reason = reasons.NEW_DIMENSION
-        elif holders.keys() < self._holders.keys():
-            reason = reasons.PIN_ARRIVED
+        causes = {
+            reasons.EMPTIED: not table.count,
+            reasons.FIRST_CENTERS: not publisher.version,
+            reasons.NEW_DIMENSION: publisher.is_blind,
+            reasons.PIN_ARRIVED: holders.keys() < self._holders.keys(),
+            reasons.RELOADED: is_same,
+            standing.reason: bool(standing.lost),
+        }
+        reason = next((reason for reason, holds in causes.items() if holds), reasons.ROWS_CHANGED)
         return Revision(
             asked or reason, cover.centers.ids[stays].tolist(), cover.centers.points[stays], heirs.tolist(),
             cover.cost(), cover.radius, dormant=[] if table.count else np.setdiff1d(cluster_ids, heirs).tolist(),
@@ -236,6 +230,16 @@ class RadiusReviewer(Reviewer):
                 f"With {option('radius')} {cover.radius:g}, {alone:,} of {count:,} rows are alone or outliers. Is it"
                 f" in the metric's own unit? {call('suggest-k')} suggests a radius."
             )  # fmt: skip
+
+
+def _with_their_rows(cover: Cover, standing: Standing) -> Ints:
+    """In a new dimension, each id goes to the cluster in which its center's row now is."""
+    owners = dict(zip(cover.rows.ids.tolist(), cover.owners()[0].tolist(), strict=True))
+    heirs = np.full(len(cover.is_open), FRESH)
+    for cluster_id, row in reversed(standing.lost.items()):
+        if row and (owner := owners.get(int(row.ids[0]), NO_OWNER)) != NO_OWNER:
+            heirs[owner] = cluster_id
+    return heirs
 
 
 def _kept_by_place(heirs: Ints, points: Ints, cluster_ids: Ints, former_points: Ints) -> Ints:

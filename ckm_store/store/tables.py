@@ -240,7 +240,7 @@ centers = _per_clustering(
     "ckm_centers",
     ("version", "cluster_id"),
     *_required(BigInteger, "version", "cluster_id", "point_id", "since_version"),
-    Index("ckm_centers_by_cluster", "clustering_id", "cluster_id", "version"),
+    Index("ckm_centers_by_cluster", "clustering_id", "cluster_id", "version", "point_id", "since_version"),
 )
 
 changes = _per_clustering(

@@ -49,3 +49,11 @@ def test_a_version_stores_its_changes_and_the_views_give_all_its_centers(url):
     assert sql(url, "SELECT count(*) FROM ckm_centers")[0][0] <= 2 * len(changes)
     ((stored, whole),) = sql(url, "SELECT avg(length(state)), max(length(state)) FROM ckm_epochs")
     assert stored < whole / 3
+
+
+def test_a_rows_center_is_found_by_its_cluster_id(sqlite_url):
+    with ckm_store.Store(sqlite_url) as store:
+        store.create_clustering(k=2)
+    query = "SELECT * FROM assignments JOIN current_centers USING (clustering, cluster_id)"
+    steps = [row[3] for row in sql(sqlite_url, f"EXPLAIN QUERY PLAN {query}")]
+    assert not any("(clustering_id=? AND version>?" in step for step in steps), steps
