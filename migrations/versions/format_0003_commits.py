@@ -29,7 +29,7 @@ _CENTERS = """(
     FROM ckm_versions v
     CROSS JOIN ckm_centers h
     WHERE h.clustering_id = v.clustering_id AND h.since_version <> 0
-      AND h.version BETWEEN coalesce(v.base_version, v.version) AND v.version
+      AND <MOSTLY coalesce(v.base_version, v.version) <= h.version> AND <MOSTLY h.version <= v.version>
       AND NOT EXISTS (
           SELECT 1 FROM ckm_centers n
           WHERE n.clustering_id = h.clustering_id AND n.cluster_id = h.cluster_id
