@@ -211,7 +211,7 @@ def _arm(
         dialect.drop_triggers(feed.id)  # which waits for the writers that note the old key
     layout, still_fit = dialect.layout(source.table), False
     if renewing and before and before.names == source.names:
-        types = (before.layout or {}).get("types", layout["types"])
+        types = (layout | (before.layout or {}))["types"]  # an earlier release recorded none
         still_fit = all(
             not it.gone and types.get(it.name) == layout["types"].get(it.name) for it in source.used
         )
