@@ -43,8 +43,8 @@ _WORDS = {  # on SQLite, and on PostgreSQL
     "NOW": ("strftime('%Y-%m-%d %H:%M:%f', 'now')", "now()"),
     "DOUBLE": ("DOUBLE", "DOUBLE PRECISION"),
     "CLUSTERED": ("WITHOUT ROWID", ""),
-    "MOSTLY (.+?)": (r"likelihood(\1, 0.5)", r"\1"),  # else the planner guesses ten rows per clustering
     "CENTERS": (_CENTERS, _CENTERS),
+    "MOSTLY (.+?)": (r"likelihood(\1, 0.5)", r"\1"),  # else the planner guesses ten rows per clustering
     r"FIELD (\S+) (\w+)": (r"json_extract(\1, '$.\2')", r"\1::json ->> '\2'"),
     # A view that is replaced keeps its grants, and the application's views that use it.
     r"VIEW (\w+)": (r"DROP VIEW IF EXISTS {\1};\n\nCREATE VIEW {\1}", r"CREATE OR REPLACE VIEW {\1}"),
