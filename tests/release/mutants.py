@@ -44,6 +44,8 @@ _BY_FILE = {
     ],
     "algorithm/local_search/watch.py": [("earlier reviews", "_UNSHIFTED = 5.0", "_UNSHIFTED = 4.0", "aged")],
     "algorithm/sketching/summary.py": [
+        ("small tables rebuild sooner", "_LEAST_TURNOVER = 64", "_LEAST_TURNOVER = 48", "pinned"),
+        ("other draws", '"sketch", arrivals.seqs)', '"sketch", arrivals.seqs + 1)', "pinned"),
         ("earlier rebuilds", "_TURNOVER = 0.5", "_TURNOVER = 0.45", "counted"),
         ("more orphans", "_ORPHAN_SHARE = 0.02", "_ORPHAN_SHARE = 0.04", "counted"),
     ],
@@ -73,26 +75,32 @@ def mutated(name):
     return compile(source.replace(text, replacement), str(path), "exec")
 
 
-def is_killed(name):
+def killer_of(name):
     life = MUTANTS[name][-1]
-    test = _TESTS.get(life, f"test_it_replays[{life}]")
-    command = ["-m", "pytest", "-xq", "-p", "tests.release.mutants", f"tests/release/test_lives.py::{test}"]
-    environment = os.environ | {"CKM_MUTANT": name}
-    run = subprocess.run(
-        [sys.executable, *command], cwd=ROOT, env=environment, capture_output=True, text=True
-    )
-    killed = run.returncode == _TESTS_FAILED and "AssertionError" in run.stdout
-    print(
-        f"{'killed' if killed else 'NOT KILLED' if run.returncode else 'SURVIVED':12}{name}, by {test}",
-        flush=True,
-    )
-    if run.returncode and not killed:
-        print(run.stdout[-2000:], run.stderr[-2000:])
+    return _TESTS.get(life, f"test_it_replays[{life}]")
+
+
+def run(tests, mutant=""):
+    paths = [f"tests/release/test_lives.py::{test}" for test in tests]
+    command = [sys.executable, "-m", "pytest", "-xq", "-p", "tests.release.mutants", *paths]
+    environment = os.environ | {"CKM_MUTANT": mutant}
+    return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
+
+
+def is_killed(name):
+    result = run([killer_of(name)], name)
+    killed = result.returncode == _TESTS_FAILED and "AssertionError" in result.stdout
+    print(f"{'killed' if killed else 'NOT KILLED':12}{name}, by {killer_of(name)}", flush=True)
+    if result.returncode and not killed:
+        print(result.stdout[-2000:], result.stderr[-2000:])
     return killed
 
 
 if __name__ == "__main__":
-    sys.exit(sum(not is_killed(name) for name in sys.argv[1:] or MUTANTS))
+    names = sys.argv[1:] or MUTANTS
+    if (unmutated := run(sorted(set(map(killer_of, names))))).returncode:
+        sys.exit(f"{unmutated.stdout[-2000:]}A test fails with no mutant, so it would prove nothing.")
+    sys.exit(sum(not is_killed(name) for name in names))
 elif chosen := os.environ.get("CKM_MUTANT"):
     code, get_code = mutated(chosen), SourceFileLoader.get_code
     SourceFileLoader.get_code = lambda self, module: (
