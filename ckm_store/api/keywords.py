@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypedDict, TypeVar, c
 
 from ckm_store.api.context import Listener
 from ckm_store.errors import CkmError, InputError, KeywordError, shown
-from ckm_store.inputs.options import ReadOptions
+from ckm_store.inputs.options import ReadOptions, is_frame
 from ckm_store.remedies import call, in_python_terms, option
 
 if TYPE_CHECKING:
@@ -359,7 +359,8 @@ def plan_for(listener: Listener, name: str, stream: str, keywords: Mapping[str, 
             f" {call('suggest-k')} helps to choose."
         )
     edges, _ = settings.pop("edges", None), settings.pop("sites", None)  # `sites.sited` reads those
-    graph = read_edges(os.fspath(edges)) if isinstance(edges, str | os.PathLike) else to_edges(edges)
+    is_table = isinstance(edges, str | os.PathLike) or (is_frame(edges) and len(edges.columns) > 3)
+    graph = read_edges(edges) if is_table else to_edges(edges)
     plan = Plan.of(name, stream, edges=graph, **settings)
     _warn_of_edges(listener, plan.edges)
     return plan

@@ -148,7 +148,7 @@ def open_rows(
         yield RowSource(table, kind, options, target)
 
 
-def read_edges(path: str) -> list[tuple[str, str, float]]:
+def read_edges(path: Any) -> list[tuple[str, str, float]]:
     """The (source, target, length) rows of an edge list, in the file's order."""
     try:
         return _read_edges(path)
@@ -161,10 +161,14 @@ def read_edges(path: str) -> list[tuple[str, str, float]]:
         ) from None
 
 
-def _read_edges(path: str) -> list[tuple[str, str, float]]:
+def _read_edges(path: Any) -> list[tuple[str, str, float]]:
     names = ("source", "target", "length")
     with ExitStack() as cleanup:
-        table = open_table(Source(path, cleanup), ReadOptions(columns=names))
+        if is_frame(path):  # pandas keeps a matrix's names in its index
+            is_named = hasattr(path, "iloc") and path.shape[0] == path.shape[1]
+            table = read_frame(Source(None, cleanup), path.reset_index() if is_named else path, ReadOptions())
+        else:
+            table = open_table(Source(os.fspath(path), cleanup), ReadOptions(columns=names))
         if matrix := as_matrix(table):
             table = edges_of(matrix)
         places = [find_column(table, name, None) for name in names]

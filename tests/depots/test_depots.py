@@ -138,7 +138,8 @@ def test_an_attached_table(url):
         assert depots(clustering).keys() < SITES.keys() and set(loads(clustering).values()) == {40}
 
 
-def test_sites_are_nodes_of_a_table_of_travel_times(tmp_path, store):
+@pytest.mark.parametrize("is_file", [True, False])
+def test_sites_are_nodes_of_a_table_of_travel_times(tmp_path, store, is_file):
     nodes = REFS[::6] + list(SITES)
     places = np.concatenate([ROWS[::6], list(SITES.values())])
     times = pd.DataFrame(cdist(places, places), nodes, nodes)
@@ -147,7 +148,12 @@ def test_sites_are_nodes_of_a_table_of_travel_times(tmp_path, store):
         csv.writer(file).writerows([["node"], *zip(SITES)])
     orders, sites = pd.DataFrame({"node": REFS[::6]}), tmp_path / "yards.csv"
     clustering = store.cluster(
-        orders, k=2, metric="graph", edges=tmp_path / "times.csv", sites=sites, warmup="all"
+        orders,
+        k=2,
+        metric="graph",
+        edges=tmp_path / "times.csv" if is_file else times,
+        sites=sites,
+        warmup="all",
     )
     assert depots(clustering).keys() < SITES.keys()
     best = optimum(times.to_numpy()[:20, 20:], np.ones(20), 2)
