@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 
 from ckm_store.errors import InputError
 from ckm_store.inputs import files
-from ckm_store.inputs.files import open_rows
-from ckm_store.inputs.options import ReadOptions, read_edges
+from ckm_store.inputs.files import open_rows, read_edges
+from ckm_store.inputs.options import ReadOptions
 from ckm_store.inputs.values import plain_vector_texts, vector_text
 from ckm_store.limits import MAX_DIMENSION, MAX_VALUE_CHARS
 from tests.inputs.reading import read, read_path, refusal, write
