@@ -133,7 +133,7 @@ def _swap_search(
                 for other in range(len(centers)):
                     losses[other] = if_closed[other]
                 for at in range(listed + unlisted):
-                    j = np.int64(clients[starts[opened] + at]) if at < listed else others[at - listed]
+                    j = int(np.int64(clients[starts[opened] + at])) if at < listed else others[at - listed]
                     value = values[starts[opened] + at] if at < listed else row[j]
                     weight = weights[j] if at >= listed or second[j] <= reach[j] else 0.0
                     saving += weight * (first[j] - lesser(value, first[j]))
@@ -188,7 +188,7 @@ def add_best(costs: Floats, weights: Floats, start: Ints, allowed: Mask, k: int)
         if not (allowed.any() and weights.any()):
             return start
         totals = column_sums(costs, weights, np.full(size, np.inf), np.zeros(size))
-        start = np.where(allowed, totals, np.inf).argmin(keepdims=True)
+        start = np.array([np.where(allowed, totals, np.inf).argmin()])
     return _add_best(costs, weights, start, allowed, k)
 
 
@@ -258,8 +258,8 @@ def shaken_search(
         _, _, second = nearest_two(costs, len(weights), start)
         reach = np.full(len(weights), np.inf)
         for center in start.tolist():
-            row = costs[center, : len(weights)]
-            np.minimum(reach, row, out=reach, where=row > second)
+            pays = costs[center, : len(weights)]
+            np.minimum(reach, pays, out=reach, where=pays > second)
         near = reach, within_reach(costs, reach)
     best, least = swap_search(costs, weights, start, _LEAST_GAIN, 0, near)
     shakes = min(_MOST_SHAKES, pairs // (len(costs) * len(weights))) if least and len(best) > 1 else 0
