@@ -20,6 +20,7 @@ from ckm_store.spaces.discrete import Levenshtein
 from ckm_store.spaces.vectors import Euclidean
 from tests.changing.checking import write
 from tests.commits.shop import Shop, labels
+from tests.feed.reader import Reader
 from tests.support import ckm, sql
 
 RADIUS = 12
@@ -88,6 +89,7 @@ def test_the_rules_hold_after_every_commit(url, seed, settings):
                 place = json.loads(center.value)
                 assert cdist([beginnings.setdefault(center.cluster_id, place)], [place]) <= RADIUS
         assert clustering.audit().ok and clustering.replay().ok
+        Reader(url).check()
         fork = clustering.fork("wider", from_epoch=4, radius=2 * RADIUS)
         assert_rules(url, 2 * RADIUS, settings.get("min_size", 0), settings.get("margin", 0), "wider")
         store.purge()
@@ -146,6 +148,7 @@ def test_pins_and_manual_publishing(sqlite_url):
         clustering.advance()
         assert [center.ref for center in clustering.centers()] == ["a", "b"]
         assert sql(sqlite_url, "SELECT sum(outlier) FROM assignments") == [(5,)]
+        assert clustering.publish(dry_run=True).rows_reassigned == 5
         clustering.alter(unpin=["a"])
         assert [center.value for center in clustering.centers()] == ["[1]", "[52]"]
         assert clustering.audit().ok and clustering.replay().ok
@@ -295,3 +298,14 @@ def test_near_duplicates_are_grouped_as_well_as_by_connected_components():
     space, points = Levenshtein(), np.array(names, object)
     linked = max(f1(connected_components(space.distances(points, points) <= it)[1]) for it in range(1, 5))
     assert max(f1(covered(space, points, it).owners()[0]) for it in range(1, 5)) > linked - 0.02
+
+
+def test_each_group_of_an_attached_table_gets_its_own_clusters(sqlite_url):
+    sql(sqlite_url, "CREATE TABLE shops (id INTEGER PRIMARY KEY, region TEXT, x REAL)")
+    sql(sqlite_url, "INSERT INTO shops (region, x) VALUES ('a', 0), ('a', 1), ('a', 50), ('b', 0)")
+    options = ["--columns", "x", "--group-by", "region", "--radius", "5", "--db", sqlite_url]
+    assert ckm("attach", "shops", *options).code == ckm("run", "--once", "--db", sqlite_url).code == 0
+    sql(sqlite_url, "INSERT INTO shops (region, x) VALUES ('b', 20), ('c', 0), ('c', 9), ('c', 18)")
+    assert ckm("run", "--once", "--db", sqlite_url).code == 0
+    counts = sql(sqlite_url, "SELECT clustering, count(*) FROM current_centers GROUP BY 1 ORDER BY 1")
+    assert counts == [("default/a", 2), ("default/b", 2), ("default/c", 3)]
