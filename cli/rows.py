@@ -247,7 +247,8 @@ def attach(
         say(f"Nothing to do; table {label} already feeds {fed}.")
     if attached.created is not None:
         what = "clustering" if attached.groups is None else "the family"
-        say(f"Created {what} {shown(attached.created)} with k = {setup['k']}. `ckm run` keeps it up to date.")
+        size = f"k = {k}" if (k := setup.get("k")) else "a radius"
+        say(f"Created {what} {shown(attached.created)} with {size}. `ckm run` keeps it up to date.")
 
 
 @command(app)
