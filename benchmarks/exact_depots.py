@@ -1,13 +1,17 @@
 """Small problems of placing depots, and their exact solutions from HiGHS."""
 
+from itertools import combinations
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.spatial.distance import cdist
 
+from ckm_store.algorithm.transport import Demand, least_cost
 
-def optimum(distances, weights, k, limit=None, seconds=60):
-    """`distances` is from each row to each candidate. Out of time, it gives a lower bound."""
+
+def optimum(distances, weights, k, limit=None):
+    """`distances` is from each row to each candidate."""
     rows, candidates = distances.shape
     each = sparse.eye(candidates)
     constraints = [
@@ -25,9 +29,21 @@ def optimum(distances, weights, k, limit=None, seconds=60):
         ],
         integrality=np.append(np.full(rows * candidates, bool(limit)), np.ones(candidates)),
         bounds=Bounds(0, 1),
-        options={"time_limit": seconds},
     )
-    return result.fun if result.success else result.mip_dual_bound
+    assert result.success
+    return result.fun
+
+
+def optimum_within(distances, weights, k, limit):
+    """HiGHS can take hours to choose centers under a limit. So it gets each set whose split rows cost little enough."""
+    demand, best = Demand.of(weights, limit, k), np.inf
+    choices = (np.ascontiguousarray(distances[:, it]) for it in combinations(range(distances.shape[1]), k))
+    for bound, costs in sorted(
+        ((least_cost(it, weights, demand), it) for it in choices), key=lambda it: it[0]
+    ):
+        if bound < best * (1 - 1e-9):
+            best = min(best, optimum(costs, weights, k, limit))
+    return best
 
 
 def first_version_ratio(store, seed, count, *, has_sites, has_capacity, is_weighted):
@@ -48,4 +64,4 @@ def first_version_ratio(store, seed, count, *, has_sites, has_capacity, is_weigh
     assert cdist(list(centers.values()), places).min(axis=1).max() == 0
     assert np.bincount(labels, weights).max() <= (limit or np.inf)
     cost = weights @ np.linalg.norm(rows - [centers[it] for it in labels], axis=1)
-    return cost / optimum(cdist(rows, places), weights, k, limit)
+    return cost / (optimum_within if limit else optimum)(cdist(rows, places), weights, k, limit)

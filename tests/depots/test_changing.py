@@ -28,8 +28,12 @@ SETTINGS = {
 }
 
 
-@pytest.mark.parametrize(("seed", "case"), list(enumerate(SETTINGS)))
-def test_the_limit_holds_after_every_commit_however_it_is_taken(url, tmp_path, monkeypatch, seed, case):
+@pytest.mark.parametrize(
+    ("url", "case"), [*(("sqlite", case) for case in SETTINGS), ("postgres", "both")], indirect=["url"]
+)
+def test_the_limit_holds_after_every_commit_however_it_is_taken(url, tmp_path, monkeypatch, case):
+    seed = list(SETTINGS).index(case)
+    monkeypatch.setattr("ckm_store.algorithm.siting._MOST_SHAKES", 1)
     monkeypatch.setattr("ckm_store.algorithm.jury.MOST_WITNESSES", (4096, 48)[seed % 2])
     settings = {"k": 4, "parameters": {"sketch_size": 30, "epoch_length": 150}} | SETTINGS[case]
     shop, dice, calm = Shop(seed), random.Random(seed), str(tmp_path / "calm.db")
@@ -41,7 +45,7 @@ def test_the_limit_holds_after_every_commit_however_it_is_taken(url, tmp_path, m
             undisturbed.advance()
             write(url, statements)
             while True:
-                worker = Worker(database, dice.choice([11, 40, 500]))
+                worker = Worker(database, dice.choice([19, 60, 500]))
                 if not all(worker.poll() for _ in range(dice.randint(1, 4))):
                     break
             reader.check()
