@@ -24,7 +24,7 @@ _CASES = (
     ("India", 12, False, True),
     ("India", 12, True, False),
     ("United States", 20, False, False),
-    ("United States", 20, True, True),
+    ("United States", 12, True, True),  # with k = 20, New York alone is over the limit
 )
 
 
