@@ -26,6 +26,7 @@ def is_ours(name: str | None, kind: str, _parents: Mapping[Any, Any]) -> bool:
 
 
 def migrate(connection: sa.Connection) -> None:
+    is_comparing = not context.config.attributes.get("only_upgrades")  # copying the tables takes a while
     with ExitStack() as rewriting:
 
         def after_a_revision(*_: Any, **__: Any) -> None:
@@ -34,7 +35,7 @@ def migrate(connection: sa.Connection) -> None:
 
         context.configure(
             connection,
-            target_metadata=declared_for(connection.dialect),
+            target_metadata=declared_for(connection.dialect) if is_comparing else None,
             version_table=tables.VERSION_TABLE,
             include_name=is_ours,
             on_version_apply=after_a_revision,

@@ -8,16 +8,20 @@ import sys
 import time
 from contextlib import closing, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from unittest.mock import patch
 from urllib.parse import urlsplit
 
 import numpy as np
 import psycopg
+import typer.main
 
 from ckm_store.cli.main import main
 from ckm_store.service.creation import Plan, create
 from ckm_store.service.worker import Worker
+
+typer.main.get_command = cache(typer.main.get_command)  # building the parser takes longer than most commands
 
 CKM = str(Path(sys.executable).with_name("ckm"))  # for tests that need a process of its own
 

@@ -88,7 +88,7 @@ def _migrate(database: Database, prefix: str | None = None) -> str | None:
 
     with _ALEMBIC, migrating(database, prefix) as (connection, found):
         if found != NEWEST:
-            config = Config(attributes={"connection": connection})
+            config = Config(attributes={"connection": connection, "only_upgrades": True})
             config.set_main_option("script_location", "ckm_store.migrations:.")
             with _sparing_the_callers_alembic():
                 command.upgrade(config, "head")

@@ -130,7 +130,7 @@ def drain_with_kills(database, draw):
 def test_assignments_equal_brute_force_and_history_ignores_batches_and_kills(url, seed, shape):
     sql(url, f"CREATE TABLE t {TABLES[shape]}")
     key = KEYS.get(shape)
-    settings = {"k": K, "parameters": {"sketch_size": 12}}
+    settings = {"k": K, "parameters": {"sketch_size": 12}, "publish": ("commit", "update")[seed % 2]}
     with closing(connect(url)) as connection, Store(url) as store, closing(open_database(url)) as database:
         writer, sizes, kills = Writer(connection, seed + 100 * is_postgres(url), key), [], 0
         for turn in range(22):

@@ -8,7 +8,7 @@ from tests.support import ckm, history, sql
 
 def test_it_goes_on_after_an_alter_with_its_history_whole(sqlite_url):
     url = sqlite_url
-    restore(url, Path(__file__).with_name("stopped_by_release.sql").read_text("utf-8"))
+    restore(url, Path(__file__).with_name("stopped_by_release"))
     run(url, "db upgrade")
     before, head = history(url)["center_history"], run(url, "audit --json").json["head"]
     stopped = ckm("run", "--once", "--db", url)
