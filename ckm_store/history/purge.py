@@ -215,7 +215,8 @@ class StreamPurge:
             self._ask({it.id: Intervention(reasons.PURGE, publish=False, holds_edge=False) for it in held})
         for record in self._records:
             with database.read() as connection:
-                pages = feed.empty_steps(connection, record)
+                now = catalog.by_id(connection, record.id)  # the window may have moved since the purge began
+                pages = feed.empty_steps(connection, now) if now else []
             for cursors in pages:
                 with self._step("erasing") as connection:
                     feed.drop_steps(database, connection, record, cursors)

@@ -70,6 +70,6 @@ def assert_assigned(url, expected_ids, name="default"):
 
 def assert_verified(database, name=None):
     found = audit(database, name)
-    assert found.damage is None
+    assert found.damage is None, found.damage
     assert replay(database, name, None).difference is None
     return found
