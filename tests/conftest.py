@@ -3,6 +3,8 @@
 import os
 import signal
 import uuid
+import zlib
+from collections import defaultdict
 from contextlib import closing, contextmanager
 
 import psycopg
@@ -18,13 +20,39 @@ if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--thorough", action="store_true", help="run every case of the tests that are marked `sampled`"
+    )
+
+
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """So that `-m postgres` picks the tests that use a server."""
+def pytest_collection_modifyitems(config, items):
+    """So that `-m postgres` picks the tests that use a server, and slow tests run only some of their cases."""
     for item in items:
         chosen = item.callspec.params.get("url") if hasattr(item, "callspec") else None
         if chosen == "postgres" or "postgres_url" in getattr(item, "fixturenames", ()):
             item.add_marker("postgres")
+    if config.getoption("--thorough") or config.getoption("keyword"):
+        return
+    cases = defaultdict(list)
+    for item in items:
+        if item.get_closest_marker("sampled"):
+            cases[item.path, item.originalname].append(item)
+    left_out = {item for each in cases.values() for item in set(each) - _sample(each)}
+    config.hook.pytest_deselected(items=list(left_out))
+    items[:] = [item for item in items if item not in left_out]
+
+
+def _sample(cases):
+    """One case on each database, or on the one that the mark names. Which one differs from test to test."""
+    on_server = [it for it in cases if it.get_closest_marker("postgres")]
+    others = [it for it in cases if it not in on_server]
+    sides = [others, on_server] if others and on_server else [cases, cases]
+    if wanted := cases[0].get_closest_marker("sampled").args:
+        sides = [sides[wanted == ("postgres",) and bool(POSTGRES)]]
+    start = zlib.crc32(cases[0].originalname.encode())
+    return {side[(start + turn) % len(side)] for turn, side in enumerate(sides)}
 
 
 @pytest.fixture(autouse=True)

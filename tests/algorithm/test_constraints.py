@@ -43,6 +43,7 @@ def clustered(rows, pinned, cap, power, k=K, **settings):
     return run, versions(run.insert(replace(rows, pins=pins)))
 
 
+@pytest.mark.sampled
 @CONSTRAINTS
 @pytest.mark.parametrize(("settings", "mean", "worst"), [({}, 1.05, 1.25), ({"warmup": 18}, 1.0001, 1.0001)])
 def test_the_cost_is_near_the_best_that_keeps_the_pins(pinned, cap, power, settings, mean, worst):
@@ -62,6 +63,7 @@ def test_the_cost_is_near_the_best_that_keeps_the_pins(pinned, cap, power, setti
     assert max(ratios) <= worst
 
 
+@pytest.mark.sampled
 @CONSTRAINTS
 def test_a_certificate_is_below_brute_force_and_close(pinned, cap, power):
     for seed in range(3):

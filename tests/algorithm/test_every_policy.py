@@ -41,6 +41,7 @@ def reference(policy):
     return feed(small_engine(policy), STREAM)
 
 
+@pytest.mark.sampled
 def test_batch_cuts_and_freed_caches_change_nothing(policy):
     engine, events, random = small_engine(policy), [], np.random.default_rng(0)
     while engine.seq < len(STREAM):
@@ -139,6 +140,7 @@ def test_a_far_outlier_is_a_center_at_once(policy):
     assert 30 in center_ids(engine)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("power", [1, 2, 2.5])
 def test_wild_scales_and_weights_keep_the_state_finite(policy, power):
     random = np.random.default_rng(1)
@@ -170,6 +172,7 @@ def test_the_default_policy_takes_over_from_any(policy):
     assert cost_on(STREAM, engine.publisher.points) <= 1.2 * cost_on(STREAM, direct.publisher.points)
 
 
+@pytest.mark.sampled
 def test_any_policy_takes_over_from_the_default(policy):
     engine = small_engine("local-search")
     feed(engine, STREAM[:50])

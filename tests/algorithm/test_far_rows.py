@@ -20,6 +20,7 @@ def fillings(power):
     return [it.seq for it in events if isinstance(it, PhaseStarted) and it.reason == "sketch full"]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("power", [1, 2])
 @pytest.mark.parametrize(("point", "weight"), [([999999999, 0], 1), ([90, -70], 1e12)], ids=["far", "heavy"])
 def test_one_row_around_any_filling_leaves_the_true_cost_near_the_best(power, point, weight):

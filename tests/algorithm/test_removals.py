@@ -37,6 +37,7 @@ def prepared(policy, name, seed=0):
     return script, small_run(K, policy, **SETTINGS[name])
 
 
+@pytest.mark.sampled
 @every_policy
 @pytest.mark.parametrize("name", SETTINGS)
 def test_history_is_the_same_for_any_batches_chunks_and_restarts(policy, name, monkeypatch):
@@ -50,6 +51,7 @@ def test_history_is_the_same_for_any_batches_chunks_and_restarts(policy, name, m
     assert comparable(events) == comparable(whole)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", SETTINGS)
 @pytest.mark.parametrize("seed", range(3))
 def test_after_each_update_the_sketch_has_the_live_weight_and_no_center_is_deleted(name, seed):

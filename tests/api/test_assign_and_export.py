@@ -152,6 +152,7 @@ def test_a_private_file_stays_private_when_it_is_replaced(sqlite_url, tmp_path, 
     assert out.stat().st_mode & 0o777 == 0o600
 
 
+@pytest.mark.sampled("sqlite")
 def test_names_reach_the_views_python_and_files(url, tmp_path):
     (file := tmp_path / "rows.csv").write_text("x\n" + "\n".join(map(str, [0, 1, 2, 50, 51, 52, 90, 91, 92])))
     with Store(url) as store:

@@ -122,6 +122,7 @@ def installed_metric(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("metric", METRICS)
 def test_every_metric_under_every_policy(sqlite_url, tmp_path, installed_metric, metric):
     header, rows, measure = METRICS[metric]

@@ -105,6 +105,7 @@ def test_long_and_unprintable_values_stay_apart(sqlite_url):
         assert {it: family[it].status().points_live for it in values} == frame.region.value_counts().to_dict()
 
 
+@pytest.mark.sampled("sqlite")
 def test_commands_take_a_whole_family(url, tmp_path):
     frame, file = table(("north", "south")), tmp_path / "shops.csv"
     frame.to_csv(file, index=False)

@@ -56,12 +56,14 @@ def test_a_follower_of_a_dropped_clustering_is_told(clustering):
         next(follower)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("keywords", [{"after": "x"}, {"interval": -1}])
 def test_bad_arguments_are_refused_by_the_call_itself(clustering, keywords):
     with pytest.raises(InputError, match=f"`{next(iter(keywords))}"):
         clustering.follow(**keywords)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("cursor", ["", "x", "-1", "1:2:3", "9" * 30, "9999:1"])
 def test_a_bad_cursor_is_refused(sqlite_url, cursor):
     ckm("init", "--db", sqlite_url, "--k", 1)

@@ -26,6 +26,7 @@ def library(request):
     return request.param
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("metric", ["euclidean", "gower"])
 def test_a_frame_gives_the_history_of_its_file(tmp_path, library, metric):
     pd.DataFrame(shops()).to_csv(tmp_path / "shops.csv", index=False)
@@ -39,6 +40,7 @@ def test_a_frame_gives_the_history_of_its_file(tmp_path, library, metric):
     assert sql(frame, query) == sql(file, query) and len(sql(frame, query)) == 60
 
 
+@pytest.mark.sampled
 def test_sync(url, library):
     rows, frame = shops(), LIBRARIES[library]
     with Store(url) as store:

@@ -93,6 +93,7 @@ class Shape:
         return {"type": "Point", "coordinates": (10.75, 59.91)}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("metric", "same"),
     [

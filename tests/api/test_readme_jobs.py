@@ -92,6 +92,7 @@ def test_a_live_table_with_a_window_is_changed_altered_and_purged(url):
         assert clustering.audit().ok
 
 
+@pytest.mark.sampled("sqlite")
 def test_the_service_follows_a_table(url):
     sql(url, "CREATE TABLE shops (id INTEGER PRIMARY KEY, latitude REAL, longitude REAL)")
     sql(url, "INSERT INTO shops VALUES (7, 48.85, 2.35)")

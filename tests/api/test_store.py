@@ -148,6 +148,7 @@ def test_a_refused_insert_adds_nothing(clustering, points, more, message):
     assert clustering.status().backlog == 0
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("kind", ["driver", "connection", "session"])
 def test_insert_joins_the_callers_transaction(url, kind):
     schema = "c k%m:x" if is_postgres(url) else None
@@ -197,6 +198,7 @@ def test_assign_refuses_a_bad_point(clustering):
         clustering.assign([[1, 1], [1, 2, 3]])
 
 
+@pytest.mark.sampled("sqlite")
 def test_threads_share_a_clustering(store):
     clustering = store.create_clustering(k=3)
 

@@ -27,6 +27,7 @@ def test_old_rows_in_key_order_then_new_ones_join_back(url):
     assert cluster[2] == cluster[9] != cluster[10] == cluster[4]
 
 
+@pytest.mark.sampled("postgres")
 def test_repeating_does_nothing_and_other_columns_are_refused(url):
     shops(url)
     attach(url)
@@ -47,6 +48,7 @@ def test_repeating_does_nothing_and_other_columns_are_refused(url):
     assert live(url) == [("3", "[0,0]"), ("7", "[2.5,1.5]")]
 
 
+@pytest.mark.sampled("postgres")
 def test_detach_leaves_no_trace_and_attaching_again_adds_only_the_missed(url):
     shops(url)
     run(url, "init", "--k", 2)
@@ -86,6 +88,7 @@ def test_a_key_of_two_columns(url):
     assert fed(url) == [(None, "1"), (None, "2"), (None, "3")]
 
 
+@pytest.mark.sampled("postgres")
 def test_tables_and_streams_do_not_disturb_each_other(url):
     shops(url)
     sql(url, "CREATE TABLE depots (id INTEGER PRIMARY KEY, x REAL, y REAL)")
@@ -101,6 +104,7 @@ def test_tables_and_streams_do_not_disturb_each_other(url):
     ]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", ["we\"ird' %s :x", "a.b c", "Größe 表 $$ {0} \\ %(a)s;--"])
 def test_odd_names(url, name):
     table, column = ('"' + text.replace('"', '""') + '"' for text in (name, name + "?"))
@@ -157,6 +161,7 @@ def test_bad_rows_are_inserted_and_then_rejected(url):
     assert sql(url, "SELECT weight FROM points WHERE ref LIKE '% good'") == [(2.5,), (2.5,)]
 
 
+@pytest.mark.sampled("postgres")
 def test_renames_are_followed(url):
     shops(url, [])
     attach(url)
@@ -189,6 +194,7 @@ def test_a_rebuilt_table_is_caught_up_by_attaching_again(url):
     assert fed(url, "ref") == [("1",), ("2",), ("3",), ("4",)]
 
 
+@pytest.mark.sampled("postgres")
 def test_values_follow_the_metric(url):
     sql(url, "CREATE TABLE things (id INTEGER PRIMARY KEY, a TEXT, b TEXT, c INTEGER, v TEXT)")
     odd = 'say "hi"\\\n'
@@ -210,6 +216,7 @@ def test_values_follow_the_metric(url):
     assert "one text" in ckm("attach", "things", "--columns", "a,b", "--name", "levenshtein", "--db", url).err
 
 
+@pytest.mark.sampled("postgres")
 def test_many_columns(url):
     names = [f"c{i}" for i in range(1100)]
     sql(url, f"CREATE TABLE wide ({', '.join(f'{name} REAL' for name in names)})")

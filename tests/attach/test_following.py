@@ -215,6 +215,7 @@ def test_one_command_creates_the_clustering_and_a_second_table_is_warned_of(url)
     assert live(url, "ref") == [("1",), ("2",)]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "schema",
     [

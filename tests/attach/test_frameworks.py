@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 
+import pytest
 import sqlalchemy as sa
 
 from tests.attach.tables import run
@@ -125,6 +126,7 @@ def assert_regions(folder, url, **variables):
     return done.stderr
 
 
+@pytest.mark.sampled("postgres")
 def test_django(url, tmp_path):
     write_files(tmp_path, "Django", {"main.py": DJANGO, "shops/__init__.py": ""})
     database = {"ENGINE": "django.db.backends.sqlite3", "NAME": url}
@@ -137,6 +139,7 @@ def test_django(url, tmp_path):
     assert_regions(tmp_path, url, DATABASE=json.dumps(database))
 
 
+@pytest.mark.sampled("postgres")
 def test_sqlalchemy_and_alembic(url, tmp_path):
     others = {"main.py": SQLALCHEMY, "migrations/script.py.mako": REVISION, "migrations/versions/.keep": ""}
     write_files(tmp_path, "SQLAlchemy and Alembic", others)

@@ -40,6 +40,7 @@ def assigned(url):
     return sorted(sql(url, "SELECT a.ref, value FROM my_assignments a JOIN my_points ON id = point_id"))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("mode", ["--follow", "--inserts-only"])
 def test_values_refs_and_keys_are_erased(url, mode):
     people(url)

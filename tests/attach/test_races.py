@@ -44,6 +44,7 @@ def assert_each_once(url):
     ]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("key", ["PRIMARY KEY", ""])
 def test_writers_and_a_second_attach_race_the_backfill(url, database, key):
     fill(url, key)

@@ -126,6 +126,7 @@ def drain_with_kills(database, draw):
             return kills
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("seed", "shape"), list(enumerate(TABLES, FIRST_SEED)))
 def test_assignments_equal_brute_force_and_history_ignores_batches_and_kills(url, seed, shape):
     sql(url, f"CREATE TABLE t {TABLES[shape]}")
@@ -156,6 +157,7 @@ def test_assignments_equal_brute_force_and_history_ignores_batches_and_kills(url
         assert store.clustering().audit().ok
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("seed", "shape", "name", "where", "group_by"),
     [

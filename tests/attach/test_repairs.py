@@ -91,6 +91,7 @@ def test_after_a_rename_no_column_must_be_named_again(url):
     assert live(url, "ref, value, weight") == [("1", "1", 5), ("2", "2", 7)]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("option", ["--columns", "--weight-column", "--ref-column", "--time-column"])
 def test_the_remedy_for_another_column_works(sqlite_url, option):
     url = sqlite_url
@@ -104,6 +105,7 @@ def test_the_remedy_for_another_column_works(sqlite_url, option):
     assert "Nothing to do" in run(url, "attach", "t", *chain(*given.items())).out
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("command", [("delete", 1), ("update", 1, "--weight", 3)])
 def test_changing_a_followed_stream_directly_gets_a_warning(url, command):
     shops(url)
@@ -114,6 +116,7 @@ def test_changing_a_followed_stream_directly_gets_a_warning(url, command):
     assert run(url, *command).err == ""
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("kept", [(), (tables.VERSION_TABLE, "ckm_attachments")])
 def test_detach_frees_the_table_when_ckms_tables_are_gone(url, kept):
     shops(url)

@@ -112,6 +112,7 @@ def test_a_family_of_an_empty_table_and_values_that_make_no_name(url):
     assert "Nothing to do" in run(url, "attach", "orders").out
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("kind", ["VIEW", "MATERIALIZED VIEW"])
 def test_a_view_is_compared_now_and_then_and_at_once(url, kind):
     if kind != "VIEW" and not is_postgres(url):
@@ -144,6 +145,7 @@ def test_a_view_is_compared_now_and_then_and_at_once(url, kind):
     assert "is gone" in complaint(url)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("post_hook", [False, True])
 def test_a_swap_as_dbt_makes_it_changes_only_the_rows_that_differ(url, post_hook):
     shops(url, [(n, n, 0) for n in range(1, 6)])

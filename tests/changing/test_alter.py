@@ -60,6 +60,7 @@ def test_the_center_that_closes_is_the_one_least_missed(database, url):
     assert centers(url) == dict(best)
 
 
+@pytest.mark.sampled("sqlite")
 def test_replay_audit_and_forks_go_through_it(database, url):
     new_clustering(database, 4, window=90, **SMALL)
     statements = script(320, seed=13)
@@ -136,6 +137,7 @@ def live_on(database, url, turn):
     drain(database, batch_size=17)
 
 
+@pytest.mark.sampled("sqlite")
 def test_a_window_may_be_added_resized_changed_in_kind_and_removed(database, url):
     new_clustering(database, 3, **SMALL)
     for turn, window in enumerate(WINDOWS):
@@ -153,6 +155,7 @@ def test_a_window_may_be_added_resized_changed_in_kind_and_removed(database, url
         assert_verified(database, name)
 
 
+@pytest.mark.sampled("sqlite")
 def test_purges_and_forks_work_on_either_side_of_a_new_window(database, url):
     new_clustering(database, 3, window=50, **SMALL)
     with Store(url) as store:
@@ -179,6 +182,7 @@ def test_rows_that_lack_a_time_count_only_while_the_window_needs_none(database, 
         assert assert_verified(database).points_live == live
 
 
+@pytest.mark.sampled("sqlite")
 def test_pins_come_and_go(database, url):
     new_clustering(database, 4, **SMALL)
     with Store(url) as store:

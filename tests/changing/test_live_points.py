@@ -69,6 +69,7 @@ def test_an_id_can_not_be_changed(database, url):
     assert sql(url, "SELECT id FROM live_points") == [(1,)]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("per_pass", [2, 3, 20_000])
 def test_one_clients_updates_keep_their_order(database, url, monkeypatch, per_pass):
     monkeypatch.setattr(ordering, "_PER_PASS", per_pass)
@@ -116,6 +117,7 @@ def test_python_deletes_and_replaces_as_sql_does(database, url):
     assert positions(url)[3:] == [(None, 2), (4, 3), (5, 1)]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("first", "second", "left"),
     [

@@ -39,6 +39,7 @@ def secrets(url, view):
     return texts - {None, "oops"}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("window", [None, 60, "90m"])
 def test_values_and_refs_are_gone_from_every_table_and_from_the_file(database, url, window):
     new_clustering(database, 4, window=window, **SMALL)
@@ -84,6 +85,7 @@ def test_the_centers_and_their_history_stay_as_they_were(database, url):
         assert ckm(*command, "--db", url).code == 0
 
 
+@pytest.mark.sampled("sqlite")
 def test_an_old_head_vouches_for_what_it_can_and_replay_says_where_it_starts(database, url):
     new_clustering(database, 3, **SMALL)
     heads = []
@@ -110,6 +112,7 @@ def test_an_old_head_vouches_for_what_it_can_and_replay_says_where_it_starts(dat
     assert (kept.ok, kept.head_is_sealed) == (True, False)
 
 
+@pytest.mark.sampled("sqlite")
 def test_forks_made_before_and_after_a_purge_go_on(database, url):
     new_clustering(database, 4, **SMALL)
     statements = script(360, seed=9)
@@ -132,6 +135,7 @@ def test_forks_made_before_and_after_a_purge_go_on(database, url):
         purge(url)
 
 
+@pytest.mark.sampled
 @one_dialect
 @pytest.mark.parametrize("policy", POLICY_NAMES)
 def test_every_policy_goes_on_after_a_purge(database, url, policy):
@@ -156,6 +160,7 @@ def test_everything_may_be_erased_and_no_id_is_used_again(database, url):
     assert_verified(database)
 
 
+@pytest.mark.sampled("sqlite")
 def test_before_spares_later_deletions(database, url):
     new_clustering(database, 2)
     insert(url, growing_blobs(30))
@@ -175,6 +180,7 @@ def test_before_spares_later_deletions(database, url):
         assert purge(url, "--before", clear)["erased"] == 0
 
 
+@pytest.mark.sampled("sqlite")
 def test_expired_rows_go_only_once_no_clustering_holds_them(database, url):
     new_clustering(database, 3, window=30, **SMALL)
     new_clustering(database, 3, name="long", window=80, **SMALL)
@@ -200,6 +206,7 @@ class Cut(BaseException):
     pass
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("place", ["asking", "marking", "committed", "erasing", "finishing"])
 @pytest.mark.parametrize("passes", [0, 1])
 @one_dialect

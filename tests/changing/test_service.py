@@ -23,6 +23,7 @@ from tests.support import ckm, drain, growing_blobs, history, insert, new_cluste
 WINDOWS = [None, 60, "90m"]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("window", WINDOWS[:2])
 def test_assignments_and_cost_equal_brute_force_after_each_drain(database, url, window):
     new_clustering(database, 4, window=window, **SMALL)
@@ -37,6 +38,7 @@ def test_assignments_and_cost_equal_brute_force_after_each_drain(database, url, 
     assert assert_verified(database).cost == pytest.approx(cost)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("window", WINDOWS)
 def test_history_depends_on_no_batch_restart_or_database(database, url, tmp_path, monkeypatch, window):
     plain_url, statements = str(tmp_path / "plain.db"), script(300, seed=1)
@@ -53,6 +55,7 @@ def test_history_depends_on_no_batch_restart_or_database(database, url, tmp_path
     assert_verified(database)
 
 
+@pytest.mark.sampled("sqlite")
 def test_a_worker_that_stops_in_the_middle_of_a_pass_loses_nothing(database, url, monkeypatch):
     for name in ("calm", "default"):
         new_clustering(database, 4, name=name, **SMALL)
@@ -94,6 +97,7 @@ def test_others_step_during_a_long_pass_and_no_lock_is_held(database, url, monke
     assert seen[:2] == [0, 1]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("policy", POLICY_NAMES)
 def test_every_policy_takes_removals(sqlite_url, policy):
     with closing(open_database(sqlite_url, create=True)) as database:
@@ -172,6 +176,7 @@ def test_time_is_the_streams_own_and_one_mistyped_date_empties_nothing(database,
     assert_verified(database)
 
 
+@pytest.mark.sampled("sqlite")
 def test_more_rows_may_expire_at_once_than_are_listed(database, url, monkeypatch):
     monkeypatch.setattr(stretch, "MOST_EXPIRIES", 10)
     monkeypatch.setattr(stored_rows, "_MOST_ROWS", 7)
@@ -203,6 +208,7 @@ def test_nothing_is_published_or_assigned_during_a_warm_up(database, url):
     assert sql(url, "SELECT sum(cost) FROM cluster_summaries") == [(pytest.approx(capped),)]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("window", WINDOWS)
 def test_a_fork_with_no_changes_retraces_its_parent(database, url, window):
     new_clustering(database, 4, window=window, **SMALL)
@@ -214,6 +220,7 @@ def test_a_fork_with_no_changes_retraces_its_parent(database, url, window):
     assert compared.fork.cost == compared.original.cost == assert_verified(database, "twin").cost
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("window", "table", "statement"),
     [
@@ -241,6 +248,7 @@ def test_audit_sees_damage_to_removals_and_windows(sqlite_url, window, table, st
             assert audit(database, None).damage
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("policy", [name for name in POLICY_NAMES if name != "guarded"])
 def test_a_released_clustering_moves_to_the_newest_revision_at_its_first_removal(sqlite_url, policy):
     text = (Path(__file__).parents[1] / "history" / "recorded" / f"0001-{policy}-1.sql").read_text("utf-8")

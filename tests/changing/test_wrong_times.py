@@ -65,6 +65,7 @@ def test_changing_rows_with_wrong_times_moves_no_edge(clustering, database, url)
     assert_verified(database)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("refs", "time", "left"), [([7, 8, 9], TYPO, 3), ([7], "2021-01-01 01:15:00Z", 11)], ids=["leap", "step"]
 )
@@ -85,6 +86,7 @@ def test_the_rows_come_back_when_the_times_are_mended(clustering, database, url,
     assert history(url, "twin") == history(url)
 
 
+@pytest.mark.sampled("sqlite")
 def test_a_window_that_the_release_emptied_survives_a_purge_and_comes_back_by_alter(
     clustering, database, url
 ):

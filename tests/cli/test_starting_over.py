@@ -31,6 +31,7 @@ def centers_and_rows(url, name="default"):
     return sql(url, query, name), [(row[0], *row[2:]) for row in history(url, name)["assignments"]]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "second",
     [
@@ -119,6 +120,7 @@ def test_other_settings_keep_the_rows_and_the_streams_other_clusterings(cluster,
     assert sql(url, "SELECT name, k FROM clusterings ORDER BY 1") == [("default", 5), ("second", 3)]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("precious", ["row", "clustering"])
 def test_it_asks_before_more_than_the_try_would_go(cluster, url, precious):
     insert(url, [[1, 2]]) if precious == "row" else cluster(f"{FIRST} --name second")

@@ -42,6 +42,7 @@ def begun(store, **settings):
     return clustering
 
 
+@pytest.mark.sampled("sqlite")
 def test_ids_follow_the_rows_and_all_else_goes_on(store, database, url, tmp_path):
     clustering = begun(store)
     before, changes = labels(url), clustering.version().total_changes
@@ -71,6 +72,7 @@ def test_ids_follow_the_rows_and_all_else_goes_on(store, database, url, tmp_path
     assert assert_verified(database).points_live == COUNT + 1
 
 
+@pytest.mark.sampled
 @one_dialect
 @pytest.mark.parametrize(
     "settings",
@@ -106,6 +108,7 @@ def test_at_every_step_rows_keep_their_ids_and_the_record_is_whole(store, databa
     assert_verified(database, "other")
 
 
+@pytest.mark.sampled
 @one_dialect
 @pytest.mark.parametrize("case", ["one row stays", "most keep the dimension", "publish update"])
 def test_otherwise_the_dimension_stays(store, database, url, case):

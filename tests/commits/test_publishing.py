@@ -38,6 +38,7 @@ def cost(url):
     return sql(url, "SELECT sum(cost) FROM cluster_summaries WHERE clustering = 'default'")[0][0]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("policy", POLICY_NAMES)
 def test_every_policy_publishes_only_where_commits_end(store, sqlite_url, policy):
     clustering = store.create_clustering(k=2, policy=policy, publish="commit")
@@ -54,6 +55,7 @@ def test_every_policy_publishes_only_where_commits_end(store, sqlite_url, policy
     assert clustering.replay().difference is None
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("margin", [0, 0.25, 50])
 def test_the_slack_bounds_the_cost_of_the_centers_that_rows_are_given(store, sqlite_url, margin):
     clustering = store.create_clustering(k=5, publish="commit", margin=margin)
@@ -98,6 +100,7 @@ def test_rows_without_refs_are_paired_by_value(store, sqlite_url):
     assert clustering.advance().seq == 200
 
 
+@pytest.mark.sampled("sqlite")
 def test_manual_waits_for_publish_which_does_what_its_dry_run_showed(url):
     with Store(url) as store:
         clustering = store.create_clustering(k=4, publish="manual", margin=0.1)

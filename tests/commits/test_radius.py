@@ -55,6 +55,7 @@ def assert_rules(url, radius=RADIUS, min_size=0, margin=0, name="default"):
         assert (needed > 0).all() and (needed >= min_size / 4).all()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("seed", "settings"),
     list(

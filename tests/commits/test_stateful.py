@@ -24,6 +24,7 @@ SETTINGS = {
 }
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("seed", "case"), list(enumerate(SETTINGS)))
 def test_rows_keep_their_clusters(url, tmp_path, monkeypatch, seed, case):
     monkeypatch.setattr("ckm_store.store.ledger.order._PER_PASS", 25)

@@ -28,6 +28,7 @@ SETTINGS = {
 }
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("url", "case"), [*(("sqlite", case) for case in SETTINGS), ("postgres", "both")], indirect=["url"]
 )

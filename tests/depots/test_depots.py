@@ -70,6 +70,7 @@ def test_sites_are_no_rows_and_outlast_them(url):
         assert clustering.advance().rejected == 1
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("publish", ["update", "commit", "manual"])
 def test_centers_on_sites_that_remain_keep_their_ids(store, publish):
     clustering = filled(store, sites=SITES, publish=publish, slack=0.5)
@@ -274,6 +275,7 @@ def test_too_many_rows_are_refused_until_some_leave(store, monkeypatch):
     assert loads(clustering).total() == 119 and max(loads(clustering).values()) <= 45
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
@@ -303,6 +305,7 @@ def test_a_changed_site_is_damage(store, sqlite_url):
     assert "sites" in str(clustering.audit().damage)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("rows", "weights", "settings", "most"),
     [

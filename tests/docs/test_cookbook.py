@@ -2,11 +2,14 @@
 
 from contextlib import closing
 
+import pytest
+
 from tests.docs.inputs import customers
 from tests.docs.manual import blocks
 from tests.support import ckm, connect, insert, is_postgres, sql
 
 
+@pytest.mark.sampled("sqlite")
 def test_the_cookbook(url):
     unused = set(blocks("cookbook.md", None, "sql"))
 

@@ -36,6 +36,7 @@ def workshop(_workshop, tmp_path, monkeypatch):
 
 
 # tests/operations runs the PostgreSQL page, which needs a server.
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if shell_lines(page) and page not in (*GUIDES, "postgresql.md")]
 )

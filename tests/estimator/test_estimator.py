@@ -45,6 +45,7 @@ STREAMS = {
 }
 
 
+@pytest.mark.sampled
 @pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 @pytest.mark.parametrize("metric", STREAMS)
 def test_it_gives_the_services_result_however_it_is_fed(sqlite_url, metric):

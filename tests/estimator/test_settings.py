@@ -20,6 +20,7 @@ TIMES = pd.Series(pd.date_range("2026-01-01", periods=900, freq="h")) + pd.to_ti
 )
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "options",
     [

@@ -46,6 +46,7 @@ def lived(store, url, **settings):
     return clustering, reader
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("settings", [{}, {"warmup": 150, "window": 180}], ids=str)
 def test_a_reader_keeps_a_copy_and_the_past_is_as_it_was(store, url, settings):
     clustering, reader = lived(store, url, **settings)
@@ -103,6 +104,7 @@ def test_a_reader_keeps_a_copy_and_the_past_is_as_it_was(store, url, settings):
     assert clustering.audit().ok
 
 
+@pytest.mark.sampled("sqlite")
 def test_a_purge_erases_and_trims_and_tells_whoever_missed_something(store, url):
     clustering, reader = lived(store, url, window=300)
     early = clustering.row_changes()[0].cursor
@@ -151,6 +153,7 @@ def test_a_row_whose_update_is_erased_before_its_older_point_is_seen_to_leave(st
     Reader(url).check()
 
 
+@pytest.mark.sampled("sqlite")
 def test_a_forks_feed_begins_with_its_rows(store, url):
     clustering, reader = lived(store, url)
     ((epoch,),) = sql(url, "SELECT max(epoch) FROM epochs WHERE first_seq < 300")
@@ -161,6 +164,7 @@ def test_a_forks_feed_begins_with_its_rows(store, url):
         fork.flows(since=reader.snapshots[-1][0])
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "damage",
     [

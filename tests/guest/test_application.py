@@ -73,6 +73,7 @@ def application_with_our_names(url):
     sql(url, "INSERT INTO points VALUES (1, 0, 0), (2, 0, 1), (3, 9, 9)")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("prefix", ["geo_", "ckm_"])
 def test_with_a_prefix_ckm_lives_beside_tables_of_its_names_and_leaves_no_trace(url, prefix, tmp_path):
     application_with_our_names(url)

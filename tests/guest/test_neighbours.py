@@ -33,6 +33,7 @@ def when_odd_is_assigned(url, action):
     )
 
 
+@pytest.mark.sampled
 @only_postgres
 @pytest.mark.parametrize(
     ("action", "cause"),
@@ -103,6 +104,7 @@ def test_a_lock_on_one_clusterings_rows_is_not_waited_for_without_end(database, 
             application.rollback()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("damage", ["{", '{"k": 2}'])
 def test_damaged_settings_hide_no_other_clustering(database, url, three, damage, tmp_path):
     sql(url, "UPDATE ckm_clusterings SET settings = ? WHERE name = 'odd'", damage)

@@ -31,6 +31,7 @@ def test_figures_equal_those_worked_out_from_the_views(database, url):
     assert f"Head digest: {result['head']}" in ckm("audit", "--db", url).out
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("policy", POLICY_NAMES)
 def test_one_changed_or_deleted_row_is_placed(database, url, policy):
     build(database, url, policy)
@@ -83,6 +84,7 @@ _PROGRESS = {"stream", "settings", "digest", "position", "points_seen", "rejecte
 _PROGRESS |= {"seq", "points_live", "sealed_epoch"}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("table", _ROWS)
 def test_no_junk_in_any_column_passes_or_raises(sqlite_url, table):
     with closing(open_database(sqlite_url, create=True)) as database:
@@ -108,6 +110,7 @@ def passes(check, database, *arguments):
         return False
 
 
+@pytest.mark.sampled("sqlite")
 def test_damage_that_no_digest_covers(database, url):
     build(database, url)
     unguard(url)

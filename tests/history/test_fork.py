@@ -56,6 +56,7 @@ def rows_held(url):
     return sum(sql(url, f"SELECT count(*) FROM {table.name}")[0][0] for table in tables.PER_CLUSTERING)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("policy", POLICY_NAMES)
 def test_an_unchanged_fork_equals_its_parent(database, url, policy):
     build(database, url, policy)
@@ -85,6 +86,7 @@ def test_other_settings_share_only_the_past(database, url):
     assert_sound(database, "eager")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("policy", POLICY_NAMES[1:])
 @one_dialect
 def test_another_policy_and_back_again(database, url, policy):
@@ -109,6 +111,7 @@ def test_a_fork_ahead_of_its_parent_is_compared_on_the_same_points(database, url
     assert sql(url, "SELECT points_seen FROM clusterings ORDER BY name") == [(200,), (140,)]
 
 
+@pytest.mark.sampled("sqlite")
 def test_an_interrupted_fork_is_left_alone_and_then_finished(database, url, monkeypatch):
     monkeypatch.setattr("ckm_store.store.record.fork_copy.ROWS_PER_STEP", 7)
     build(database, url, count=300)
@@ -125,6 +128,7 @@ def test_an_interrupted_fork_is_left_alone_and_then_finished(database, url, monk
     assert_sound(database, "copy")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("stage", ["Copying", "Clustering"])
 def test_the_same_fork_twice_at_once(database, url, stage):
     build(database, url, count=400)

@@ -16,9 +16,8 @@ RECORDED = sorted(Path(__file__).with_name("recorded").glob("*.sql"))
 
 
 def test_each_policy_is_recorded_at_its_newest_revision():
-    released = set(POLICY_NAMES) - {"guarded"}  # to be recorded once the format 0003 is final
     recorded = {path.stem.partition("-")[2] for path in RECORDED}
-    assert {f"{policy}-{policy_class(policy).revision}" for policy in released} <= recorded
+    assert {f"{policy}-{policy_class(policy).revision}" for policy in POLICY_NAMES} <= recorded
 
 
 @pytest.mark.parametrize("path", RECORDED, ids=lambda path: path.stem)

@@ -12,6 +12,7 @@ from tests.history.building import build, epochs, one_dialect, point_at, tampere
 from tests.support import ckm, drain, growing_blobs, insert, new_clustering, sql
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("policy", POLICY_NAMES)
 def test_every_epoch_replays(database, url, policy):
     build(database, url, policy)
@@ -45,6 +46,7 @@ def test_points_read_follow_the_stretch(database, url, monkeypatch):
     assert 0 < sum(counts) < 500
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("check", [lambda *a, **k: replay(*a, 1, **k), audit], ids=["replay", "audit"])
 def test_a_worker_may_go_on_meanwhile(database, url, check):
     build(database, url, count=600)

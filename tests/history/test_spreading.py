@@ -1,5 +1,7 @@
 import sys
 
+import pytest
+
 from ckm_store.history.audit import audit
 from ckm_store.history.parallel import _Job
 from ckm_store.history.replay import replay
@@ -7,6 +9,7 @@ from tests.history.building import build, epochs, fill, one_dialect, point_at, t
 from tests.support import ckm
 
 
+@pytest.mark.sampled("sqlite")
 def test_dask_gives_the_local_verdict(database, url, scheduler):
     build(database, url)
     unguard(url)

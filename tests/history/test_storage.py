@@ -27,6 +27,7 @@ def test_patches_give_back_every_state_and_are_small(seed):
         assert log.add_state(other) == other
 
 
+@pytest.mark.sampled("sqlite")
 def test_a_version_stores_its_changes_and_the_views_give_all_its_centers(url):
     points = np.random.default_rng(0).uniform(size=(600, 2))
     with ckm_store.Store(url) as store:

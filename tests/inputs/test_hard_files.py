@@ -78,6 +78,7 @@ MATRICES = {
 }
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("form", MATRICES)
 def test_a_matrix_of_distances_is_a_graph(save, cluster, form):
     path, nodes = save(MATRICES[form][0]), list(map(str, MATRICES[form][1]))
@@ -100,6 +101,7 @@ def test_a_square_table_may_still_be_vectors(tmp_path, cluster):
         assert len(rows) == len(other) and "matrix" not in said
 
 
+@pytest.mark.sampled
 def test_a_center_that_is_alone_and_far_off_is_named(save, cluster):
     town = [
         [f"s{i}", 45 + x / 999, -73 - y / 999] for i, (x, y) in enumerate(np.tile(SPOTS, (3, 1)).tolist())
@@ -115,6 +117,7 @@ def test_a_center_that_is_alone_and_far_off_is_named(save, cluster):
     )
 
 
+@pytest.mark.sampled
 def test_rows_of_weight_zero_are_labelled_however_many(save, cluster, tmp_path):
     path = save([["x", "n"], [1, 5], [50, 2], [3, 0], [48, 0], [47, 0], [2, -1]])
     cluster(path, "--weight-column", "n", "--out", tmp_path / "out.jsonl")
@@ -123,6 +126,7 @@ def test_rows_of_weight_zero_are_labelled_however_many(save, cluster, tmp_path):
     assert labelled["rejected"].notna().tolist() == [False] * 5 + [True]
 
 
+@pytest.mark.sampled
 def test_a_code_does_not_oust_the_numbers(save, cluster):
     said, rows, _ = cluster(save([["a", "b", "cell"], [8, 2.5, "1,3,1"], [3, 9.5, "4,2,3"]]))
     assert not rows and "'cell', or the numbers in 'a', 'b'" in said
@@ -133,6 +137,7 @@ def test_a_code_does_not_oust_the_numbers(save, cluster):
         )
 
 
+@pytest.mark.sampled
 def test_a_key_among_a_few_rows_is_warned_of(save, cluster):
     rows = [[100 * i * i + 7, i % 3 + 0.5, i % 4] for i in range(12)]
     assert "'store' decides" in cluster(save([["store", "a", "b"], *rows[::-1]]))[0]
@@ -142,6 +147,7 @@ def test_a_key_among_a_few_rows_is_warned_of(save, cluster):
     )
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("rows", "options"),
     [
@@ -180,6 +186,7 @@ def test_most_rows_must_be_good(tmp_path, cluster, good):
         assert store.load(path).inserted == 2 * good
 
 
+@pytest.mark.sampled
 def test_row_names_as_r_writes_them(save, cluster, tmp_path):
     _, rows, _ = cluster(save([["height", "mass"], ["ash", 1.5, 66], ["elm", 1.75, 58]]))
     assert [row[:2] for row in rows] == [("[1.5,66]", "ash"), ("[1.75,58]", "elm")]
@@ -213,6 +220,7 @@ def wkb(*rings):
     return struct.pack("<BII", 1, 3, len(rings)) + b"".join(points)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("shape", "place"),
     [
@@ -230,6 +238,7 @@ def test_a_shape_stands_at_its_centroid(tmp_path, cluster, shape, place):
     assert values(rows) == [pytest.approx(place)] and "centroid" in said
 
 
+@pytest.mark.sampled
 def test_a_spreadsheets_days(save, cluster):
     said, rows, _ = cluster(save([["at", "x"], [46027.3958333333, 1], [46023, 5]]), "--time-column", "at")
     assert [row[2][:19] for row in rows] == [

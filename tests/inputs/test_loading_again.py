@@ -28,6 +28,7 @@ def refs(url):
     return [int(ref[1:]) for (ref,) in sql(url, "SELECT ref FROM live_points ORDER BY id")]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("first", "grown"),
     [
@@ -51,6 +52,7 @@ def test_a_file_that_grew_adds_only_its_new_rows(tmp_path, url, first, grown):
     assert len(refs(url)) == len(grown)
 
 
+@pytest.mark.sampled("sqlite")
 def test_rows_deleted_since_do_not_come_back_and_other_rows_stay(tmp_path, url):
     cluster(rows_file(tmp_path, range(9)), url, "--ref-column", "key")
     sql(url, "DELETE FROM live_points WHERE ref = 'r3'")
@@ -107,6 +109,7 @@ def test_sync_makes_the_stream_equal_each_export(tmp_path, url):
     assert sql(url, f"{LIVE} WHERE stream = 'other'") == [("[5]", 1, "k2")]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("content", "options", "words"),
     [

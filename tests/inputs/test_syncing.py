@@ -22,6 +22,7 @@ def assigned(url):
     return {ref: rest for ref, *rest in sql(url, "SELECT ref, cluster_id, distance FROM assignments")}
 
 
+@pytest.mark.sampled("sqlite")
 def test_each_export_is_clustered_as_it_now_is(tmp_path, url):
     rng, table, out = random.Random(5), {}, tmp_path / "out.csv"
 
@@ -49,6 +50,7 @@ def test_each_export_is_clustered_as_it_now_is(tmp_path, url):
     assert ckm("audit", "--db", url).code == ckm("replay", "--from-epoch", 1, "--db", url).code == 0
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("options", [["--standardize"], ["--metric", "gower"], ["--warmup", "all"]])
 @pytest.mark.parametrize("sync", [[], ["--sync"]])
 def test_what_was_measured_on_the_first_file_holds_for_the_next(tmp_path, sqlite_url, options, sync):
@@ -65,6 +67,7 @@ def test_an_export_of_no_rows_empties_the_clustering_and_the_next_fills_it(tmp_p
         assert sorted(assigned(sqlite_url)) == [key for key, _ in some]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("sync", [[], ["--sync"]])
 def test_a_growing_log_under_a_window_of_time(tmp_path, url, sync):
     rows = [(f"k{n:02}", f"{date(2026, 1, 1) + timedelta(n):%d/%m/%Y}", n * n % 37) for n in range(60)]
@@ -75,6 +78,7 @@ def test_a_growing_log_under_a_window_of_time(tmp_path, url, sync):
     assert sql(url, "SELECT points_seen FROM clusterings") == [(60,)]
 
 
+@pytest.mark.sampled("sqlite")
 def test_a_purge_of_expired_rows_changes_no_later_window(tmp_path, url):
     twin, table = str(tmp_path / "never-purged.db"), {f"k{n}": n * n % 37 for n in range(40)}
     edits = [{}, {}, {"new": 5, "k2": 99}, {"k3": None, "k39": None}, {"k3": 9, "newer": 1}]

@@ -139,6 +139,7 @@ def test_upgrades_may_race_and_repeat(url):
     assert sql(url, "SELECT version_num FROM ckm_format") == [(formats.NEWEST,)]
 
 
+@pytest.mark.sampled("postgres")
 def test_upgrading_beside_a_worker_changes_no_history(database, url):
     new_clustering(database, 4)
     with running(database, batch_size=100):

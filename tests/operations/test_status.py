@@ -66,6 +66,7 @@ def test_the_number_of_queries_does_not_grow_with_the_clusterings(database, url)
     assert counts[0] == counts[1] > 0
 
 
+@pytest.mark.sampled("postgres")
 def test_the_check_follows_a_worker_through_start_hang_and_stop(database, url):
     new_clustering(database, 2)
     assert (check(url).code, check(url).out) == (1, "No worker is running. Start `ckm run`.\n")
@@ -218,6 +219,7 @@ def test_watching_through_a_pipe_gives_a_line_a_reading_and_ends_cleanly(databas
         assert (watch.communicate()[1], watch.returncode) == ("", 0)
 
 
+@pytest.mark.sampled
 @only_sqlite
 @pytest.mark.parametrize("arguments", [["--help"], ["status"], ["status", "--check"]])
 def test_looking_loads_no_heavy_library(database, url, arguments):

@@ -15,6 +15,7 @@ from tests.paper.metrics import (
 from tests.paper.streams import on_table, on_vectors, published
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("revision", "shortcuts"), [(1, 0), (2, 0), (2, 1)])
 def test_every_epoch_ends_bounded_robust_and_keeps_to_its_steps(revision, shortcuts):
     k, size, removed, robustified, levels = 4, 13, set(), 0, set()

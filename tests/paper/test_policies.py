@@ -35,6 +35,7 @@ def stream(seed=0, size=120):
     return points[rng.integers(len(points), size=size)], rng.choice([0.3, 1, 1, 7], size)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize("slack", [0, 0.2])
 @every_revision
@@ -91,6 +92,7 @@ def odd_streams():
     yield "cosine", nested_points(rng, 50) + 1e5, ones, {"metric": "cosine"}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize("case", list(odd_streams()), ids=lambda case: case[0])
 @every_revision

@@ -82,7 +82,7 @@ def killer_of(name):
 
 def run(tests, mutant=""):
     paths = [f"tests/release/test_lives.py::{test}" for test in tests]
-    command = [sys.executable, "-m", "pytest", "-xq", "-p", "tests.release.mutants", *paths]
+    command = [sys.executable, "-m", "pytest", "-xq", "--thorough", "-p", "tests.release.mutants", *paths]
     environment = os.environ | {"CKM_MUTANT": mutant}
     return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
 

@@ -24,6 +24,7 @@ def stages(request, url, tmp_path, monkeypatch):
     return json.loads(stem.with_suffix(".json").read_text())
 
 
+@pytest.mark.sampled
 def test_it_goes_on_to_the_releases_history_and_the_old_digests_hold(url, stages):
     assert shop.standing(url) == stages["recorded"]
     waiting = {each["name"]: each["backlog"] for each in shop.run(url, "status --json").json["clusterings"]}
@@ -50,6 +51,7 @@ def test_it_goes_on_to_the_releases_history_and_the_old_digests_hold(url, stages
         assert shop.run(url, f"replay --name {name} --from-epoch 1 --json").json["ok"]
 
 
+@pytest.mark.sampled
 def test_the_commands_that_made_it_may_be_repeated(url, stages):
     # One point for each row of shops. On PostgreSQL, some of those are still to be copied since 0.2.0.
     points = sql(url, "SELECT count(*) + (SELECT count(*) FROM shops) FROM points WHERE stream <> 'shops'")

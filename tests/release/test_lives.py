@@ -36,6 +36,7 @@ def test_it_replays(untouched, life):
             assert (replay := store.clustering(name).replay()).ok, (name, replay)
 
 
+@pytest.mark.sampled("sqlite")
 def test_they_go_on_as_under_the_release(url):
     recorded, continued = restore(url)
     # On SQLite, the test above has replayed the epochs up to these.

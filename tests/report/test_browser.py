@@ -141,6 +141,7 @@ def test_an_empty_clustering_says_what_to_do(database, url, visit):
     assert "no points yet" in notices and "2 rows that no worker has taken" in notices
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("metric", "values", "titles"),
     [

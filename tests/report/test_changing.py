@@ -63,6 +63,7 @@ def check_newest_frame(url, content):
         assert frame["views"][0]["meanCost"][-1] == [frame["until"], pytest.approx(cost / len(live))]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("story", "url"), CASES, indirect=["url"])
 def test_the_report_and_the_exports_agree_with_the_tables(story, url, tmp_path):
     story(url)
@@ -93,6 +94,7 @@ def test_a_deletion_leaves_the_page_before_a_worker_has_taken_it(sqlite_url, tmp
     assert content["backlog"] == 160 and "row-" not in json.dumps(content)
 
 
+@pytest.mark.sampled("sqlite")
 def test_a_past_version_labels_the_rows_that_are_live_now(url):
     stories.changed(url)
     centers = sql(url, "SELECT cluster_id, value FROM center_history WHERE version = 6")

@@ -87,6 +87,7 @@ def test_the_sample_does_not_follow_a_period():
     assert sum(width for seq, width in drawn.items() if seq % 2) / count == pytest.approx(0.5, abs=0.04)
 
 
+@pytest.mark.sampled("sqlite")
 def test_a_fork_is_beside_the_parents_version_of_the_same_moment(database, url, tmp_path):
     forked(database, url)
     content = content_of(write_report(url, tmp_path, "--name", "calm"))

@@ -65,6 +65,7 @@ def test_one_statement_may_feed_several_streams(database, url):
     assert found == [("a", i) for i in (1, 2, 4, 8)] + [("b", i) for i in (3, 5, 6, 7)]
 
 
+@pytest.mark.sampled("postgres")
 def test_workers_at_once_do_no_harm(database, url):
     new_clustering(database, 4, name="alone")
     insert(url, growing_blobs(1500))

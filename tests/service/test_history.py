@@ -35,6 +35,7 @@ def undisturbed(tmp_path_factory):
     return found
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("batch_size", [7, 64, 10_000])
 def test_history_is_the_same_for_any_batch_size_on_either_database(database, url, undisturbed, batch_size):
     new_clustering(database, 5, **SMALL)
@@ -51,6 +52,7 @@ def test_history_is_the_same_across_restarts(database, url, undisturbed):
     assert history(url) == undisturbed
 
 
+@pytest.mark.sampled("sqlite")
 def test_batches_stay_small_when_values_suddenly_grow(database, url, monkeypatch):
     new_clustering(database, 5, name="unbounded", **SMALL)
     insert(
@@ -115,6 +117,7 @@ def test_assignments_equal_brute_force_whenever_the_worker_is_idle(database, url
         assert sql(url, "SELECT version - assigned_version FROM clusterings") == [(0,)]
 
 
+@pytest.mark.sampled("sqlite")
 def test_every_row_reflects_assigned_version_or_a_later_one_after_each_step(database, url):
     new_clustering(database, 5, **SMALL)
     worker, lagged = Worker(database, batch_size=40), 0

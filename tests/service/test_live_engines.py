@@ -8,6 +8,7 @@ from tests.support import growing_blobs, history, insert, new_clustering
 NAMES = [f"roads-{number}" for number in range(8)]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("nodes", "kept"), [(30, len(NAMES)), (3000, workers._WARM_ENGINES)])
 def test_graphs_count_against_the_budget_and_eviction_changes_no_history(
     database, url, monkeypatch, nodes, kept

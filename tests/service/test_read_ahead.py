@@ -10,6 +10,7 @@ from tests.changing.checking import SMALL, assert_assigned, assert_verified, liv
 from tests.support import drain, history, insert, new_clustering, sql
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("window", [None, 60])
 def test_history_and_assignments_are_the_same_with_reading_ahead(database, url, monkeypatch, window):
     for name in ("plain", "default"):

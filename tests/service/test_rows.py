@@ -61,6 +61,7 @@ def test_whatever_sqlite_lets_in_does_not_stop_the_service(database, url):
     assert sql(url, "SELECT value FROM current_centers") == [("5",)]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("k", "values", "centers", "versions"),
     [

@@ -40,6 +40,7 @@ def warnings(caplog):
     return [record.getMessage() for record in caplog.records if record.levelno >= logging.WARNING]
 
 
+@pytest.mark.sampled("sqlite")
 @pytest.mark.parametrize(
     ("url", "number"), [("sqlite", signal.SIGINT), ("postgres", signal.SIGTERM)], indirect=["url"]
 )

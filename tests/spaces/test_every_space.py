@@ -106,6 +106,7 @@ ANY_TEXT = st.one_of(
 )
 
 
+@pytest.mark.sampled
 @settings(derandomize=True, database=None, deadline=None, max_examples=80)
 @given(values=st.lists(ANY_TEXT, max_size=6))
 def test_any_text_is_read_alike_together_and_one_by_one(metric, values):

@@ -22,6 +22,7 @@ MATRICES = {
 }
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("metric", MATRICES)
 def test_assignments_follow_every_move(sqlite_url, metric, monkeypatch):
     monkeypatch.setattr(

@@ -57,6 +57,7 @@ def test_every_relation_has_its_columns_and_rows(database, url):
     ]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("statement", ["UPDATE points SET value = '2'", "DELETE FROM points", "special"])
 @pytest.mark.parametrize("taken", [False, True])
 def test_points_are_append_only(database, url, statement, taken):

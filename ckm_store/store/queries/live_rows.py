@@ -301,7 +301,9 @@ def stream_faults(connection: sa.Connection, record: Record) -> Iterator[str]:
     placed, waiting = rows_in(arrivals), rows_in(inbox)
     if (known := placed + deletions + erased) != length or known < record.progress.position:
         yield f"The stream's order has {known:,} positions, but its length is stored as {length!r}."
-    last_end = sa.select(sa.func.max(tables.commits.c.position)).where(tables.commits.c.stream == record.stream)
+    last_end = sa.select(sa.func.max(tables.commits.c.position)).where(
+        tables.commits.c.stream == record.stream
+    )
     if (connection.scalar(last_end) or 0) != order.length(connection, record.stream):
         yield "The stream's last commit does not end where its stored length says."
     held = connection.scalar(sa.select(sa.func.count()).where(_in_stream(record.stream))) or 0
