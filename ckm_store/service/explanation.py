@@ -21,6 +21,8 @@ from ckm_store.store.record.catalog import Record
 
 _MOST_COLUMNS = 100  # more are an embedding's, and mean nothing one by one
 
+_REJECTED = sa.table("rejected_points", *map(sa.column, ("clustering", "point_id", "reason")))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Candidate:
@@ -68,9 +70,14 @@ def explain(database: Database, connection: sa.Connection, record: Record, ref: 
     )
     if not live:
         has_left = changes and changes[-1].new_cluster_id is None
-        return replace(
-            found, remarks=[f"{ref} {'has left' if has_left else 'has no cluster now'}.", *remarks]
+        fate = f"{ref} has left this clustering." if has_left else f"{ref} has no cluster now."
+        rejected = sa.select(_REJECTED.c.reason).join(
+            tables.points, tables.points.c.id == _REJECTED.c.point_id
         )
+        reason = connection.scalar(
+            rejected.where(_REJECTED.c.clustering == record.name, tables.points.c.ref == ref).limit(1)
+        )
+        return replace(found, remarks=[fate + (f" It was rejected: {reason}." if reason else ""), *remarks])
 
     assigner, own = Assigner.load(connection, record, None), live[seq]
     centers, settings = assigner.centers, record.settings

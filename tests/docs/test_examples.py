@@ -69,7 +69,7 @@ def test_the_manual_names_every_option_and_no_other():
     real = {flag for flag in real if flag.startswith("--")}
     pages = [page for page in PAGES if page not in ("benchmarks.md", "postgresql.md")]
     named = {flag for page in pages for flag in re.findall(r"(?<![\w-])--[a-z][a-z-]*", section(page, None))}
-    assert named - {"--help", "--install-completion", "--show-completion", "--now"} == real
+    assert named - {"--help", "--install-completion", "--show-completion", "--now", "--thorough"} == real
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -265,3 +265,13 @@ def test_a_row_that_is_held_until_its_commit_ends_is_not_reassigned(store, url, 
     moves = [it for it in clustering.row_changes() if it.old_cluster_id not in (None, it.new_cluster_id)]
     assert sorted((int(it.ref), it.cause) for it in moves) == [(n, "updated") for n in range(0, 30, 6)]
     assert reader.causes["inserted"] == 30
+
+
+def test_explain_says_that_a_row_left_because_it_was_rejected(url):
+    with Store(url) as store:
+        clustering = store.create_clustering(k=1)
+        clustering.insert([[1], [2]], refs=["a", "b"])
+        clustering.advance()
+        sql(url, "UPDATE live_points SET value = 'oops' WHERE ref = 'b'")
+        clustering.advance()
+        assert "has left this clustering. It was rejected: " in clustering.explain("b").remarks[0]
