@@ -336,15 +336,15 @@ def _update(connection: sa.Connection, record: Record, **values: Any) -> None:
 
 def faults(connection: sa.Connection, record: Record) -> Iterator[str]:
     """Where following the feed would not give the assignments. `record` is read in this transaction."""
-    mine, later = _X.clustering_id == record.id, row_changes.alias()
-    following = (
-        sa.select(sa.case((later.c.cause > int(Cause.UPDATED), later.c.old_cluster_id), else_=0))
-        .where(later.c.clustering_id == record.id, later.c.seq == _X.seq, later.c.cursor > _X.cursor)
-        .order_by(later.c.cursor)
+    mine, had = (
+        _X.clustering_id == record.id,
+        sa.case((_X.cause > int(Cause.UPDATED), _X.old_cluster_id), else_=0),
     )
-    now = sa.select(_A.cluster_id).where(is_shown(record), _A.seq == _X.seq)
-    found = sa.func.coalesce(following.limit(1).scalar_subquery(), now.scalar_subquery(), 0)
-    query = sa.select(_X.point_id, _X.cursor).where(mine, _X.new_cluster_id != found)
+    # By one sort, since SQLite would look for each row's next change among all later ones.
+    following = sa.func.lead(had).over(partition_by=_X.seq, order_by=_X.cursor).label("following")
+    x = sa.select(row_changes, following).where(mine).subquery().c
+    now = sa.select(_A.cluster_id).where(is_shown(record), _A.seq == x.seq).scalar_subquery()
+    query = sa.select(x.point_id, x.cursor).where(x.new_cluster_id != sa.func.coalesce(x.following, now, 0))
     if row := connection.execute(query.limit(1)).first():
         yield f"The feed's change of point {row[0]}, at cursor {row[1]}, does not lead to the cluster that it then had."
 
