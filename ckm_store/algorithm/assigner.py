@@ -3,7 +3,7 @@
 Under a capacity, all rows are given their centers together.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,12 @@ class Centers:
         cluster_ids = np.array([center.cluster_id for center in publisher.centers], np.int64)
         margin = np.inf if publisher.settings.capacity else publisher.margin  # only `fitted` moves a row then
         return cls(publisher.space, cluster_ids, publisher.points, margin, publisher.settings.radius)
+
+    @classmethod
+    def taking_over(cls, publisher: Publisher) -> "Centers":
+        """For the rows that are yet to move to the newest version, whose repair may have cut the margin."""
+        centers = cls.of(publisher)
+        return replace(centers, margin=centers.margin * publisher.margin_share)
 
     def nearest(self, points: Points) -> tuple[Ints, Floats]:
         """As `Space.nearest`. Under a radius, it is quicker to look that far first."""

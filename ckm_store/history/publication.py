@@ -50,8 +50,7 @@ def preview(database: Database, name: str) -> Publication:
         Center(*it[:2], row[1], row[3], it.since_version)
         for it, row in zip(engine.centers, rows, strict=True)
     ]
-    centers = Centers.of(engine.publisher)
-    centers = replace(centers, margin=centers.margin * engine.publisher.margin_share)
+    centers = Centers.taking_over(engine.publisher)
     moved, before, after = 0, [], []
     fitted = settle_all(roster, engine)[1] if record.settings.capacity else None
     for chunk in live_rows(database, record, engine.space):

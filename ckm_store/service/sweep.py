@@ -54,14 +54,13 @@ class Sweep:
             )
         since = progress.assigned_version
         old_ids = [center.cluster_id for center in engine.centers if center.since_version <= since]
-        centers = Centers.of(engine.publisher)
         safe, near = safe_distances(engine, since), None
         if (radius := record.settings.radius) and safe:
             safe, near = {}, [cluster_id for cluster_id, distance in safe.items() if distance <= radius]
         return cls(
             replace(record, progress=progress),
             limit,
-            replace(centers, margin=centers.margin * engine.publisher.margin_share),
+            Centers.taking_over(engine.publisher),
             old_ids,
             safe,
             near,
